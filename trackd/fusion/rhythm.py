@@ -1,0 +1,41 @@
+"""When a sensor's next scan is due, learned from the times of its last ones."""
+
+import math
+from collections import deque
+
+_REMEMBERED = 32  # intervals
+_MARGIN = 0.98  # allows for rounded timestamps in an otherwise steady rhythm
+
+
+class Rhythm:
+    """One sensor's timing. Times are the sensor's own, but for `arrival`."""
+
+    def __init__(self) -> None:
+        self.newest = -math.inf
+        self.arrival = -math.inf  # of its last scan, on the tracker's clock
+        self.silent = False
+        self.usual = math.nan  # the median interval; NaN until two scans have come
+        self._shortest = 0.0
+        self._intervals: deque[float] = deque(maxlen=_REMEMBERED)
+
+    def heard(self, t: float, arrival: float) -> None:
+        self.arrival = arrival
+        if t <= self.newest:
+            return
+        if math.isfinite(self.newest):
+            self._intervals.append(t - self.newest)
+            ordered = sorted(self._intervals)
+            self.usual = ordered[(len(ordered) - 1) // 2]
+            # A jittery sensor may beat its record, so allow its jitter once more.
+            self._shortest = max(_MARGIN * ordered[0] - (self.usual - ordered[0]), 0.0)
+        self.newest = t
+
+    @property
+    def earliest(self) -> float:
+        """The earliest time that its next scan can plausibly carry."""
+        return self.newest + self._shortest
+
+    @property
+    def due(self) -> float:
+        """The time that its next scan should carry; NaN while its rate is unknown."""
+        return self.newest + self.usual

@@ -1,0 +1,140 @@
+"""Group scans into frames, and decide when a frame is complete."""
+
+import math
+from bisect import bisect_left, insort
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from trackd.fusion.rhythm import Rhythm
+from trackd.messages import Event, Scan, ScanRejected
+
+FRAME_SPAN = 0.9  # of a period
+_SILENT_AFTER = 3  # usual intervals without a scan, when no frame is waiting for one
+
+
+class Batch(NamedTuple):
+    """The scans of one frame, in the order in which they apply."""
+
+    scans: list[Scan]
+    waited: float  # from the last arrival to the release
+
+
+class _Pending(NamedTuple):
+    t: float
+    sensor: str
+    serial: int  # keeps the order of arrival among equals
+    arrival: float
+    scan: Scan
+
+
+class Synchroniser:
+    """A frame opens at the oldest pending scan and takes all less than 0.9 periods later.
+
+    Live, `now` is a monotonic clock: a frame is released once no sensor is due to add to it, or
+    `max_wait` after the missing scan was due. With `now=None` nothing is predicted: a frame is
+    released once every sensor is past its end, or any sensor is `max_wait` past it.
+    """
+
+    def __init__(self, sensors: Iterable[str], period: float, max_wait: float) -> None:
+        self._period, self._max_wait = period, max_wait
+        self._rhythms = {name: Rhythm() for name in sensors}
+        self._pending: list[_Pending] = []
+        self._serial = 0
+        self._events: list[Event] = []
+        self.released: float | None = None  # the time of the last frame
+
+    def __len__(self) -> int:
+        return len(self._pending)
+
+    def add(self, scan: Scan, now: float | None) -> None:
+        """Queue a scan. Raises `ScanRejected` if its frame has gone."""
+        rhythm = self._rhythms[scan.sensor]
+        arrival = 0.0 if now is None else now
+        rhythm.heard(scan.t, arrival)
+        if rhythm.silent:
+            rhythm.silent = False
+            self._events.append(Event("sensor_back", scan.t, {"sensor": scan.sensor}))
+        if self.released is not None and scan.t <= self.released:
+            detail = f"t = {scan.t} came after the frame at t = {self.released} was processed"
+            raise ScanRejected("late", detail)
+        self._serial += 1
+        insort(self._pending, _Pending(scan.t, scan.sensor, self._serial, arrival, scan))
+
+    def release(self, now: float | None) -> Batch | None:
+        """The oldest frame, if it is complete or has waited long enough."""
+        if not self._pending:
+            self._notice_silence(now)
+            return None
+        end, members = self._oldest_frame()
+        if now is None:
+            everyone_past = all(rhythm.newest >= end for rhythm in self._rhythms.values())
+            if not everyone_past and self._pending[-1].t < end + self._max_wait:
+                return None
+        elif awaited := self._awaited(end):
+            if now < self._frame_deadline(end, members, awaited):
+                return None
+            present = {member.sensor for member in members}
+            for name in awaited:
+                if name not in present and not self._rhythms[name].due >= end:
+                    self._fall_silent(name)
+        return self._take(members, now)
+
+    def release_anyway(self) -> Batch | None:
+        """The oldest frame as it stands, for when no more scans will come."""
+        return self._take(self._oldest_frame()[1], None) if self._pending else None
+
+    def deadline(self) -> float | None:
+        """When `release` next has something to do if no scan comes, on the clock of `now`."""
+        if self._pending:
+            end, members = self._oldest_frame()
+            return self._frame_deadline(end, members, self._awaited(end))
+        return min(self._silence_deadlines().values(), default=None)
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def _oldest_frame(self) -> tuple[float, list[_Pending]]:
+        opens = self._pending[0].t
+        # A scan exactly 0.9 periods later belongs to the next frame, however its time rounds.
+        rounding = max(1e-9 * self._period, 2 * math.ulp(opens))
+        end = max(opens + FRAME_SPAN * self._period - rounding, math.nextafter(opens, math.inf))
+        return end, self._pending[: bisect_left(self._pending, end, key=lambda p: p.t)]
+
+    def _awaited(self, end: float) -> list[str]:
+        return [name for name, r in self._rhythms.items() if not r.silent and r.earliest < end]
+
+    def _frame_deadline(self, end: float, members: list[_Pending], awaited: list[str]) -> float:
+        newest = members[-1]
+        deadline = newest.arrival
+        for name in awaited:
+            due = self._rhythms[name].due
+            if math.isnan(due):  # its scan may come at any time in the frame
+                wait = max(end - newest.t, self._max_wait)
+            else:
+                wait = max(min(due, end) - newest.t, 0.0) + self._max_wait
+            deadline = max(deadline, newest.arrival + wait)
+        return deadline
+
+    def _take(self, members: list[_Pending], now: float | None) -> Batch:
+        del self._pending[: len(members)]
+        self.released = members[-1].t
+        waited = 0.0 if now is None else max(now - max(m.arrival for m in members), 0.0)
+        return Batch([member.scan for member in members], waited)
+
+    def _silence_deadlines(self) -> dict[str, float]:
+        return {
+            name: r.arrival + _SILENT_AFTER * max(r.usual, self._period) + self._max_wait
+            for name, r in self._rhythms.items()
+            if not r.silent and not math.isnan(r.usual)
+        }
+
+    def _notice_silence(self, now: float | None) -> None:
+        if now is not None:
+            for name, deadline in self._silence_deadlines().items():
+                if now >= deadline:
+                    self._fall_silent(name)
+
+    def _fall_silent(self, name: str) -> None:
+        self._rhythms[name].silent = True
+        self._events.append(Event("sensor_silent", self.released, {"sensor": name}))

@@ -1,0 +1,19 @@
+"""What goes in and out: scans, results and their wire forms."""
+
+from trackd.messages.results import Event, Frame, Intensity, Output, Tracks
+from trackd.messages.scan import Pose, Scan, ScanRejected
+from trackd.messages.wire import Encoding, decode, encode
+
+__all__ = [
+    "Encoding",
+    "Event",
+    "Frame",
+    "Intensity",
+    "Output",
+    "Pose",
+    "Scan",
+    "ScanRejected",
+    "Tracks",
+    "decode",
+    "encode",
+]

@@ -1,0 +1,85 @@
+"""What the tracker produces. Results hold arrays; `to_message` gives the published form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from trackd.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Tracks:
+    """The reported tracks at one time, one row each."""
+
+    t: float
+    id: Ints  # (tracks,)
+    position: Floats  # (tracks, axes)
+    velocity: Floats  # (tracks, axes)
+    covariance: Floats  # (tracks, axes, axes), of the position
+    existence: Floats  # (tracks,)
+    extras: Mapping[str, list[Any]] = field(default_factory=dict)  # further fields, by name
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def to_message(self) -> dict[str, Any]:
+        columns = (self.id, self.position, self.velocity, self.covariance, self.existence)
+        tracks = [
+            {"id": i, "position": p, "velocity": v, "covariance": c, "existence": e}
+            for i, p, v, c, e in zip(*(column.tolist() for column in columns), strict=True)
+        ]
+        for name, values in self.extras.items():
+            for track, value in zip(tracks, values, strict=True):
+                if value is not None:
+                    track[name] = value
+        return {"t": self.t, "tracks": tracks}
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Intensity:
+    """The expected number of targets per unit area, as a Gaussian mixture.
+
+    `expected_count` is the components' weight plus the targets that no sensor has detected yet.
+    """
+
+    t: float
+    expected_count: float
+    weight: Floats  # (components,)
+    position: Floats  # (components, axes)
+    covariance: Floats  # (components, axes, axes)
+
+    def to_message(self) -> dict[str, Any]:
+        columns = (self.weight, self.position, self.covariance)
+        components = [
+            {"weight": w, "position": p, "covariance": c}
+            for w, p, c in zip(*(column.tolist() for column in columns), strict=True)
+        ]
+        return {"t": self.t, "expected_count": self.expected_count, "components": components}
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Something that happened, such as `track_confirmed` or `sensor_silent`."""
+
+    kind: str
+    t: float | None  # in the sensors' time; None before the first scan
+    fields: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_message(self) -> dict[str, Any]:
+        return {"t": self.t, "event": self.kind, **self.fields}
+
+
+Output: TypeAlias = Tracks | Intensity | Event
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Frame:
+    """Everything that one frame of scans produced."""
+
+    t: float
+    tracks: Tracks
+    smoothed: list[Tracks]  # one, `lag` frames back; none at first; at a flush, the whole tail
+    intensity: Intensity | None
+    events: list[Event]
+    scans: int  # how many scans it used
+    waited: float  # seconds on the tracker's clock from its last scan's arrival to its release

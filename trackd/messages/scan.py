@@ -1,0 +1,184 @@
+"""One scan of one sensor, checked field by field."""
+
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import chain
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.errors import InputError
+
+MAX_DETECTIONS = 200_000
+MAX_MAGNITUDE = 1e15  # far past any real value, yet its square is nowhere near overflow
+
+
+class ScanRejected(InputError):
+    """A scan that cannot be used. `reason` is one of a few fixed words, fit for a metric label."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+class Pose(NamedTuple):
+    """Where a sensor was during a scan. A part that is `None` comes from the config."""
+
+    position: tuple[float, ...] | None = None
+    heading: float | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Scan:
+    """What one sensor saw at one time. Make it with `Scan.from_message`, which checks it."""
+
+    sensor: str
+    t: float
+    z: Floats  # (detections, columns), in the sensor's frame
+    seq: int | None = None
+    score: Floats | None = None  # (detections,)
+    cov: Floats | None = None  # (detections, columns, columns)
+    pose: Pose | None = None
+
+    @classmethod
+    def from_message(cls, message: Mapping[str, Any], sensor: str | None = None) -> Self:
+        """Check a decoded message. `sensor` is the name that its topic gives, if it has one."""
+        named = message.get("sensor", sensor)
+        if named is None:
+            named = sensor
+        if not isinstance(named, str):
+            raise ScanRejected("malformed", f"'sensor' must be a name, not {reprlib.repr(named)}")
+        if sensor is not None and named != sensor:
+            detail = f"the payload names {reprlib.repr(named)}, the topic {reprlib.repr(sensor)}"
+            raise ScanRejected("wrong_sensor", detail)
+        for name in ("t", "z"):
+            if message.get(name) is None:
+                raise ScanRejected("malformed", f"{name!r} is missing")
+        z = _rows(message["z"])
+        rows, columns = z.shape
+        return cls(
+            sensor=named,
+            t=parse_time(message["t"]),
+            z=z,
+            seq=_sequence_number(message.get("seq")),
+            score=_per_row(message.get("score"), "score", (rows,)),
+            cov=_covariances(_per_row(message.get("cov"), "cov", (rows, columns, columns))),
+            pose=_pose(message.get("pose")),
+        )
+
+    def to_message(self) -> dict[str, Any]:
+        message: dict[str, Any] = {"sensor": self.sensor, "t": self.t, "z": self.z.tolist()}
+        if self.seq is not None:
+            message["seq"] = self.seq
+        if self.score is not None:
+            message["score"] = self.score.tolist()
+        if self.cov is not None:
+            message["cov"] = self.cov.tolist()
+        if self.pose is not None:
+            message["pose"] = {k: v for k, v in self.pose._asdict().items() if v is not None}
+        return message
+
+
+def parse_time(value: object) -> float:
+    """Seconds from a number or an ISO 8601 time. A time without a zone is UTC."""
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            return _iso_time(str(value))
+    return _number(value, "t")
+
+
+def _iso_time(text: str) -> float:
+    try:
+        moment = datetime.fromisoformat(text.strip().upper())
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    except (ValueError, OverflowError):
+        detail = f"'t' must be seconds or an ISO 8601 time, not {reprlib.repr(text)}"
+        raise ScanRejected("malformed", detail) from None
+
+
+def _is_number(kind: type) -> bool:
+    return kind is not bool and issubclass(kind, int | float | np.integer | np.floating)
+
+
+def _number(value: Any, name: str) -> float:
+    if not _is_number(type(value)):
+        raise ScanRejected("malformed", f"{name!r} must be a number, not {reprlib.repr(value)}")
+    if not abs(value) <= MAX_MAGNITUDE:
+        raise _not_finite(name)
+    return float(value)
+
+
+def _not_finite(name: str) -> ScanRejected:
+    return ScanRejected("not_finite", f"{name!r} holds NaN, infinity or a number over 1e15")
+
+
+def _numbers(value: Any, name: str, shape: tuple[int, ...]) -> Floats:
+    """Nested lists as an array of exactly this shape. Text and booleans are not numbers."""
+    flat = [value.tolist() if isinstance(value, np.ndarray) else value]
+    for length in shape:
+        if not set(map(type, flat)) <= {list, tuple, np.ndarray} or set(map(len, flat)) - {length}:
+            expected = " x ".join(map(str, shape))
+            raise ScanRejected("wrong_shape", f"{name!r} must be lists of {expected} numbers")
+        flat = list(chain.from_iterable(flat))
+    if not all(map(_is_number, set(map(type, flat)))):
+        raise ScanRejected("malformed", f"{name!r} holds something that is not a number")
+    try:
+        array = np.fromiter(flat, np.float64, len(flat)).reshape(shape)
+    except OverflowError:
+        raise _not_finite(name) from None
+    if flat and not np.abs(array).max() <= MAX_MAGNITUDE:
+        raise _not_finite(name)
+    return array
+
+
+def _rows(z: Any) -> Floats:
+    z = z.tolist() if isinstance(z, np.ndarray) else z
+    if not isinstance(z, list | tuple) or (z and not isinstance(z[0], list | tuple | np.ndarray)):
+        raise ScanRejected("wrong_shape", "'z' must be a list of rows, such as [[1.0, 2.0]]")
+    if len(z) > MAX_DETECTIONS:
+        raise ScanRejected("too_large", f"{len(z)} detections; the limit is {MAX_DETECTIONS}")
+    columns = len(z[0]) if z else 0
+    if z and not 1 <= columns <= 3:
+        raise ScanRejected("wrong_shape", f"a row of 'z' has {columns} numbers; 1 to 3 are allowed")
+    return _numbers(z, "z", (len(z), columns))
+
+
+def _per_row(value: Any, name: str, shape: tuple[int, ...]) -> Floats | None:
+    return None if value is None else _numbers(value, name, shape)
+
+
+def _covariances(cov: Floats | None) -> Floats | None:
+    if cov is None or not cov.size:
+        return None
+    mirrored = cov.transpose(0, 2, 1)
+    skew = np.abs(cov - mirrored).max(axis=(1, 2)) > 1e-4 * np.abs(cov).max(axis=(1, 2))
+    symmetric = (cov + mirrored) / 2
+    bad = skew | (np.linalg.eigvalsh(symmetric)[:, 0] <= 0)
+    if bad.any():
+        raise ScanRejected("malformed", f"cov[{bad.argmax()}] is not symmetric positive definite")
+    return np.ascontiguousarray(symmetric)
+
+
+def _sequence_number(seq: Any) -> int | None:
+    if seq is None:
+        return None
+    if not _is_number(type(seq)) or not abs(seq) < 2**63 or seq != int(seq):
+        raise ScanRejected("malformed", f"'seq' must be a whole number, not {reprlib.repr(seq)}")
+    return int(seq)
+
+
+def _pose(pose: Any) -> Pose | None:
+    if pose is None:
+        return None
+    if not isinstance(pose, Mapping):
+        raise ScanRejected("malformed", "'pose' must be an object with 'position' and 'heading'")
+    position, heading = pose.get("position"), pose.get("heading")
+    if position is not None:
+        axes = 3 if isinstance(position, list | tuple | np.ndarray) and len(position) == 3 else 2
+        position = tuple(_numbers(position, "pose.position", (axes,)).tolist())
+    return Pose(position, None if heading is None else _number(heading, "pose.heading"))
