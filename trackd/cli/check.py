@@ -1,0 +1,34 @@
+"""`trackd check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trackd.cli.console import counted
+from trackd.cli.options import ConfigOption, SetOption
+from trackd.errors import InputError
+from trackd.logs import printable
+
+
+def check(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="CONFIG", help="The TOML config, or use --config.")
+    ] = None,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Validate a config, and say what it describes."""
+    from trackd.config import load_config
+
+    path = file or config
+    if path is None or (file and config):
+        raise InputError("name one config: trackd check CONFIG")
+    settings = load_config(path, overrides or ())
+    tracker, sensors = settings.tracker, settings.sensors
+    print(
+        f"{printable(str(path))}: valid. {tracker.dimensions}-D, filter {tracker.filter}, "
+        f"a frame every {tracker.period:g} s, {counted(len(sensors), 'sensor')}:"
+    )
+    for name, sensor in sensors.items():
+        print(f"  {name}: {sensor.kind}, rows [{', '.join(sensor.columns)}]")

@@ -1,0 +1,58 @@
+"""`trackd simulate` and `trackd score`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trackd.cli.console import counted, progress, say
+from trackd.errors import InputError
+
+
+def simulate(
+    scene: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENE",
+            help="demo, crossing, faint, radars, turns, swarm, airspace or patrol.",
+        ),
+    ],
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="Gets trackd.toml, scans.jsonl, truth.jsonl.")
+    ],
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same files.")] = 0,
+    frames: Annotated[
+        int | None, typer.Option(min=1, help="How many frames. Default: the scene's own length.")
+    ] = None,
+    scale: Annotated[
+        float, typer.Option(help="Multiplies targets, clutter and area, so density stays.")
+    ] = 1.0,
+) -> None:
+    """Write a simulated recording, with its config and its truth."""
+    from trackd import evaluation
+
+    simulation = evaluation.simulate(scene, seed, frames, scale)
+    with progress(simulation.length, "frame") as advance:
+        simulation.write(folder, on_frame=advance)
+    say(
+        f"Wrote {counted(simulation.length, 'frame')} of {scene} to {folder}; "
+        f"score it with --cutoff {simulation.cutoff:g}"
+    )
+
+
+def score(
+    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="True positions, JSON Lines.")],
+    tracks: Annotated[
+        Path, typer.Argument(metavar="TRACKS", help="Output of replay; - is standard input.")
+    ],
+    cutoff: Annotated[
+        float, typer.Option(help="The distance from which a track no longer matches a target.")
+    ],
+) -> None:
+    """Score tracks against truth: GOSPA, missed, false, switches and IDF1, as JSON."""
+    from trackd.evaluation import score_files
+
+    if str(truth) == str(tracks) == "-":
+        raise InputError("only one of TRUTH and TRACKS can be standard input")
+    print(json.dumps(score_files(truth, tracks, cutoff)))

@@ -1,0 +1,42 @@
+"""A config as commented TOML."""
+
+import json
+import re
+
+from trackd.config import Config
+from trackd.config.base import Table
+
+_COMMENT_COLUMN = 34
+
+
+def config_text(config: Config, heading: str) -> str:
+    """The keys that were set in `config`, each with its description, under a heading comment."""
+    lines = [*(f"# {line}" for line in heading.splitlines()), "", f"version = {config.version}"]
+    for name, value in config:
+        if isinstance(value, dict):
+            for key, table in value.items():
+                lines += _section(f"{name}.{_key(key)}", table)
+        elif isinstance(value, Table):
+            lines += _section(name, value)
+    return "\n".join(lines) + "\n"
+
+
+def _section(title: str, table: Table) -> list[str]:
+    lines = [
+        f"{f'{key} = {_value(value)}':<{_COMMENT_COLUMN}}  # "
+        f"{type(table).model_fields[key].description}"
+        for key, value in table.model_dump(exclude_unset=True, exclude_none=True).items()
+    ]
+    return ["", f"[{title}]", *lines] if lines else []
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _value(name)
+
+
+def _value(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,86 @@
+"""What a scene is made of."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+from trackd.evaluation.populations import Modelled, Population
+from trackd.messages import Pose
+
+
+class Schedule(NamedTuple):
+    """When a sensor scans, and where it is then."""
+
+    rate: float = 1.0  # scans a frame
+    phase: float = 0.0  # the share of its interval by which it scans early, from 0 to under 1
+    motion: Callable[[float], Pose] | None = None  # its pose at a time
+
+    def time(self, index: int, period: float) -> float:
+        """The time of the sensor's scan number `index`, counted from 0."""
+        return round((index + 1 - self.phase) * period / self.rate, 6)
+
+
+class Orbit(NamedTuple):
+    """The motion of a platform that circles counter-clockwise, facing forward."""
+
+    centre: tuple[float, float]
+    radius: float
+    speed: float
+
+    def __call__(self, t: float) -> Pose:
+        angle, (x, y) = self.speed * t / self.radius, self.centre
+        position = x + self.radius * math.cos(angle), y + self.radius * math.sin(angle)
+        heading = math.remainder(angle + math.pi / 2, math.tau)
+        return Pose(tuple(round(value, 2) for value in position), round(heading, 5))
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The tables of a config, and what a config does not say."""
+
+    about: str
+    tracker: Mapping[str, Any]
+    targets: Mapping[str, Any]
+    sensors: Mapping[str, Mapping[str, Any]]
+    cutoff: float  # the match distance at which to score it
+    frames: int = 100
+    population: Population = field(default_factory=Modelled)
+    schedules: Mapping[str, Schedule] = field(default_factory=dict)  # by sensor
+
+    @property
+    def tables(self) -> dict[str, Any]:
+        return {"tracker": self.tracker, "targets": self.targets, "sensors": self.sensors}
+
+    @property
+    def scalable(self) -> bool:
+        """False if the paths of targets or sensors are laid out for one size."""
+        moving = any(schedule.motion for schedule in self.schedules.values())
+        return isinstance(self.population, Modelled) and not moving
+
+    def scaled(self, scale: float) -> Self:
+        """The scene with `scale` times the ground area, targets and false alarms."""
+        stretch = math.sqrt(scale)
+
+        def sensor(table: Mapping[str, Any]) -> dict[str, Any]:
+            grown = _times(_times(table, scale, "false_alarms"), stretch, "max_range")
+            if site := table.get("position"):
+                grown["position"] = [_product(x, stretch) for x in site[:2]] + site[2:]
+            return grown
+
+        region = self.tracker["region"]
+        ground = [[_product(edge, stretch) for edge in axis] for axis in region[:2]]
+        return replace(
+            self,
+            tracker={**self.tracker, "region": ground + region[2:]},
+            targets=_times(self.targets, scale, "birth_rate", "initial_count"),
+            sensors={name: sensor(table) for name, table in self.sensors.items()},
+        )
+
+
+def _times(table: Mapping[str, Any], factor: float, *keys: str) -> dict[str, Any]:
+    return {k: _product(v, factor) if k in keys else v for k, v in table.items()}
+
+
+def _product(value: float, factor: float) -> float:
+    return float(f"{value * factor:.6g}")

@@ -1,0 +1,79 @@
+"""Messages of truth or of tracks, checked and turned into arrays."""
+
+import math
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.errors import InputError
+from trackd.messages import ScanRejected
+from trackd.messages.scan import MAX_MAGNITUDE, parse_time
+
+Placed = Iterable[tuple[str, Mapping[str, Any] | ScanRejected]]
+
+
+class Snapshot(NamedTuple):
+    """The targets, or the tracks, at one time."""
+
+    t: float
+    id: Ints  # each id's number, from 0 in order of first appearance
+    position: Floats  # (rows, axes)
+    velocity: Floats  # (rows, axes); zero where the message has none
+
+
+NOTHING = Snapshot(-math.inf, np.empty(0, np.int64), np.empty((0, 2)), np.empty((0, 2)))
+
+
+def snapshots(messages: Placed, key: str) -> Iterator[Snapshot]:
+    """The rows under `key` in each message. Any fault is an `InputError` that names its place."""
+    numbers: dict[str | float, int] = {}
+    before = -math.inf
+    for place, message in messages:
+        try:
+            if isinstance(message, ScanRejected):
+                raise message
+            snapshot = _snapshot(message, key, numbers)
+            if snapshot.t < before:
+                raise InputError(f"t = {snapshot.t} comes after t = {before}; sort it by time")
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        before = snapshot.t
+        yield snapshot
+
+
+def _snapshot(message: Mapping[str, Any], key: str, numbers: dict[str | float, int]) -> Snapshot:
+    rows = message.get(key)
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        fields = reprlib.repr(list(message))
+        raise InputError(f"expected a list of objects under {key!r}; the fields are {fields}")
+    t = parse_time(message.get("t"))
+    if not rows:
+        return NOTHING._replace(t=t)
+    ids = [row.get("id") for row in rows]
+    if not set(map(type, ids)) <= {str, int, float}:
+        raise InputError(f"each of the {key} needs an 'id', as text or a number")
+    if len(set(ids)) < len(ids):
+        raise InputError(f"two of the {key} have the same 'id'")
+    position = _vectors([row.get("position") for row in rows], "position")
+    still = [0.0] * position.shape[1]
+    velocity = _vectors([row.get("velocity") or still for row in rows], "velocity")
+    if velocity.shape != position.shape:
+        raise InputError("'velocity' and 'position' must have the same number of axes")
+    numbered = np.array([numbers.setdefault(name, len(numbers)) for name in ids])
+    return Snapshot(t, numbered, position, velocity)
+
+
+def _vectors(rows: list[Any], name: str) -> Floats:
+    problem = InputError(f"every {name!r} must be 2 finite numbers, or every one 3")
+    try:
+        array = np.array(rows)
+    except ValueError:
+        raise problem from None
+    if array.dtype.kind not in "if" or array.shape[1:] not in ((2,), (3,)):
+        raise problem
+    if not np.abs(array).max() <= MAX_MAGNITUDE:
+        raise problem
+    return array.astype(np.float64)

@@ -1,0 +1,94 @@
+"""Write messages as JSON Lines, without harming a file by mistake."""
+
+import gzip
+import os
+import stat
+import sys
+from collections.abc import Hashable, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, BinaryIO, Self, cast
+
+from trackd.errors import InputError
+from trackd.messages import encode
+from trackd.recordings.source import STANDARD_STREAM, PathLike
+
+
+class MessageWriter:
+    """Writes to a file, to a gzip file if its name ends in `.gz`, or to standard output for `-`.
+
+    Opening proves that the file can be written, but only the first message replaces its content.
+    If a `with` block fails before that, the file is as it was, or is not there.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        self._path, self._standard = Path(path), os.fspath(path) == STANDARD_STREAM
+        self._opened = ExitStack()
+        self._stream: BinaryIO | None = None
+        self._is_new = not self._standard and not os.path.lexists(path)
+        if self._standard:
+            self._file = sys.stdout.buffer
+            return
+        try:
+            self._file = self._opened.enter_context(self._path.open("ab"))
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+    def write(self, message: dict[str, Any]) -> None:
+        stream = self._stream or self._start()
+        try:
+            stream.write(encode(message, "json"))
+            stream.write(b"\n")
+            if self._standard:  # whoever reads a pipe wants each frame as it comes
+                stream.flush()
+        except OSError as error:
+            raise self._named(error) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if self._stream is None and failure is None:
+            self._start()
+        try:
+            self._opened.close()
+        except OSError as error:
+            raise self._named(error) from None
+        if self._stream is None and self._is_new:
+            self._path.unlink(missing_ok=True)
+
+    def _start(self) -> BinaryIO:
+        self._stream = self._file
+        if not self._standard and self._path.is_file():
+            self._file.truncate(0)
+        if self._path.suffix == ".gz":
+            packed = gzip.GzipFile("", "wb", compresslevel=6, fileobj=self._file, mtime=0)
+            self._stream = cast(BinaryIO, self._opened.enter_context(packed))
+        return self._stream
+
+    def _named(self, error: OSError) -> OSError:
+        error.filename = "standard output" if self._standard else str(self._path)
+        return error
+
+
+def refuse_overwriting(inputs: Iterable[PathLike], outputs: Iterable[PathLike]) -> None:
+    """Raise `InputError` if an output is, under any name, an input or another output."""
+    taken = {_identity(path, standard=0): "an input" for path in inputs}
+    for path in outputs:
+        identity = _identity(path, standard=1)
+        if identity is not None and identity in taken:
+            name = "standard output" if os.fspath(path) == STANDARD_STREAM else path
+            raise InputError(f"cannot write to {name}: it is also {taken[identity]}")
+        taken[identity] = "another output"
+
+
+def _identity(path: PathLike, standard: int) -> Hashable:
+    """The same value for every name of a file. `None` for a device, which can be shared."""
+    is_standard = os.fspath(path) == STANDARD_STREAM
+    try:
+        status = os.fstat(standard) if is_standard else Path(path).stat()
+    except OSError:
+        return os.path.realpath(path)
+    if stat.S_ISREG(status.st_mode):
+        return status.st_dev, status.st_ino
+    return standard if is_standard else None
