@@ -1,10 +1,62 @@
 """The tables that only the daemon reads."""
 
-from typing import Literal
+from typing import Literal, NamedTuple, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from trackd.config.base import Table
+from trackd.config.base import BadValue, Table
+
+LOOPBACK = "127.0.0.1"
+MQTT_PORT = 1883
+HTTP_PORT = 9750
+
+
+class Address(NamedTuple):
+    """A TCP endpoint."""
+
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_broker(url: str) -> Address:
+    """Read `mqtt://HOST:PORT`, whose scheme and port are optional. Raises `ValueError`."""
+    if "@" in url:
+        raise ValueError("a user name or password in the address is not supported")
+    scheme, separator, rest = url.rpartition("://")
+    if separator and scheme.lower() != "mqtt":
+        raise ValueError(f"{scheme}:// is not supported; write mqtt://HOST:PORT")
+    host, port = _split(rest.removesuffix("/"))
+    if not host or port == 0:
+        raise ValueError("write mqtt://HOST:PORT, such as mqtt://127.0.0.1:1883")
+    return Address(host, port or MQTT_PORT)
+
+
+def parse_listen(text: str) -> Address:
+    """Read `HOST:PORT`. No host means loopback, and port 0 any free port. Raises `ValueError`."""
+    host, port = _split(f":{text}" if text.isdigit() else text.removeprefix("http://").rstrip("/"))
+    if host is None or port is None:
+        raise ValueError(f"write HOST:PORT, such as {LOOPBACK}:{HTTP_PORT}")
+    return Address(host or LOOPBACK, port)
+
+
+def without_credentials(url: str) -> str:
+    """A broker's address in a form that is safe to show."""
+    return f"***@{url.rpartition('@')[2]}" if "@" in url else url
+
+
+def _split(text: str) -> tuple[str | None, int | None]:
+    """Host and port, or two `None` if `text` is not of that form."""
+    try:
+        parts = urlsplit(f"//{text}")
+        host = parts.hostname or ""
+        host.encode("idna")  # what the resolver does first
+        return (host, parts.port) if parts.netloc == text and " " not in text else (None, None)
+    except ValueError:
+        return None, None
 
 
 class Mqtt(Table):
@@ -17,10 +69,51 @@ class Mqtt(Table):
     encoding: Literal["msgpack", "json"] = Field(
         "msgpack", description="Of what trackd publishes. Scans may come in either."
     )
+    qos: int = Field(0, ge=0, le=1, description="Of the outputs. Scans and the status use 1.")
 
     @field_validator("prefix")
     @classmethod
     def _usable_in_topics(cls, prefix: str) -> str:
-        if not prefix.isprintable() or set(prefix) & set("+#") or not prefix.strip("/"):
-            raise ValueError("must be a topic without wildcards, such as 'trackd'")
-        return prefix
+        return check_prefix(prefix)
+
+    @model_validator(mode="after")
+    def _broker_is_an_address(self) -> Self:
+        if self.broker is not None:
+            try:
+                parse_broker(self.broker)
+            except ValueError as error:
+                raise BadValue("broker", without_credentials(self.broker), str(error)) from None
+        return self
+
+
+def check_prefix(prefix: str) -> str:
+    """A topic prefix without its trailing slash. Raises `ValueError` if topics cannot start so."""
+    if not prefix.isprintable() or set(prefix) & set("+#") or not prefix.strip("/"):
+        raise ValueError("must be a topic without wildcards, such as 'trackd'")
+    if prefix.startswith("$"):
+        raise ValueError("topics that start with '$' belong to the broker")
+    return prefix.rstrip("/")
+
+
+class Service(Table):
+    """[service]"""
+
+    http: str | None = Field(
+        None,
+        description=f"`HOST:PORT` of the HTTP server. Default: {LOOPBACK}:{HTTP_PORT}, or a free "
+        "port if that is taken.",
+    )
+    queue_messages: int = Field(
+        20_000, ge=1, description="Most scans, and most outputs, that may wait in their queue."
+    )
+    queue_bytes: int = Field(64 * 2**20, ge=1, description="Most bytes in each of the two queues.")
+    metrics_interval: float = Field(
+        2.0, ge=0.1, le=86_400, description="Seconds between summaries on the metrics topic."
+    )
+
+    @field_validator("http")
+    @classmethod
+    def _is_an_address(cls, http: str | None) -> str | None:
+        if http is not None:
+            parse_listen(http)
+        return http

@@ -1,0 +1,158 @@
+"""The commands that talk to a broker. Each imports what it needs, so that the others start fast."""
+
+import math
+from collections.abc import Callable, Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from trackd.cli.options import SetOption
+from trackd.errors import InputError
+
+if TYPE_CHECKING:
+    from trackd.config import Config
+    from trackd.messages import Scan
+
+Parsed = TypeVar("Parsed")
+
+HttpOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT",
+        help="Where to serve /metrics, /healthz and /readyz. Default: 127.0.0.1:9750, or a free "
+        "port if that is taken.",
+    ),
+]
+
+
+class EncodingChoice(StrEnum):
+    MSGPACK = "msgpack"
+    JSON = "json"
+
+
+def run(
+    config: Annotated[
+        Path, typer.Option("--config", "-c", metavar="FILE", help="The TOML config.")
+    ],
+    broker: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            help="mqtt://HOST:PORT. Default: the config's, or else an embedded broker on loopback.",
+        ),
+    ] = None,
+    http: HttpOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Run the daemon: scans in over MQTT, tracks and metrics out."""
+    from trackd.config import load_config
+    from trackd.config.service import parse_broker, parse_listen
+
+    settings = load_config(config, overrides or ())
+    broker_address = _parse("--broker", _either(broker, settings.mqtt.broker), parse_broker)
+    http_address = _parse("--http", _either(http, settings.service.http), parse_listen)
+
+    from trackd.service.daemon import serve
+    from trackd.service.process import run_until_stopped
+
+    run_until_stopped(lambda stop: serve(settings, broker_address, http_address, stop))
+
+
+def feed(
+    recording: Annotated[Path, typer.Argument(help="The recording to publish.")],
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="mqtt://HOST:PORT. Default: the config's.")
+    ] = None,
+    speed: Annotated[float, typer.Option(help="Times real speed; 0 means without pauses.")] = 1.0,
+    prefix: Annotated[
+        str | None, typer.Option(help="First part of the topics. Default: the config's, or trackd.")
+    ] = None,
+    encoding: Annotated[
+        EncodingChoice, typer.Option(help="Of the scans.")
+    ] = EncodingChoice.MSGPACK,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            "--config", "-c", metavar="FILE", help="Take the broker and prefix from here."
+        ),
+    ] = None,
+) -> None:
+    """Publish a recording as live sensors would."""
+    import asyncio
+    from itertools import chain
+
+    import structlog
+
+    from trackd.config import load_config
+    from trackd.config.service import Mqtt, check_prefix, parse_broker
+    from trackd.service.feed import feed as publish
+    from trackd.service.topics import Topics
+
+    _check_not_negative("--speed", speed)
+    settings = None if config is None else load_config(config)
+    mqtt = Mqtt.model_validate({}) if settings is None else settings.mqtt
+    address = _parse("--broker", _either(broker, mqtt.broker), parse_broker)
+    if address is None:
+        raise InputError("--broker is required, such as --broker mqtt://127.0.0.1:1883")
+    topics = Topics(_parse("--prefix", prefix, check_prefix) or mqtt.prefix)
+    scans = _usable_scans(recording, settings)
+    if (first := next(scans, None)) is None:
+        raise InputError(f"{recording}: holds no usable scan")
+    count = asyncio.run(publish(chain([first], scans), address, topics, encoding.value, speed))
+    structlog.get_logger().info("fed", scans=count, broker=f"mqtt://{address}")
+
+
+def demo(
+    duration: Annotated[float, typer.Option(help="Seconds to run; 0 means until Ctrl-C.")] = 0.0,
+    speed: Annotated[float, typer.Option(help="Times real speed.")] = 1.0,
+    http: HttpOption = None,
+) -> None:
+    """Track a simulated scene through an embedded broker, and print how it goes."""
+    from trackd.config.service import parse_listen
+
+    _check_not_negative("--duration", duration)
+    if not 0 < speed < math.inf:
+        raise InputError(f"--speed {speed:g}: must be a number over 0")
+    address = _parse("--http", http, parse_listen)
+
+    from trackd.evaluation import simulate
+    from trackd.service.demo import Demo
+    from trackd.service.process import run_until_stopped
+
+    show = Demo(simulate("demo", frames=0), speed, duration, typer.echo)
+    run_until_stopped(lambda stop: show.run(address, stop))
+
+
+def _usable_scans(recording: Path, config: "Config | None") -> "Iterator[Scan]":
+    import structlog
+
+    from trackd.messages import Scan
+    from trackd.recordings import read_recording
+
+    for item in read_recording(recording, config):
+        if isinstance(item, Scan):
+            yield item
+        else:
+            structlog.get_logger().warning(
+                "scan skipped", place=item.place, reason=item.error.reason, detail=str(item.error)
+            )
+
+
+def _either(option: str | None, configured: str | None) -> str | None:
+    return configured if option is None else option
+
+
+def _parse(option: str, text: str | None, parser: Callable[[str], Parsed]) -> Parsed | None:
+    from trackd.config.service import without_credentials
+
+    try:
+        return None if text is None else parser(text)
+    except ValueError as error:
+        raise InputError(f"{option} {without_credentials(text or '')!r}: {error}") from None
+
+
+def _check_not_negative(option: str, value: float) -> None:
+    if not 0 <= value < math.inf:
+        raise InputError(f"{option} {value:g}: must be a number, 0 or more")

@@ -1,0 +1,64 @@
+"""How every MQTT client of trackd is set up."""
+
+import asyncio
+from collections.abc import Callable
+
+import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from trackd.config.service import Address
+from trackd.service.sockets import NO_DELAY
+
+IN_FLIGHT = 20  # messages published before the first of them must be confirmed
+_KEEPALIVE = 15
+
+
+def make_client(
+    broker: Address,
+    *,
+    identifier: str | None = None,
+    will: aiomqtt.Will | None = None,
+    on_message: Callable[[aiomqtt.Message], None] | None = None,
+    mqtt5: bool = False,
+) -> aiomqtt.Client:
+    """A client for one connection. `on_message` gets each message the moment that it is read."""
+    client = aiomqtt.Client(
+        broker.host,
+        broker.port,
+        identifier=identifier,
+        will=will,
+        keepalive=_KEEPALIVE,
+        protocol=aiomqtt.ProtocolVersion.V5 if mqtt5 else aiomqtt.ProtocolVersion.V311,
+        properties=_wide_window() if mqtt5 else None,
+        queue_type=_forwarding_queue(on_message) if on_message else None,
+        max_inflight_messages=IN_FLIGHT,
+        socket_options=[NO_DELAY],
+    )
+    client.pending_calls_threshold = 2 * IN_FLIGHT
+    return client
+
+
+async def raise_when_lost(client: aiomqtt.Client) -> None:
+    """Raise `MqttError` when the connection ends; aiomqtt tells only those who read messages."""
+    async for _ in client.messages:
+        pass
+
+
+def _wide_window() -> Properties:
+    """Ask the broker to send a burst at once. Else Mosquitto queues 1,000 and drops the rest."""
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    properties.ReceiveMaximum = 65_535
+    return properties
+
+
+def _forwarding_queue(
+    on_message: Callable[[aiomqtt.Message], None],
+) -> type[asyncio.Queue[aiomqtt.Message]]:
+    """Stands in for aiomqtt's queue, which is unbounded or drops the newest without a count."""
+
+    class Forwarding(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            on_message(item)
+
+    return Forwarding

@@ -1,0 +1,140 @@
+"""The daemon's parts, and the order in which they start and stop."""
+
+import asyncio
+import socket
+import time
+from contextlib import AsyncExitStack
+from typing import Any
+
+import structlog
+
+from trackd.config import Config
+from trackd.config.service import HTTP_PORT, Address
+from trackd.errors import InputError
+from trackd.messages import encode
+from trackd.service.errors import ServiceError
+from trackd.service.http import http_server
+from trackd.service.link import Link
+from trackd.service.metrics import Metrics
+from trackd.service.queues import Inbox, Outbox
+from trackd.service.sockets import bound, listen, listen_on_loopback
+from trackd.service.worker import DRAIN_SECONDS, Worker
+
+log = structlog.get_logger()
+
+_FLUSH_SECONDS = 10.0  # for the last frames, once the backlog is done with
+_GOODBYE_SECONDS = 5.0  # for the broker to take the last outputs
+
+
+async def serve(
+    config: Config, broker: Address | None, http: Address | None, stop: asyncio.Event
+) -> None:
+    """Run the daemon until `stop` is set. Without `broker`, run an embedded one too."""
+    async with AsyncExitStack() as stack:
+        server = stack.enter_context(listen_for_http(http))
+        if broker is None:
+            from trackd.service.broker import embedded_broker  # slow to import
+
+            broker = await stack.enter_async_context(embedded_broker())
+        await Daemon(config, broker, server).run(stop)
+
+
+def listen_for_http(http: Address | None) -> socket.socket:
+    return listen(http, "HTTP") if http else listen_on_loopback(HTTP_PORT, "HTTP")
+
+
+class Daemon:
+    """One tracker behind one broker and one HTTP port. Make it on the event loop."""
+
+    def __init__(self, config: Config, broker: Address, http: socket.socket) -> None:
+        self._config, self._http = config, http
+        self._metrics = metrics = Metrics(config.sensors)
+        self._inbox = Inbox(config.service, metrics)
+        self._outbox = Outbox(config.service, metrics)
+        self._worker = Worker(config, self._inbox, self._outbox, metrics)
+        self._link = Link(broker, config.mqtt, self._inbox, self._outbox, metrics)
+        self._started = time.monotonic()
+        self._stopping = False
+        self.online = self._link.online
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Track until `stop` is set. Raises `ServiceError` if the tracker fails."""
+        self._worker.start()
+        warm = asyncio.wrap_future(self._worker.warm)
+        finished = asyncio.wrap_future(self._worker.finished)
+        stopped = asyncio.create_task(stop.wait())
+        async with http_server(self._http, self._metrics, self._health, self._readiness):
+            log.info("serving metrics", url=f"http://{bound(self._http)}/metrics")
+            await first_of(warm, finished, stopped)
+            if warm.done():
+                await self._track(finished, stopped)
+        stopped.cancel()
+        if finished.done():
+            self._worker.join()
+            _raise_failure(finished.exception())
+        elif warm.done():
+            raise ServiceError("the tracker is stuck in a frame; stopped without its last outputs")
+        figures = self._metrics.summary()
+        log.info(
+            "stopped",
+            frames=figures["frames_total"],
+            scans_used=figures["scans_used_total"],
+            scans_dropped=sum(figures["scans_dropped_total"].values()),
+            outputs_unsent=sum(figures["outputs_dropped_total"].values()) + len(self._outbox),
+        )
+
+    async def _track(self, finished: asyncio.Future[None], stopped: asyncio.Future[Any]) -> None:
+        link = asyncio.create_task(self._link.run())
+        summaries = asyncio.create_task(self._summarise_regularly())
+        await first_of(stopped, finished, link, summaries)
+
+        self._stopping = True
+        summaries.cancel()
+        await self._link.unsubscribe()
+        self._inbox.close()
+        await asyncio.wait([finished], timeout=DRAIN_SECONDS + _FLUSH_SECONDS)
+        self._summarise()
+        self._outbox.close()
+        await asyncio.wait([link], timeout=_GOODBYE_SECONDS)
+        link.cancel()
+        for task in (link, summaries):
+            if task.done() and not task.cancelled():
+                task.result()
+
+    async def _summarise_regularly(self) -> None:
+        shed = 0
+        while True:
+            await asyncio.sleep(self._config.service.metrics_interval)
+            figures = self._summarise()
+            before, shed = shed, figures["scans_dropped_total"]["overload"]
+            if shed > before:
+                log.warning("overloaded; dropped the oldest scans", scans=shed - before)
+
+    def _summarise(self) -> dict[str, Any]:
+        figures = {"uptime_seconds": time.monotonic() - self._started, **self._metrics.summary()}
+        if self.online.is_set():  # a stale summary is of no use after an outage
+            self._outbox.put("metrics", encode(figures, self._config.mqtt.encoding))
+        return figures
+
+    def _health(self) -> str | None:
+        return None if self._worker.healthy else "the tracking thread is stuck or has ended"
+
+    def _readiness(self) -> str | None:
+        if self._stopping:
+            return "stopping"
+        if not self._worker.warm.done():
+            return "warming up"
+        return self._health() if self.online.is_set() else "not connected to the broker"
+
+
+async def first_of(*futures: asyncio.Future[Any]) -> None:
+    """Wait until any one is done, and leave the others running."""
+    await asyncio.wait(futures, return_when=asyncio.FIRST_COMPLETED)
+
+
+def _raise_failure(error: BaseException | None) -> None:
+    if isinstance(error, InputError):  # a config that only the filters can fault
+        raise error
+    if error is not None:
+        log.error("the tracker crashed", exc_info=error)
+        raise ServiceError(f"the tracker crashed: {type(error).__name__}: {error}") from error

@@ -1,0 +1,116 @@
+"""The daemon's connection to the broker: scans to the inbox, the outbox to the topics."""
+
+import asyncio
+import random
+import secrets
+import time
+from contextlib import AsyncExitStack, suppress
+
+import aiomqtt
+import structlog
+
+from trackd.config.service import Address, Mqtt
+from trackd.service.client import IN_FLIGHT, make_client, raise_when_lost
+from trackd.service.metrics import Metrics
+from trackd.service.queues import Inbox, Outbox, Parcel
+from trackd.service.topics import OFFLINE, ONLINE, Topics
+
+log = structlog.get_logger()
+
+_FIRST_RETRY, _LONGEST_RETRY = 0.1, 5.0  # seconds
+_UNSUBSCRIBE_SECONDS = 2.0
+
+
+class Link:
+    """Stays connected until the outbox is closed; then sends what is left, and says `offline`."""
+
+    def __init__(
+        self, broker: Address, settings: Mqtt, inbox: Inbox, outbox: Outbox, metrics: Metrics
+    ) -> None:
+        self._broker, self._inbox, self._outbox, self._metrics = broker, inbox, outbox, metrics
+        self._topics, self._qos = Topics(settings.prefix), settings.qos
+        # The same at each reconnection, so that the broker ends a half-open predecessor, and
+        # publishes its will, before the new `online`.
+        self._identifier = f"trackd{secrets.token_hex(8)}"
+        self._client: aiomqtt.Client | None = None
+        self.online = asyncio.Event()
+        metrics.online.set_function(self.online.is_set)
+
+    async def run(self) -> None:
+        delay = _FIRST_RETRY
+        while True:
+            started = time.monotonic()
+            try:
+                await self._session()
+            except* aiomqtt.MqttError as errors:
+                if time.monotonic() - started > _LONGEST_RETRY:
+                    delay = _FIRST_RETRY
+                self._metrics.broker_failures.inc()
+                error = errors.exceptions[0]
+                cause = str(error.__cause__ or error)
+                log.warning("no broker", broker=f"mqtt://{self._broker}", cause=cause, retry=delay)
+            else:
+                return
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._outbox.closed.wait(), delay * random.uniform(0.8, 1))
+                return
+            delay = min(2 * delay, _LONGEST_RETRY)
+
+    async def unsubscribe(self) -> None:
+        """Stop the scans. Those that the broker has already sent are in the inbox on return."""
+        if self._client is not None:
+            with suppress(aiomqtt.MqttError):  # a broker that does not answer sends no scans either
+                await self._client.unsubscribe(self._topics.scans, timeout=_UNSUBSCRIBE_SECONDS)
+
+    async def _session(self) -> None:
+        async with AsyncExitStack() as stack:
+            client = await self._connect(stack)
+            async with asyncio.TaskGroup() as tasks:
+                watch = tasks.create_task(raise_when_lost(client))
+                await self._subscribe(client)
+                self._client = client
+                self.online.set()
+                try:
+                    await client.publish(self._topics.status, ONLINE, qos=1, retain=True)
+                    log.info("online", broker=f"mqtt://{self._broker}", scans=self._topics.scans)
+                    while parcels := await self._outbox.take(IN_FLIGHT):
+                        await asyncio.gather(*(self._send(client, parcel) for parcel in parcels))
+                finally:
+                    self._client = None
+                    self.online.clear()
+                await client.publish(self._topics.status, OFFLINE, qos=1, retain=True)
+                watch.cancel()
+
+    async def _connect(self, stack: AsyncExitStack) -> aiomqtt.Client:
+        """Connect with MQTT 5, or with 3.1.1 if the broker will not."""
+        try:
+            return await stack.enter_async_context(self._new_client(mqtt5=True))
+        except aiomqtt.MqttError:
+            return await stack.enter_async_context(self._new_client(mqtt5=False))
+
+    def _new_client(self, mqtt5: bool) -> aiomqtt.Client:
+        return make_client(
+            self._broker,
+            identifier=self._identifier,
+            will=aiomqtt.Will(self._topics.status, OFFLINE, qos=1, retain=True),
+            on_message=self._receive,
+            mqtt5=mqtt5,
+        )
+
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        (granted,) = await client.subscribe(self._topics.scans, qos=1)
+        if (granted if isinstance(granted, int) else granted.value) >= 0x80:
+            raise aiomqtt.MqttError(f"subscription to {self._topics.scans} refused: {granted}")
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        if (sensor := self._topics.sensor_of(message.topic.value)) is not None:
+            self._inbox.put(sensor, message.payload, bool(message.retain))
+
+    async def _send(self, client: aiomqtt.Client, parcel: Parcel) -> None:
+        try:
+            await client.publish(self._topics.output(parcel.name), parcel.payload, qos=self._qos)
+        except (aiomqtt.MqttError, asyncio.CancelledError):
+            self._metrics.outputs_dropped.labels(parcel.name).inc()
+            raise
+        self._metrics.published.labels(parcel.name).inc()
+        self._metrics.publish_seconds.observe(time.monotonic() - parcel.time)

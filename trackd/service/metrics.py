@@ -1,0 +1,95 @@
+"""The Prometheus figures. Every label takes its values from the config or from a fixed set."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from trackd.service.topics import OUTPUTS
+
+UNKNOWN_SENSOR = "_unknown"
+# Exported as zero from the start, so that the first drop shows as an increase.
+_REASONS = (
+    *("malformed", "wrong_shape", "not_finite", "too_large", "wrong_sensor", "unknown_sensor"),
+    *("late", "retained", "overload", "stopping"),
+)
+_BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10)
+
+
+class Metrics:
+    """All that one daemon measures. Any thread may update it."""
+
+    def __init__(self, sensors: Iterable[str]) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        counter, gauge, seconds = self._counter, self._gauge, self._seconds
+
+        scans = counter("scans", "Scans received, usable or not.", "sensor")
+        self._scans = {name: scans.labels(name) for name in (*sensors, UNKNOWN_SENSOR)}
+        self.scans_used = counter("scans_used", "Scans that went into a frame.")
+        self.scans_dropped = counter("scans_dropped", "Scans that were not used.", "reason")
+        self.scans_queued = gauge("scans_queued", "Scans waiting for the tracking thread.")
+        self.scans_pending = gauge("scans_pending", "Scans waiting for the rest of their frame.")
+        self.detections = counter("detections", "Detections in accepted scans.", "sensor")
+        self.sensor_up = gauge("sensor_up", "1 from a sensor's scan until it is silent.", "sensor")
+
+        self.frames = counter("frames", "Frames processed.")
+        self.tracks = gauge("tracks", "Confirmed tracks in the last frame.")
+        self.expected_targets = gauge("expected_targets", "The iFilter's expected count.")
+        self._filter: dict[str, Gauge] = {}
+
+        self.published = counter("outputs_published", "Messages sent to the broker.", "topic")
+        self.outputs_dropped = counter("outputs_dropped", "Messages given up on.", "topic")
+        self.outputs_queued = gauge("outputs_queued", "Messages waiting for the broker.")
+        self.online = gauge("online", "1 while subscribed and warm.")
+        self.broker_failures = counter("broker_failures", "Connections that failed or were lost.")
+
+        self.queue_seconds = seconds("queue", "From a scan's arrival until it is decoded.")
+        self.decode_seconds = seconds("decode", "Decoding and checking a scan.")
+        self.wait_seconds = seconds("wait", "From a frame's last scan until it stops waiting.")
+        self.frame_seconds = seconds("frame", "Computing and encoding all outputs of a frame.")
+        self.publish_seconds = seconds("publish", "From an encoded output until it is sent.")
+
+        for reason in _REASONS:
+            self.scans_dropped.labels(reason)
+        for name in self._scans.keys() - {UNKNOWN_SENSOR}:
+            self.detections.labels(name)
+            self.sensor_up.labels(name)
+        for topic in OUTPUTS:
+            self.published.labels(topic)
+            self.outputs_dropped.labels(topic)
+
+    def count_scan(self, sensor: str) -> None:
+        """Count a received scan. All names that the config lacks share one label."""
+        self._scans.get(sensor, self._scans[UNKNOWN_SENSOR]).inc()
+
+    def set_filter_statistics(self, statistics: Mapping[str, float]) -> None:
+        for key, value in statistics.items():
+            if key not in self._filter:
+                about = f"The filter's {key.replace('_', ' ')} after the last frame."
+                self._filter[key] = self._gauge(f"filter_{key}", about)
+            self._filter[key].set(value)
+
+    def summary(self) -> dict[str, Any]:
+        """Every figure, by its name without `trackd_`. A histogram gives its count and sum."""
+        figures: dict[str, Any] = {}
+        for family in self.registry.collect():
+            for sample in family.samples:
+                if sample.name.endswith(("_bucket", "_created")):
+                    continue
+                name = sample.name.removeprefix("trackd_")
+                value = int(sample.value) if float(sample.value).is_integer() else sample.value
+                if sample.labels:
+                    figures.setdefault(name, {})[",".join(sample.labels.values())] = value
+                else:
+                    figures[name] = value
+        return figures
+
+    def _counter(self, name: str, about: str, *labels: str) -> Counter:
+        return Counter(f"trackd_{name}", about, labels, registry=self.registry)
+
+    def _gauge(self, name: str, about: str, *labels: str) -> Gauge:
+        return Gauge(f"trackd_{name}", about, labels, registry=self.registry)
+
+    def _seconds(self, name: str, about: str) -> Histogram:
+        return Histogram(f"trackd_{name}_seconds", about, registry=self.registry, buckets=_BUCKETS)

@@ -1,0 +1,36 @@
+"""What concerns the whole process: signals, interpreter settings and the way out."""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+from collections.abc import Awaitable, Callable
+
+from prometheus_client import disable_created_metrics
+
+from trackd.service.worker import THREAD_NAME
+
+# The event loop gives up the GIL at every system call, and waits this long to get it back from a
+# busy tracking thread. At the default of 5 ms, reading one scan could take 25 ms.
+_SWITCH_INTERVAL = 0.0002
+
+
+def run_until_stopped(main: Callable[[asyncio.Event], Awaitable[None]]) -> None:
+    """Run `main(stop)` on a new event loop. SIGTERM and SIGINT set `stop`."""
+
+    async def with_signals() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await main(stop)
+
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    asyncio.run(with_signals())
+    if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
+        # Stopped during the warm-up. A compiler cannot be interrupted, and an ordinary exit would
+        # tear LLVM down under it.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)

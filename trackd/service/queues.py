@@ -1,0 +1,139 @@
+"""The two bounded queues between the event loop and the tracking thread.
+
+When one is full its oldest message goes, and is counted: a tracker must stay current.
+"""
+
+import asyncio
+import threading
+import time
+from collections import deque
+from typing import NamedTuple
+
+from trackd.config.service import Service
+from trackd.service.metrics import Metrics
+
+
+class Parcel(NamedTuple):
+    """A payload in a queue."""
+
+    name: str  # a scan's sensor, or the last level of an output's topic
+    payload: bytes
+    time: float  # when it was queued, in monotonic seconds
+    retained: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.name) + len(self.payload)
+
+
+class _Buffer:
+    """First in, first out, bounded by count and by bytes. The newest parcel always fits."""
+
+    def __init__(self, limits: Service) -> None:
+        self._limits = limits
+        self._parcels: deque[Parcel] = deque()
+        self._bytes = 0
+
+    def __len__(self) -> int:
+        return len(self._parcels)
+
+    def add(self, parcel: Parcel) -> list[Parcel]:
+        """Append a parcel, and return those that had to go."""
+        self._parcels.append(parcel)
+        self._bytes += parcel.size
+        shed = []
+        while len(self) > self._limits.queue_messages or (
+            self._bytes > self._limits.queue_bytes and len(self) > 1
+        ):
+            shed.append(self.pop())
+        return shed
+
+    def pop(self) -> Parcel:
+        parcel = self._parcels.popleft()
+        self._bytes -= parcel.size
+        return parcel
+
+
+class Inbox:
+    """Scans, from the event loop to the tracking thread."""
+
+    def __init__(self, limits: Service, metrics: Metrics) -> None:
+        self._buffer = _Buffer(limits)
+        self._metrics = metrics
+        self._changed = threading.Condition()
+        self.closed_at: float | None = None
+        metrics.scans_queued.set_function(self.__len__)
+
+    def __len__(self) -> int:
+        return len(self._buffer)
+
+    def put(self, sensor: str, payload: bytes, retained: bool = False) -> None:
+        self._metrics.count_scan(sensor)
+        with self._changed:
+            if self.closed_at is not None:
+                self._metrics.scans_dropped.labels("stopping").inc()
+            elif shed := self._buffer.add(Parcel(sensor, payload, time.monotonic(), retained)):
+                self._metrics.scans_dropped.labels("overload").inc(len(shed))
+            self._changed.notify()
+
+    def get(self, timeout: float) -> Parcel | float | None:
+        """The oldest scan; after `timeout`, a time at which there was none; `None` at the end.
+
+        Every scan that comes later has a later arrival, so the times handed out never run back.
+        """
+        with self._changed:
+            self._changed.wait_for(lambda: self._buffer or self.closed_at is not None, timeout)
+            if self._buffer:
+                return self._buffer.pop()
+            return time.monotonic() if self.closed_at is None else None
+
+    def close(self) -> None:
+        """Take no more scans. Those already here can still be fetched."""
+        with self._changed:
+            self.closed_at = self.closed_at or time.monotonic()
+            self._changed.notify()
+
+
+class Outbox:
+    """Encoded outputs, from any thread to the event loop on which it was made."""
+
+    def __init__(self, limits: Service, metrics: Metrics) -> None:
+        self._buffer = _Buffer(limits)
+        self._metrics = metrics
+        self._loop = asyncio.get_running_loop()
+        self._lock = threading.Lock()
+        self._filled = asyncio.Event()
+        self._idle = threading.Event()  # set while the sender has sent everything
+        self.closed = asyncio.Event()
+        metrics.outputs_queued.set_function(self.__len__)
+
+    def __len__(self) -> int:
+        return len(self._buffer)
+
+    def put(self, name: str, payload: bytes, linger: float = 0.0) -> None:
+        """Queue an output. If the sender is idle, give it up to `linger` seconds to send it."""
+        with self._lock:
+            shed = self._buffer.add(Parcel(name, payload, time.monotonic()))
+            sender_waits = self._idle.is_set()
+            self._idle.clear()
+        for parcel in shed:
+            self._metrics.outputs_dropped.labels(parcel.name).inc()
+        if sender_waits:
+            self._loop.call_soon_threadsafe(self._filled.set)
+            if linger:
+                self._idle.wait(linger)
+
+    async def take(self, most: int) -> list[Parcel]:
+        """Wait for the oldest outputs. An empty list means that the outbox is closed and empty."""
+        while True:
+            with self._lock:
+                if self._buffer or self.closed.is_set():
+                    return [self._buffer.pop() for _ in range(min(most, len(self._buffer)))]
+                self._filled.clear()
+                self._idle.set()
+            await self._filled.wait()
+
+    def close(self) -> None:
+        """No more outputs will come. Call it on the event loop."""
+        self.closed.set()
+        self._filled.set()
