@@ -1,5 +1,6 @@
 """The table of commands, and the options that come before any of them."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import typer
@@ -15,8 +16,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-_LIVE = [live.demo, live.run, live.feed]
-_OFFLINE = [replay.replay, evaluate.simulate, evaluate.score, check.check]
+Command = Callable[..., None]
+
+_LIVE: list[Command] = [live.demo, live.run, live.feed]
+_OFFLINE: list[Command] = [replay.replay, evaluate.simulate, evaluate.score, check.check]
 for _command in _LIVE + _OFFLINE:
     app.command()(_command)
 

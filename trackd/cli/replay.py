@@ -3,7 +3,7 @@
 import gc
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,7 +15,7 @@ from trackd.cli.options import ConfigOption, SetOption
 from trackd.errors import InputError
 
 if TYPE_CHECKING:
-    from trackd.messages import Frame
+    from trackd.messages import Frame, Output
     from trackd.recordings import Recording
     from trackd.tracker import Tracker
 
@@ -70,7 +70,7 @@ def replay(
         with progress(scans.size, "B") as advance:
             for frame in _track(scans, tracker, skips, advance):
                 frames, used = frames + 1, used + frame.scans
-                results = {
+                results: dict[str, Sequence[Output]] = {
                     "tracks": [frame.tracks],
                     "smoothed": frame.smoothed,
                     "intensity": [frame.intensity] if frame.intensity else [],

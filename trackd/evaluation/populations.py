@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -50,7 +50,7 @@ class Modelled:
         births = rng.poisson(config.targets.birth_rate * step)
         new = self._newborn(t, crowd.issued, births, config, rng)
         elapsed = np.concatenate([np.full(len(crowd.id), step), rng.uniform(0, step, births)])
-        rows = (np.concatenate(pair) for pair in zip(crowd[2:], new[2:], strict=True))
+        rows: list[Any] = [np.concatenate(pair) for pair in zip(crowd[2:], new[2:], strict=True)]
         everyone = self._move(Crowd(t, new.issued, *rows), elapsed, config, rng)
         alive = rng.exponential(config.targets.lifetime, len(elapsed)) > elapsed
         alive &= inside(np.array(config.tracker.region), everyone.position)
@@ -64,7 +64,7 @@ class Modelled:
         return Crowd(t, issued + count, ids, position, velocity, np.zeros(count))
 
     def _move(self, crowd: Crowd, elapsed: Floats, config: Config, rng: Generator) -> Crowd:
-        """Given its change of velocity, a target's position is Gaussian with variance q T^3 / 12."""
+        """Given the change of velocity, the position is Gaussian with variance q T^3 / 12."""
         seconds = elapsed[:, None]
         sigma = np.sqrt(config.targets.process_noise * seconds)
         change, wander = sigma * rng.standard_normal((2, *crowd.position.shape))

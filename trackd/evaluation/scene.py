@@ -21,7 +21,8 @@ class Schedule(NamedTuple):
         return round((index + 1 - self.phase) * period / self.rate, 6)
 
 
-class Orbit(NamedTuple):
+@dataclass(frozen=True)
+class Orbit:
     """The motion of a platform that circles counter-clockwise, facing forward."""
 
     centre: tuple[float, float]

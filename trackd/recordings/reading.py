@@ -52,7 +52,8 @@ class Recording:
     def _read(self) -> Iterator[Scan | Rejected]:
         readable, cause = False, "it is empty"
         with self:
-            for index, (self.place, item) in enumerate(jsonl.read_scans(self._source)):
+            for index, (place, item) in enumerate(jsonl.read_scans(self._source)):
+                self.place = place
                 if isinstance(item, Scan):
                     readable = True
                     yield self._if_configured(item)

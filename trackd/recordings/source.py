@@ -74,7 +74,7 @@ class _Rewound:
         self._ahead = self._file.read(4)
         return self._ahead
 
-    def read(self, size: int = -1, /) -> bytes:
+    def read(self, size: int, /) -> bytes:
         data, self._ahead = self._ahead[:size], self._ahead[size:]
         # gzip takes a short read of a header field for the end of the file.
         read = self._file.read if size <= 16 else self._file.read1
