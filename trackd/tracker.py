@@ -1,16 +1,15 @@
 """The library's front door: scans in, frames out. The daemon and replay are thin shells on it."""
 
-import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from trackd.config import Config
-from trackd.filters import Pipeline
+from trackd.filters.pipeline import Listener, Pipeline
+from trackd.filters.rehearsal import rehearsal_scans
 from trackd.fusion import Batch, Synchroniser
-from trackd.messages import Frame, Output, Scan, ScanRejected
-
-Listener = Callable[[str, Output], None]
+from trackd.jit import announcing_compilation
+from trackd.messages import Event, Frame, Scan
 
 
 class Tracker:
@@ -36,6 +35,9 @@ class Tracker:
         self._listener = listener or (lambda topic, output: None)
         self._pipeline = Pipeline(config, smoothed=smoothed, intensity=intensity)
         self._fusion = Synchroniser(config.sensors, config.tracker.period, config.tracker.wait)
+        self._smoothed, self._intensity = smoothed, intensity
+        self._events: list[Event] = []  # of the sensors, for the next frame
+        self._newest: Frame | None = None
 
     def push(self, scan: Scan | Mapping[str, Any], now: float | None = None) -> list[Frame]:
         """Add a scan, and return the frames that it finishes.
@@ -44,7 +46,7 @@ class Tracker:
         """
         if not isinstance(scan, Scan):
             scan = Scan.from_message(scan)
-        self._check(scan)
+        self._pipeline.sensors.check(scan)
         self._fusion.add(scan, now)
         return self.poll(now)
 
@@ -52,12 +54,27 @@ class Tracker:
         """Return the frames whose wait is over at `now`."""
         frames = []
         while (batch := self._fusion.release(now)) is not None:
+            self._announce_sensors()
             frames.append(self._process(batch))
+        self._announce_sensors()
         return frames
 
     def flush(self) -> list[Frame]:
-        """End the feed: return the pending frames. The last carries the smoothed output's tail."""
-        raise NotImplementedError
+        """End the feed: return the pending frames. The last carries the smoothed output's tail.
+
+        If none was pending, the tail comes with a repeat of the last frame, whose `scans` is 0.
+        """
+        frames = []
+        while (batch := self._fusion.release_anyway()) is not None:
+            frames.append(self._process(batch))
+        tail = self._pipeline.smoothed_tail()
+        for tracks in tail:
+            self._listener("smoothed", tracks)
+        if frames:
+            frames[-1].smoothed.extend(tail)
+        elif tail and self._newest is not None:
+            frames.append(replace(self._newest, smoothed=tail, intensity=None, events=[], scans=0))
+        return frames
 
     @property
     def deadline(self) -> float | None:
@@ -79,4 +96,19 @@ class Tracker:
 
         `on_compile` is called once, first, if any kernel is not in the cache and must be compiled.
         """
-        raise NotImplementedError
+        with announcing_compilation(on_compile):
+            rehearsal = Tracker(self.config, smoothed=self._smoothed, intensity=self._intensity)
+            for scan in rehearsal_scans(self.config):
+                rehearsal.push(scan)
+            rehearsal.flush()
+
+    def _process(self, batch: Batch) -> Frame:
+        frame = self._pipeline.process(batch.scans, self._listener)
+        self._newest = replace(frame, events=self._events + frame.events, waited=batch.waited)
+        self._events = []
+        return self._newest
+
+    def _announce_sensors(self) -> None:
+        for event in self._fusion.take_events():
+            self._listener("events", event)
+            self._events.append(event)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from trackd.config.base import BadValue, Coordinate, NonNegative, Positive, Probability, Table
-from trackd.config.service import Mqtt
+from trackd.config.service import Mqtt, Service
 
 Interval = Annotated[list[Coordinate], Field(min_length=2, max_length=2)]
 
@@ -79,6 +79,9 @@ class Targets(Table):
     lifetime: Positive = Field(120.0, description="Mean seconds that a target lasts.")
     birth_rate: NonNegative = Field(0.2, description="New targets a second in the region.")
     initial_count: NonNegative = Field(1.0, description="Expected targets at the start.")
+    exit_probability: float = Field(
+        0.9, ge=0, le=1, description="Chance that a target ends as it leaves the region."
+    )
 
 
 class Sensor(Table):
@@ -109,6 +112,11 @@ class Sensor(Table):
     )
     compass: bool = Field(
         False, description="Bearings run clockwise, and the heading clockwise from north (+y)."
+    )
+    starts_tracks: bool | None = Field(
+        None,
+        description="Whether its detections start tracks. Default: yes, but for a bearing sensor "
+        "beside one that gives positions or ranges.",
     )
 
     @model_validator(mode="after")
@@ -144,6 +152,7 @@ class Config(Table):
     targets: Targets = Field(default_factory=lambda: Targets.model_validate({}))
     sensors: dict[str, Sensor] = Field(min_length=1)
     mqtt: Mqtt = Field(default_factory=lambda: Mqtt.model_validate({}))
+    service: Service = Field(default_factory=lambda: Service.model_validate({}))
 
     @model_validator(mode="after")
     def _sensors_fit(self) -> Self:

@@ -1,0 +1,161 @@
+import numpy as np
+import pytest
+from support import POSITION, constant_velocity, make_config, scan, track
+
+from trackd import ScanRejected, Tracker
+
+
+def line(frames, start=(20.0, 50.0), velocity=(2.0, 1.0)):
+    return np.add(start, np.outer(np.arange(frames), velocity))
+
+
+def ids(frames):
+    return {i for frame in frames for i in frame.tracks.id.tolist()}
+
+
+def test_a_lone_target_gets_the_kalman_filter_and_the_batch_smoother():
+    z = line(12) + np.random.default_rng(0).normal(0, 1, (12, 2))
+    config = make_config({"a": POSITION | {"false_alarms": 0, "detection_probability": 1}}, lag=3)
+    frames = track(config, [scan(t, [y]) for t, y in enumerate(z)], smoothed=True)
+    smoothed = [past for frame in frames for past in frame.smoothed]
+    assert [past.t for past in smoothed] == list(range(12))
+    move, noise = constant_velocity(1, 0.05)
+
+    def least_squares(at, last):
+        """The state at one time given the detections up to another, from the joint information."""
+        size = 4 * (last + 1)
+        information, vector = np.zeros((size, size)), np.zeros(size)
+        information[2:4, 2:4] = np.eye(2) / 4
+        link = np.hstack([-move, np.eye(4)])
+        for k in range(last + 1):
+            information[4 * k : 4 * k + 2, 4 * k : 4 * k + 2] += np.eye(2)
+            vector[4 * k : 4 * k + 2] = z[k]
+            if k < last:
+                information[4 * k : 4 * k + 8, 4 * k : 4 * k + 8] += link.T @ np.linalg.solve(
+                    noise, link
+                )
+        cov, rows = np.linalg.inv(information), slice(4 * at, 4 * at + 2)
+        return (cov @ vector)[rows], cov[rows, rows]
+
+    for t in range(12):
+        for found, last in (frames[t].tracks, t), (smoothed[t], min(t + 3, 11)):
+            mean, cov = least_squares(t, last)
+            np.testing.assert_allclose(found.position, [mean], atol=1e-3)
+            np.testing.assert_allclose(found.covariance, [cov], atol=1e-3)
+
+
+def test_existence_after_misses_is_the_bernoulli_filters():
+    scans = [scan(t, [y] if t < 10 else []) for t, y in enumerate(line(13))]
+    frames = track(make_config(report_threshold=0.01), scans)
+    r = 1.0
+    for frame in frames[10:]:
+        r *= np.exp(-1 / 100)
+        r = r * 0.1 / (1 - r * 0.9)
+        assert frame.tracks.existence == pytest.approx([r], abs=2e-3)
+
+
+@pytest.mark.parametrize("window", [1, 3, 8])
+def test_the_smoother_revises_the_start_and_the_end(window):
+    scans = [scan(t, [y] if 5 <= t < 15 else []) for t, y in enumerate(line(30))]
+    frames = track(make_config(window=window), scans, smoothed=True)
+    assert [f.t for f in frames if len(f.tracks)][-1] == 15
+    present = [past.t for f in frames for past in f.smoothed if len(past)]
+    assert present[-1] == 14
+    assert window == 1 or present == list(range(5, 15))
+    assert [(e.kind, e.fields["id"]) for f in frames for e in f.events] == [
+        ("track_confirmed", 1),
+        ("track_ended", 1),
+    ]
+
+
+def test_crossing_targets_keep_their_ids_in_clutter():
+    rng = np.random.default_rng(4)
+    paths = np.stack([line(40, (20, 60), (3, 2)), line(40, (20, 140), (3, -2))], axis=1)
+    scans = [
+        scan(t, np.vstack([rng.normal(x, 1), rng.uniform(0, 200, (2, 2))]))
+        for t, x in enumerate(paths)
+    ]
+    frames = track(make_config(), scans)
+    order = np.argsort(frames[5].tracks.position[:, 1])
+    assert frames[-1].tracks.id.tolist() == frames[5].tracks.id.tolist()
+    np.testing.assert_allclose(frames[-1].tracks.position[order], paths[-1], atol=3)
+
+
+def test_a_target_between_two_coverages_is_not_counted_as_missed():
+    sites = {"a": [20, 50], "b": [110, 50]}
+    config = make_config({n: POSITION | {"position": p, "max_range": 30} for n, p in sites.items()})
+    scans = [
+        scan(t, [x - site] if np.linalg.norm(x - site) < 30 else [], name)
+        for t, x in enumerate(line(30, (10, 50), (4, 0)))
+        for name, site in sites.items()
+    ]
+    frames = track(config, scans)
+    assert [len(frame.tracks) for frame in frames[3:]] == [1] * 27
+    assert len(ids(frames)) == 1
+
+
+def test_a_target_that_leaves_the_region_ends_unless_a_sensor_follows_it():
+    path = line(30, (150, 50), (4, 0))
+    frames = track(make_config(), [scan(t, [x] if x[0] < 200 else []) for t, x in enumerate(path)])
+    assert [len(frame.tracks) for frame in frames[14:]] == [0] * 16
+    far = make_config({"a": POSITION | {"max_range": 500}})
+    frames = track(far, [scan(t, [x]) for t, x in enumerate(path)])
+    assert [frame.tracks.id.tolist() for frame in frames[3:]] == [[1]] * 27
+
+
+def test_a_moving_turning_radar_follows_a_target_in_three_dimensions():
+    radar = {"kind": "range-bearing", "noise": [0.5, 0.005, 0.005], "max_range": 300}
+    path, scans = line(25, (60, 100, 40), (2, 0, 1)), []
+    for t, x in enumerate(path):
+        pose = {"position": [150 - t, 90 + t, 2], "heading": 0.3 * t}
+        d = x - pose["position"]
+        bearing = np.arctan2(d[1], d[0]) - pose["heading"]  # left unwrapped on purpose
+        row = [np.linalg.norm(d), bearing, np.arcsin(d[2] / np.linalg.norm(d))]
+        scans.append(scan(t, [row], pose=pose))
+    frames = track(make_config({"a": radar}, region=[[0, 200]] * 3), scans)
+    assert len(ids(frames)) == 1
+    np.testing.assert_allclose(frames[-1].tracks.position, path[-1:], atol=0.3)
+
+
+def test_bearings_from_two_sites_locate_a_target():
+    sites = {"a": [0, 0], "b": [200, 0]}
+    camera = {"kind": "bearing", "noise": [0.005], "false_alarms": 0.1}
+    path = line(30, (70, 120), (1, 0.5))
+    scans = [
+        scan(t, [[np.arctan2(*(x - site)[::-1])]], name)
+        for t, x in enumerate(path)
+        for name, site in sites.items()
+    ]
+    frames = track(make_config({n: camera | {"position": p} for n, p in sites.items()}), scans)
+    np.testing.assert_allclose(frames[-1].tracks.position, path[-1:], atol=1)
+
+
+def test_a_track_starts_even_where_births_are_very_rare():
+    config = make_config(
+        {"a": POSITION | {"false_alarms": 20}}, {"birth_rate": 1e-5, "initial_count": 0}
+    )
+    frames = track(config, [scan(t, [x]) for t, x in enumerate(line(15))])
+    assert len(frames[-1].tracks) == 1
+
+
+def test_rejected_scans_harm_nothing():
+    scans = [scan(t, [x]) for t, x in enumerate(line(10))]
+    tracker, frames = Tracker(make_config()), []
+    for good in scans:
+        frames += tracker.push(good)
+        for bad in scan(99, [[1, 2]], "other"), scan(99, [[1, 2, 3]]), scan(99, [[1, np.nan]]):
+            with pytest.raises(ScanRejected):
+                tracker.push(bad)
+    frames += tracker.flush()
+    clean = track(make_config(), scans)
+    assert [f.tracks.to_message() for f in frames] == [f.tracks.to_message() for f in clean]
+
+
+def test_other_outputs_do_not_change_the_tracks():
+    rng = np.random.default_rng(5)
+    scans = [scan(t, np.vstack([x, rng.uniform(0, 200, (5, 2))])) for t, x in enumerate(line(20))]
+    plain, full = (
+        track(make_config(), scans),
+        track(make_config(), scans, smoothed=True, intensity=True),
+    )
+    assert [f.tracks.to_message() for f in plain] == [f.tracks.to_message() for f in full]

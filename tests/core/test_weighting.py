@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from support import enumerate_leaves, make_problem, random_trees
+
+from trackd.weighting import weigh
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_exact_equals_enumeration(seed):
+    trees = random_trees(np.random.default_rng(seed), trees=5, scans=3, per_scan=4, leaves=4)
+    weights = weigh(make_problem(trees), "exact")
+    assert weights.approximate == 0
+    np.testing.assert_allclose(weights.probability, enumerate_leaves(trees), atol=1e-10)
+
+
+def test_exact_handles_more_detections_than_fit_in_a_word():
+    trees = random_trees(np.random.default_rng(0), trees=3, scans=90, per_scan=40, leaves=8)
+    weights = weigh(make_problem(trees), "exact")
+    assert len(weights.graph.detection) > 128
+    np.testing.assert_allclose(weights.probability, enumerate_leaves(trees), atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_fixed_point_is_exact_on_a_chain(seed):
+    weights = np.exp(np.random.default_rng(seed).normal(1, 2, (6, 2)))
+    trees = [[(1.0, []), (a, [n]), (b, [n + 1])] for n, (a, b) in enumerate(weights)]
+    found = weigh(make_problem(trees), "saddle").probability
+    np.testing.assert_allclose(found, enumerate_leaves(trees), atol=1e-3)
+
+
+def test_fixed_point_is_close_on_loops():
+    errors = []
+    for seed in range(30):
+        trees = random_trees(np.random.default_rng(seed), 5, scans=2, per_scan=6, leaves=4)
+        found = weigh(make_problem(trees), "saddle").probability
+        errors.append(np.abs(found - enumerate_leaves(trees)).reshape(5, -1).max(axis=1).mean())
+    assert np.mean(errors) < 0.05
+
+
+def test_weights_far_apart_keep_their_small_digits():
+    trees = [[(1e-100, []), (1.0, [0])], [(1e-90, []), (1.0, [0])]]
+    found = weigh(make_problem(trees), "saddle").probability
+    np.testing.assert_allclose(found, [1e-10, 1, 1, 1e-10], rtol=1e-6)
+
+
+def test_a_cluster_too_large_for_exact_is_counted_and_approximated():
+    trees = [[(1.0, [])] + [(5.0, [m]) for m in range(40)] for _ in range(40)]
+    weights = weigh(make_problem(trees), "exact")
+    assert weights.approximate == 1
+    table = weights.probability.reshape(40, 41)
+    np.testing.assert_allclose(table.sum(axis=1), 1)
+    assert (table[:, 1:].sum(axis=0) < 1.001).all()

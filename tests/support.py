@@ -1,0 +1,82 @@
+"""Small configs, random problems and brute-force answers that several test files use."""
+
+import itertools
+
+import numpy as np
+
+from trackd import Tracker
+from trackd.config import parse_config
+from trackd.weighting import Problem
+
+POSITION = {"kind": "position", "noise": [1, 1], "detection_probability": 0.9, "false_alarms": 2}
+
+
+def make_config(sensors=None, targets=None, **tracker):
+    return parse_config(
+        {
+            "tracker": {"period": 1.0, "region": [[0, 200], [0, 200]], **tracker},
+            "targets": {
+                "process_noise": 0.05,
+                "speed": 2,
+                "lifetime": 100,
+                "birth_rate": 0.02,
+                "initial_count": 2,
+                **(targets or {}),
+            },
+            "sensors": sensors or {"a": POSITION},
+        }
+    )
+
+
+def scan(t, z, sensor="a", **more):
+    return {"sensor": sensor, "t": t, "z": np.asarray(z, float).tolist(), **more}
+
+
+def track(config, scans, **outputs):
+    tracker = Tracker(config, **outputs)
+    return [frame for s in scans for frame in tracker.push(s)] + tracker.flush()
+
+
+def make_problem(trees):
+    """From a list of trees, each a list of (weight, detections)."""
+    leaves = [leaf for tree in trees for leaf in tree]
+    claim = np.array([m for _, claims in leaves for m in claims], np.int64)
+    return Problem(
+        np.cumsum([0, *map(len, trees)]),
+        np.array([weight for weight, _ in leaves], float),
+        np.cumsum([0, *(len(claims) for _, claims in leaves)]),
+        claim,
+        np.ones(len(claim)),
+    )
+
+
+def random_trees(rng, trees, scans, per_scan, leaves, spread=2.0):
+    def leaf():
+        rows = rng.integers(-1, per_scan, scans)
+        claims = [k * per_scan + m for k, m in enumerate(rows) if m >= 0]
+        return float(np.exp(rng.normal(1, spread))), claims
+
+    return [[(1.0, [])] + [leaf() for _ in range(leaves)] for _ in range(trees)]
+
+
+def enumerate_leaves(trees):
+    """Every leaf's probability, by trying every joint choice."""
+    sums = [np.zeros(len(tree)) for tree in trees]
+    for choice in itertools.product(*(range(len(tree)) for tree in trees)):
+        picked = [tree[h] for tree, h in zip(trees, choice, strict=True)]
+        claims = [m for _, claimed in picked for m in claimed]
+        if len(claims) == len(set(claims)):
+            weight = np.prod([w for w, _ in picked])
+            for total, h in zip(sums, choice, strict=True):
+                total[h] += weight
+    return np.concatenate([total / total.sum() for total in sums])
+
+
+def gaussian(x, mean, cov):
+    gap = np.asarray(x) - mean
+    return np.exp(-gap @ np.linalg.solve(cov, gap) / 2) / np.sqrt(np.linalg.det(2 * np.pi * cov))
+
+
+def constant_velocity(dt, q, axes=2):
+    move = np.kron([[1, dt], [0, 1]], np.eye(axes))
+    return move, q * np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(axes))

@@ -1,0 +1,1 @@
+"""The filters of the catalog, and the pipeline that runs them."""

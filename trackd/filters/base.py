@@ -1,0 +1,32 @@
+"""What the pipeline asks of a filter."""
+
+from abc import ABC, abstractmethod
+
+from trackd.arrays import Ints
+from trackd.filters.estimates import Estimates
+from trackd.filters.smoother import Smoother
+from trackd.models.sensors import Look
+
+
+class Filter(ABC):
+    """Each frame: `update`, then `estimates`, then `close`."""
+
+    @abstractmethod
+    def update(self, looks: list[Look], smoother: Smoother) -> None:
+        """Apply one frame's scans. A filter that keeps histories shows them to the smoother."""
+
+    @abstractmethod
+    def estimates(self) -> Estimates:
+        """The targets to report now."""
+
+    @abstractmethod
+    def close(self, smoother: Smoother) -> None:
+        """End the frame. Work that can wait until the tracks are out belongs here."""
+
+    @abstractmethod
+    def lineages(self) -> Ints:
+        """Those that may still be reported, in any order. A track ends when it leaves these."""
+
+    @abstractmethod
+    def statistics(self) -> dict[str, float]:
+        """Gauges for the operator, always under the same names."""

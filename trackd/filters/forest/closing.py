@@ -1,0 +1,90 @@
+"""Close the oldest frame of the window: the one approximation of a sliding batch."""
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.filters.forest.arrays import Forest, blank_forest
+from trackd.filters.forest.growing import rescale_tree
+from trackd.jit import inner, kernel
+from trackd.models.belief import absorb, normalise, separation
+from trackd.weighting.problem import Graph
+
+
+@kernel
+def closed_weights(forest: Forest, graph: Graph, radius: Floats, open_from: int) -> Floats:
+    """Each leaf's weight times the radii of its detections with serials below `open_from`."""
+    weight = forest.problem.weight.copy()
+    for leaf in range(len(weight)):
+        for place in range(graph.first_use[leaf], graph.first_use[leaf + 1]):
+            edge = graph.use[place]
+            if graph.detection[graph.edge_contest[edge]] < open_from:
+                weight[leaf] *= radius[edge]
+    return weight
+
+
+@inner
+def _agree(forest: Forest, leaf: int, other: int) -> bool:
+    for frame in range(forest.path.shape[1] - 1, 0, -1):
+        if forest.path[leaf, frame] != forest.path[other, frame]:
+            return False
+    return True
+
+
+@kernel
+def merge(
+    forest: Forest, weight: Floats, open_from: int, axes: int, gate: float
+) -> tuple[Forest, int]:
+    """Slide the window by a frame, and merge the leaves of a tree that agree on the rest.
+
+    Leaves whose states are more than `gate` apart (see `separation`) stay apart. Returns a forest
+    with room to spare, and its number of leaves.
+    """
+    old, (leaves, window) = forest.problem, forest.path.shape
+    _, modes, size = forest.beliefs.mean.shape
+    new = blank_forest(len(forest.peak), leaves, len(old.claim), window, modes, size)
+    problem = new.problem
+    leader = np.empty(leaves, np.int64)  # of each merged leaf, the old leaf of most mass
+    count, claims = 0, 0
+    for tree in range(len(forest.peak)):
+        start = count
+        for leaf in range(old.first_leaf[tree], old.first_leaf[tree + 1]):
+            to, mass = start, weight[leaf] * forest.existence[leaf]
+            while to < count:
+                if _agree(forest, leaf, leader[to]) and (
+                    mass == 0.0
+                    or new.existence[to] == 0.0
+                    or separation(forest.beliefs, leader[to], leaf, 2 * axes) <= gate
+                ):
+                    break
+                to += 1
+            if to == count:
+                count += 1
+                leader[to] = leaf
+                for frame in range(window - 1):
+                    new.path[to, frame] = forest.path[leaf, frame + 1]
+                for place in range(old.first_claim[leaf], old.first_claim[leaf + 1]):
+                    if old.claim[place] >= open_from:
+                        problem.claim[claims], problem.radius[claims] = (
+                            old.claim[place],
+                            old.radius[place],
+                        )
+                        claims += 1
+                problem.first_claim[count] = claims
+            best = leader[to]
+            if (mass, weight[leaf]) > (weight[best] * forest.existence[best], weight[best]):
+                leader[to] = leaf
+            problem.weight[to] += weight[leaf]
+            new.probability[to] += forest.probability[leaf]
+            if mass > 0.0:
+                new.existence[to] += mass
+                absorb(new.beliefs, to, forest.beliefs, leaf, mass)
+        for to in range(start, count):
+            best = leader[to]
+            normalise(new.beliefs, to)
+            if new.existence[to] > 0.0:
+                new.existence[to] = min(new.existence[to] / problem.weight[to], 1.0)
+            new.detection[to], new.lineage[to] = forest.detection[best], forest.lineage[best]
+            new.ancestor[to] = forest.ancestor[best]
+        problem.first_leaf[tree + 1], new.peak[tree] = count, forest.peak[tree]
+        rescale_tree(problem.weight, start, count)
+    return new, count

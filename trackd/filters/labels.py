@@ -1,0 +1,57 @@
+"""Track ids: given to a lineage when it is first reported, and never used again."""
+
+import numpy as np
+
+from trackd.arrays import Flags, Ints
+from trackd.messages import Event
+
+_OPEN = np.iinfo(np.int64).max
+
+
+class Labels:
+    def __init__(self, lag: int) -> None:
+        self._lag = lag
+        self.next_id = 1
+        self._frame = 0
+        self._lineage = np.zeros(0, np.int64)  # sorted
+        self._id = np.zeros(0, np.int64)
+        self._ended = np.zeros(0, np.int64)  # in which frame
+
+    def known(self, lineage: Ints) -> Flags:
+        """Which of these have an id."""
+        if not len(self._lineage):
+            return np.zeros(len(lineage), np.bool_)
+        place = np.minimum(np.searchsorted(self._lineage, lineage), len(self._lineage) - 1)
+        return np.asarray(self._lineage[place] == lineage)
+
+    def ids(self, lineage: Ints) -> Ints:
+        return self._id[np.searchsorted(self._lineage, lineage)]
+
+    def confirm(self, t: float, lineage: Ints) -> list[Event]:
+        """Give ids to those of these distinct lineages that have none."""
+        new = lineage[~self.known(lineage)]
+        if not len(new):
+            return []
+        ids = np.arange(self.next_id, self.next_id + len(new))
+        self.next_id += len(new)
+        self._lineage, self._id = np.append(self._lineage, new), np.append(self._id, ids)
+        self._ended = np.append(self._ended, np.full(len(new), _OPEN))
+        self._keep(np.argsort(self._lineage, kind="stable"))
+        return [Event("track_confirmed", t, {"id": i}) for i in ids.tolist()]
+
+    def end_frame(self, t: float, alive: Ints) -> list[Event]:
+        """End the tracks whose lineages are gone. Their ids stay for the smoothed output."""
+        self._frame += 1
+        gone = self._ended == _OPEN
+        gone[np.searchsorted(self._lineage, alive[self.known(alive)])] = False
+        self._ended = np.where(gone, self._frame, self._ended)
+        events = [Event("track_ended", t, {"id": i}) for i in self._id[gone].tolist()]
+        self._keep(np.flatnonzero(self._ended >= self._frame - self._lag))
+        return events
+
+    def _keep(self, rows: Ints) -> None:
+        self._lineage, self._id, self._ended = (
+            self._lineage[rows],
+            self._id[rows],
+            self._ended[rows],
+        )

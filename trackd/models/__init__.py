@@ -1,0 +1,1 @@
+"""One target's motion, how sensors see it, and where new targets come from."""

@@ -1,0 +1,122 @@
+"""Beliefs about single targets: one Gaussian for each motion mode, in flat arrays.
+
+A state is position, then velocity, then whatever the motion model adds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.jit import inner, kernel
+
+
+class Beliefs(NamedTuple):
+    mode: Floats  # (rows, modes), each row sums to 1
+    mean: Floats  # (rows, modes, state)
+    cov: Floats  # (rows, modes, state, state)
+
+    def take(self, rows: Ints) -> "Beliefs":
+        return Beliefs(self.mode[rows], self.mean[rows], self.cov[rows])
+
+    def joined(self, other: "Beliefs") -> "Beliefs":
+        return Beliefs(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+
+
+@kernel
+def blank_beliefs(rows: int, modes: int, size: int) -> Beliefs:
+    """Rows of no weight, ready for `absorb`."""
+    return Beliefs(
+        np.zeros((rows, modes)), np.zeros((rows, modes, size)), np.zeros((rows, modes, size, size))
+    )
+
+
+@inner
+def copy_belief(source: Beliefs, row: int, target: Beliefs, to: int) -> None:
+    _, modes, size = source.mean.shape
+    for k in range(modes):
+        target.mode[to, k] = source.mode[row, k]
+        for i in range(size):
+            target.mean[to, k, i] = source.mean[row, k, i]
+            for j in range(size):
+                target.cov[to, k, i, j] = source.cov[row, k, i, j]
+
+
+@inner
+def blend(mean: Floats, cov: Floats, other_mean: Floats, other_cov: Floats, share: float) -> None:
+    """Replace N(mean, cov) by the Gaussian with the moments of its mixture with another.
+
+    m = m1 + s d and P = (1 - s) P1 + s P2 + s (1 - s) d d', with d = m2 - m1 and s the share.
+    """
+    size = len(mean)
+    if share >= 1.0:
+        for i in range(size):
+            mean[i] = other_mean[i]
+            for j in range(size):
+                cov[i, j] = other_cov[i, j]
+    elif share > 0.0:
+        for i in range(size):
+            for j in range(size):
+                spread = (other_mean[i] - mean[i]) * (other_mean[j] - mean[j])
+                cov[i, j] = (1 - share) * (cov[i, j] + share * spread) + share * other_cov[i, j]
+        for i in range(size):
+            mean[i] += share * (other_mean[i] - mean[i])
+
+
+@inner
+def absorb(total: Beliefs, to: int, source: Beliefs, row: int, weight: float) -> None:
+    """Add a weighted belief to a running mixture, mode by mode. Finish with `normalise`."""
+    for k in range(source.mode.shape[1]):
+        mass = weight * source.mode[row, k]
+        total.mode[to, k] += mass
+        share = mass / total.mode[to, k] if total.mode[to, k] > 0.0 else 1.0
+        blend(total.mean[to, k], total.cov[to, k], source.mean[row, k], source.cov[row, k], share)
+
+
+@inner
+def normalise(beliefs: Beliefs, row: int) -> float:
+    """Scale a row's mode weights to sum to 1, and return what they summed to."""
+    modes = beliefs.mode.shape[1]
+    total = 0.0
+    for k in range(modes):
+        total += beliefs.mode[row, k]
+    for k in range(modes):
+        beliefs.mode[row, k] = beliefs.mode[row, k] / total if total > 0.0 else 1.0 / modes
+    return total
+
+
+@inner
+def mix_modes(beliefs: Beliefs, row: int, weights: Floats, mean: Floats, cov: Floats) -> None:
+    """The leading moments, as many as `mean` holds, of a row's modes under these weights."""
+    total = 0.0
+    for k in range(len(weights)):
+        total += weights[k]
+        share = weights[k] / total if total > 0.0 else 1.0
+        blend(mean, cov, beliefs.mean[row, k], beliefs.cov[row, k], share)
+
+
+@kernel
+def moments(beliefs: Beliefs, size: int) -> tuple[Floats, Floats]:
+    """Mean and covariance of the first `size` state entries of every row, over its modes."""
+    rows = len(beliefs.mode)
+    mean, cov = np.empty((rows, size)), np.empty((rows, size, size))
+    for row in range(rows):
+        mix_modes(beliefs, row, beliefs.mode[row], mean[row], cov[row])
+    return mean, cov
+
+
+@inner
+def separation(beliefs: Beliefs, row: int, other: int, size: int) -> float:
+    """How far apart two rows are: the largest squared gap in one of the first `size` entries.
+
+    Gaps are in standard deviations of `row`, in its likeliest mode.
+    """
+    k = 0
+    for mode in range(beliefs.mode.shape[1]):
+        if beliefs.mode[row, mode] > beliefs.mode[row, k]:
+            k = mode
+    largest = 0.0
+    for i in range(size):
+        gap = beliefs.mean[row, k, i] - beliefs.mean[other, k, i]
+        largest = max(largest, gap * gap / beliefs.cov[row, k, i, i])
+    return largest

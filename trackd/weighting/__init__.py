@@ -1,0 +1,40 @@
+"""Leaf probabilities: each possible history's share of Bayes' rule."""
+
+from typing import NamedTuple
+
+from trackd.arrays import Floats
+from trackd.weighting.cavity import cavity
+from trackd.weighting.problem import Graph, Problem, link
+from trackd.weighting.refine import refine
+
+__all__ = ["Problem", "Weights", "weigh"]
+
+_TOLERANCE = 1e-3  # on the change of a probability p in a sweep, in units of sqrt(p)
+_SWEEPS = 50
+_NEAREST = 6  # trees that are solved together inside a larger cluster
+_SMALL_CLUSTER, _SMALL_STEPS = 12, 10_000
+_EXACT_STEPS = 200_000
+
+
+class Weights(NamedTuple):
+    probability: Floats  # (leaves,)
+    graph: Graph
+    radius: Floats  # (edges,) of the cavity fixed point
+    approximate: int  # clusters that were meant to be solved exactly, but were too large
+
+
+def weigh(problem: Problem, method: str, *, one_frame: bool = False) -> Weights:
+    """Weight the leaves by one of the methods of `tracker.weighting`.
+
+    `saddle` is the cavity fixed point. On `one_frame`, where a tree has few leaves, it goes on to
+    solve each tree exactly with its nearest rivals.
+    """
+    graph, radius = link(problem)
+    state = cavity(problem, graph, radius, 1e-12 if method == "exact" else _TOLERANCE, _SWEEPS)
+    probability, approximate = state.probability, 0
+    if method == "exact":
+        trees = len(problem.first_leaf)
+        probability, approximate = refine(problem, graph, state, trees, _NEAREST, _EXACT_STEPS)
+    elif one_frame:
+        probability, _ = refine(problem, graph, state, _SMALL_CLUSTER, _NEAREST, _SMALL_STEPS)
+    return Weights(probability, graph, state.radius, approximate)
