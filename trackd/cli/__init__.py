@@ -1,5 +1,6 @@
 """The `trackd` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit: 0 done, 2 bad usage or input, 1 anything else."""
     # trackd's matrices are tiny: a BLAS thread pool would only spin at start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a sensor's name may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     from trackd.cli.app import app
 
     try:

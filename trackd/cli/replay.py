@@ -69,9 +69,10 @@ def replay(
         frames = used = 0
         with progress(scans.size, "B") as advance:
             for frame in _track(scans, tracker, skips, advance):
-                frames, used = frames + 1, used + frame.scans
+                is_new = frame.scans > 0  # if not, it only carries the smoothed output's tail
+                frames, used = frames + is_new, used + frame.scans
                 results: dict[str, Sequence[Output]] = {
-                    "tracks": [frame.tracks],
+                    "tracks": [frame.tracks] if is_new else [],
                     "smoothed": frame.smoothed,
                     "intensity": [frame.intensity] if frame.intensity else [],
                 }

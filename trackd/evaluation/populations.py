@@ -1,7 +1,7 @@
 """The true targets of a scene: how they appear, move and end."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -50,11 +50,13 @@ class Modelled:
         births = rng.poisson(config.targets.birth_rate * step)
         new = self._newborn(t, crowd.issued, births, config, rng)
         elapsed = np.concatenate([np.full(len(crowd.id), step), rng.uniform(0, step, births)])
-        rows: list[Any] = [np.concatenate(pair) for pair in zip(crowd[2:], new[2:], strict=True)]
+        pairs: Iterable[Any] = zip(crowd[2:], new[2:], strict=True)
+        rows = map(np.concatenate, pairs)
         everyone = self._move(Crowd(t, new.issued, *rows), elapsed, config, rng)
         alive = rng.exponential(config.targets.lifetime, len(elapsed)) > elapsed
         alive &= inside(np.array(config.tracker.region), everyone.position)
-        return Crowd(t, new.issued, *(column[alive] for column in everyone[2:]))
+        columns: Iterable[Any] = everyone[2:]
+        return Crowd(t, new.issued, *(column[alive] for column in columns))
 
     def _newborn(self, t: float, issued: int, count: int, config: Config, rng: Generator) -> Crowd:
         low, high = np.transpose(config.tracker.region)
