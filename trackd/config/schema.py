@@ -11,7 +11,7 @@ from trackd.config.service import Mqtt, Service
 Interval = Annotated[list[Coordinate], Field(min_length=2, max_length=2)]
 
 # The columns of a detection, by the sensor's kind and the tracker's number of dimensions.
-_COLUMNS = {
+_COLUMNS: dict[tuple[str, int], list[tuple[str, ...]]] = {
     ("position", 2): [("x", "y")],
     ("position", 3): [("x", "y", "z")],
     ("range-bearing", 2): [("range", "bearing")],

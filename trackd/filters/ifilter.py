@@ -2,9 +2,9 @@
 
     Psi(h, g_1:L) = prod_l Psi_FA_l(g_l) * exp( int f(x) (h(x) prod_l Psi_BMD_l(g_l | x) - 1) dx )
 
-A frame's sensors are taken jointly: each way for one target to explain detections of several sensors
-is a leaf, in the tree of its first detection. At the frame's end every tree returns to the Poisson
-intensity f, which is the filter's one approximation besides the weighting.
+A frame's sensors are taken jointly: each way for one target to explain detections of several
+sensors is a leaf, in the tree of its first detection. At the frame's end every tree returns to
+the Poisson intensity f, which is the filter's one approximation besides the weighting.
 """
 
 import numpy as np
@@ -66,7 +66,7 @@ class IFilter(Filter):
 
 
 def _with_distinct_lineages(mixture: Mixture, window: Window) -> Mixture:
-    """Where heavy components share a lineage, the heaviest keeps it and the others start their own."""
+    """Where heavy components share a lineage, all but the heaviest start their own."""
     lineage = mixture.lineage.copy()
     others = np.ones(len(lineage), np.bool_)
     others[np.unique(lineage, return_index=True)[1]] = False

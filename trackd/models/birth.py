@@ -43,11 +43,11 @@ class Undetected:
         self._spread = np.diag((step / 2) ** 2)
         self._cell_volume = float(step.prod())
         self._covered: dict[int, tuple[bytes, Floats]] = {}
-        self.counts = np.full(len(index), self._targets.initial_count / len(index))
+        self.counts: Floats = np.full(len(index), self._targets.initial_count / len(index))
 
     @property
     def expected_count(self) -> float:
-        return float(self.counts.sum())
+        return float(np.sum(self.counts))
 
     def predict(self, dt: float) -> None:
         """dn/dt = birth_rate - n / lifetime."""
@@ -168,7 +168,7 @@ def _seeds(scan: Observation, region: Floats, cells: Ints, density: Floats) -> S
 
 @kernel
 def plant(seeds: Seeds, source: Ints, motion: Motion, beliefs: Beliefs) -> None:
-    """Row n of blank `beliefs` becomes seed source[n] with a new target's motion, unless negative."""
+    """Row n of blank `beliefs` becomes a new target at seed source[n], unless that is negative."""
     _, modes, size = beliefs.mean.shape
     for n in range(len(source)):
         seed = source[n]

@@ -108,6 +108,6 @@ class Window:
         self.undetected.predict(dt)
         seeds = self.undetected.seeds(look.scan)
         if not look.starts_tracks:
-            return Seeds(*(array[:0] for array in seeds))
+            return Seeds(seeds.detection[:0], seeds.odds[:0], seeds.position[:0], seeds.cov[:0])
         self.undetected.miss(look.sensor, look.scan)
         return seeds
