@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import structlog
-from amqtt.adapters import ReaderAdapter, StreamReaderAdapter, StreamWriterAdapter
+from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 from amqtt.broker import Broker
 
 from trackd.config.service import MQTT_PORT, Address
@@ -18,6 +18,7 @@ log = structlog.get_logger()
 
 _LAST_DELIVERIES = 0.25  # seconds for subscribers to get the final messages
 _SHUTDOWN_SECONDS = 2.0
+_UNSUPPORTED_VERSION = b"\x20\x02\x00\x01"  # a CONNACK with return code 1
 
 
 @asynccontextmanager
@@ -36,10 +37,14 @@ async def embedded_broker(server: socket.socket | None = None) -> AsyncIterator[
 
     async def serve_client(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
-            with suppress(ConnectionError, asyncio.CancelledError):
-                await broker.external_connected(
-                    StreamReaderAdapter(reader), StreamWriterAdapter(writer), "default"
-                )
+            with suppress(ConnectionError, EOFError, asyncio.CancelledError):
+                head = await _read_protocol(reader)
+                if head.endswith(b"MQTT\x05"):  # amqtt would leave it waiting for an answer
+                    writer.write(_UNSUPPORTED_VERSION)
+                    await reader.read(65_536)  # or the close might reset the connection
+                else:
+                    adapters = _PacedReader(reader, head), StreamWriterAdapter(writer)
+                    await broker.external_connected(*adapters, "default")
         finally:
             writer.close()
 
@@ -56,6 +61,14 @@ async def embedded_broker(server: socket.socket | None = None) -> AsyncIterator[
             await asyncio.wait_for(broker.shutdown(), _SHUTDOWN_SECONDS)
 
 
+async def _read_protocol(reader: asyncio.StreamReader) -> bytes:
+    """A CONNECT packet's start: its type, 1 to 4 bytes of length, the protocol and its version."""
+    head = await reader.readexactly(2)
+    while head[-1] & 0x80 and len(head) < 5:
+        head += await reader.readexactly(1)
+    return head + await reader.readexactly(7)
+
+
 class _Broker(Broker):  # type: ignore[misc]
     """amqtt, without its loss of the last messages of a client that disconnects.
 
@@ -64,22 +77,27 @@ class _Broker(Broker):  # type: ignore[misc]
     """
 
     async def _client_message_loop(self, client_session: Any, handler: Any) -> None:
-        reader = handler.reader
-        handler.reader = paced = _PacedReader(reader, client_session.delivered_message_queue)
+        reader: _PacedReader = handler.reader
+        reader.queue = client_session.delivered_message_queue
         try:
             await super()._client_message_loop(client_session, handler)
         finally:
-            paced.queue = asyncio.Queue()  # nobody empties the old one any more
+            reader.queue = None  # nobody empties it any more
 
 
-class _PacedReader(ReaderAdapter):  # type: ignore[misc]
-    def __init__(self, reader: ReaderAdapter, queue: asyncio.Queue[Any]) -> None:
-        self._reader, self.queue = reader, queue
+class _PacedReader(StreamReaderAdapter):  # type: ignore[misc]
+    """Gives `head` and then the rest of the stream, pausing while `queue` holds anything."""
+
+    def __init__(self, reader: asyncio.StreamReader, head: bytes) -> None:
+        super().__init__(reader)
+        self._head = head
+        self.queue: asyncio.Queue[Any] | None = None
 
     async def read(self, n: int = -1) -> bytes:
-        while not self.queue.empty():  # noqa: ASYNC110 (amqtt empties it within a few turns)
+        while self.queue and not self.queue.empty():  # noqa: ASYNC110 (it takes a few turns)
             await asyncio.sleep(0)
-        return bytes(await self._reader.read(n))
-
-    def feed_eof(self) -> None:
-        self._reader.feed_eof()
+        if not self._head:
+            return bytes(await super().read(n))
+        taken = self._head if n < 0 else self._head[:n]
+        self._head = self._head[len(taken) :]
+        return taken if len(taken) == n else taken + await self.read(max(n - len(taken), -1))

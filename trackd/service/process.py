@@ -1,6 +1,7 @@
 """What concerns the whole process: signals, interpreter settings and the way out."""
 
 import asyncio
+import gc
 import os
 import signal
 import sys
@@ -14,6 +15,8 @@ from trackd.service.worker import THREAD_NAME
 # The event loop gives up the GIL at every system call, and waits this long to get it back from a
 # busy tracking thread. At the default of 5 ms, reading one scan could take 25 ms.
 _SWITCH_INTERVAL = 0.0002
+# An output is thousands of lists that die at once; collecting while they live finds nothing.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def run_until_stopped(main: Callable[[asyncio.Event], Awaitable[None]]) -> None:
@@ -26,6 +29,7 @@ def run_until_stopped(main: Callable[[asyncio.Event], Awaitable[None]]) -> None:
         await main(stop)
 
     sys.setswitchinterval(_SWITCH_INTERVAL)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     disable_created_metrics()  # type: ignore[no-untyped-call]
     asyncio.run(with_signals())
     if any(thread.name == THREAD_NAME for thread in threading.enumerate()):

@@ -1,0 +1,235 @@
+"""A broker, a daemon and a plain paho client for the tests to start and stop."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+import urllib.error
+import urllib.request
+from collections import defaultdict
+from pathlib import Path
+
+import msgpack
+import numpy as np
+import paho.mqtt.client as mqtt
+from prometheus_client.parser import text_string_to_metric_families
+
+from trackd import Tracker, load_config
+
+TIMEOUT = 30
+COMPILE_TIMEOUT = 600
+MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
+TRACKD = [sys.executable, "-c", "from trackd.cli import main; main()"]
+
+CONFIG = """
+[tracker]
+period = 1.0
+region = [[0, 1000], [0, 1000]]
+lag = 3
+max_wait = 20
+
+[targets]
+initial_count = 3
+
+[sensors.north]
+kind = "position"
+noise = [2, 2]
+
+[sensors."süd 1"]
+kind = "position"
+noise = [3, 3]
+
+[service]
+metrics_interval = 0.2
+"""
+SENSORS = ("north", "süd 1")
+
+_EMBEDDED = """
+import sys
+from trackd.config.service import Address
+from trackd.service.broker import embedded_broker
+from trackd.service.process import run_until_stopped
+from trackd.service.sockets import listen
+
+async def main(stop):
+    async with embedded_broker(listen(Address("127.0.0.1", int(sys.argv[1])), "tests")):
+        await stop.wait()
+
+run_until_stopped(main)
+"""
+
+
+def make_scans(frames):
+    """Three targets and a false alarm, seen by both sensors each second."""
+    random = np.random.default_rng(1)
+    start = np.array([[100.0, 100], [500, 800], [900, 300]])
+    velocity = np.array([[5.0, 3], [0, -6], [-4, 2]])
+    scans = []
+    for t in range(frames):
+        for sensor in SENSORS:
+            seen = start + velocity * t + random.normal(0, 2, (3, 2))
+            z = np.vstack([seen, random.uniform(0, 1000, (1, 2))])
+            scans.append({"sensor": sensor, "t": float(t), "z": z.tolist()})
+    return scans
+
+
+def offline_outputs(config_path, scans):
+    """What the library gives for these scans, by topic."""
+    outputs = defaultdict(list)
+    tracker = Tracker(
+        load_config(config_path),
+        smoothed=True,
+        intensity=True,
+        listener=lambda topic, output: outputs[topic].append(output.to_message()),
+    )
+    for scan in scans:
+        tracker.push(scan)
+    tracker.flush()
+    return outputs
+
+
+def wait_until(condition, what, timeout=TIMEOUT):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.01)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def accepts(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def trackd(*arguments):
+    command = [*TRACKD, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=COMPILE_TIMEOUT)
+
+
+class Broker:
+    def __init__(self, folder: Path, embedded: bool):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._command = [sys.executable, "-c", _EMBEDDED, str(self.port)]
+        if not embedded:
+            conf = folder / "mosquitto.conf"
+            conf.write_text(
+                f"listener {self.port} 127.0.0.1\nallow_anonymous true\nlog_dest none\n"
+            )
+            self._command = [MOSQUITTO, "-c", str(conf)]
+
+    def start(self):
+        self._process = subprocess.Popen(self._command)
+        wait_until(lambda: accepts(self.port), "the broker")
+
+    def stop(self):
+        self._process.kill()
+        self._process.wait()
+
+
+class Daemon:
+    def __init__(self, log: Path, arguments, command=TRACKD):
+        self._log = log
+        self.http_port = free_port()
+        arguments = [*map(str, arguments), "--http", f"127.0.0.1:{self.http_port}"]
+        with log.open("w") as stream:
+            self.process = subprocess.Popen([*command, *arguments], stdout=stream, stderr=stream)
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def get(self, path):
+        """Status and body; status 0 while nothing listens."""
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(f"http://127.0.0.1:{self.http_port}{path}", timeout=TIMEOUT) as reply:
+                return reply.status, reply.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return 0, ""
+
+    def wait_ready(self):
+        def ready():
+            assert self.process.poll() is None, self.log
+            return self.get("/readyz")[0] == 200
+
+        wait_until(ready, "readiness", COMPILE_TIMEOUT)
+        return self
+
+    def metric(self, name, **labels):
+        """The sum of the samples of this name that have these labels."""
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        values = [
+            sample.value
+            for family in families
+            for sample in family.samples
+            if sample.name == name and labels.items() <= sample.labels.items()
+        ]
+        assert values, f"no metric {name} {labels}"
+        return sum(values)
+
+    def stop(self, number):
+        self.process.send_signal(number)
+        return self.process.wait(TIMEOUT)
+
+
+class Client:
+    """Publishes scans, and keeps every payload of the given topics under a prefix."""
+
+    OUTPUTS = ("tracks", "smoothed", "intensity", "events", "metrics", "status")
+
+    def __init__(self, port, prefix="trackd", topics=OUTPUTS):
+        self._prefix = prefix
+        self.payloads = defaultdict(list)
+        subscribed = threading.Event()
+        self._paho = paho = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+        paho.on_connect = lambda *_: paho.subscribe([(f"{prefix}/{x}", 1) for x in topics])
+        paho.on_subscribe = lambda *_: subscribed.set()
+        paho.on_message = self._keep
+        paho.connect("127.0.0.1", port)
+        paho.loop_start()
+        assert subscribed.wait(TIMEOUT)
+
+    def _keep(self, _client, _data, message):
+        self.payloads[message.topic.removeprefix(f"{self._prefix}/")].append(message.payload)
+
+    def publish(self, sensor, payload, retain=False):
+        return self._paho.publish(f"{self._prefix}/scans/{sensor}", payload, qos=1, retain=retain)
+
+    def send(self, scans, dumps=msgpack.packb):
+        for receipt in [self.publish(scan["sensor"], dumps(scan)) for scan in scans]:
+            receipt.wait_for_publish(TIMEOUT)
+
+    def messages(self, topic, count=0, loads=msgpack.unpackb):
+        wait_until(lambda: len(self.payloads[topic]) >= count, f"{count} messages on {topic}")
+        return [loads(payload) for payload in list(self.payloads[topic])]
+
+    def events(self, kind, count=0):
+        def matching():
+            return [event for event in self.messages("events") if event["event"] == kind]
+
+        wait_until(lambda: len(matching()) >= count, f"{count} {kind} events")
+        return matching()
+
+    def wait_status(self, status):
+        wait_until(lambda: self.payloads["status"][-1:] == [status.encode()], status)
+
+    def close(self):
+        self._paho.disconnect()
+        self._paho.loop_stop()
+
+
+def write_recording(path, scans):
+    path.write_text("".join(json.dumps(scan) + "\n" for scan in scans))
+    return path

@@ -1,0 +1,88 @@
+"""The queues, addresses and schedule on their own."""
+
+import asyncio
+import socket
+import time
+
+import pytest
+
+from trackd.config.service import Address, Service, parse_broker, parse_listen
+from trackd.service.commentary import Commentary
+from trackd.service.feed import Schedule
+from trackd.service.metrics import Metrics
+from trackd.service.queues import Inbox, Outbox
+from trackd.service.sockets import bound, listen_on_loopback
+
+
+@pytest.mark.parametrize("limits", [Service(queue_messages=3), Service(queue_bytes=33)])
+def test_a_full_inbox_sheds_the_oldest_and_counts_them(limits):
+    metrics = Metrics(["a"])
+    inbox = Inbox(limits, metrics)
+    for number in range(5):
+        inbox.put("a", bytes([number]) * 10)
+    inbox.close()
+    inbox.put("a", b"too late")
+    assert [parcel.payload[0] for parcel in iter(lambda: inbox.get(0), None)] == [2, 3, 4]
+    figures = metrics.summary()
+    assert figures["scans_total"]["a"] == 6
+    assert figures["scans_dropped_total"]["overload"] == 2
+    assert figures["scans_dropped_total"]["stopping"] == 1
+
+
+def test_the_inbox_tells_the_time_only_when_it_is_empty():
+    inbox = Inbox(Service(queue_bytes=1), Metrics(["a"]))
+    inbox.put("a", b"larger than the whole queue")
+    parcel = inbox.get(0)
+    assert parcel.time <= inbox.get(0) <= time.monotonic()
+
+
+def test_a_full_outbox_sheds_the_oldest_and_counts_them():
+    metrics = Metrics([])
+
+    async def overfill():
+        outbox = Outbox(Service(queue_messages=2), metrics)
+        for topic in ("tracks", "smoothed", "intensity"):
+            outbox.put(topic, b"")
+        outbox.close()
+        return [parcel.name for parcel in await outbox.take(10)], await outbox.take(10)
+
+    assert asyncio.run(overfill()) == (["smoothed", "intensity"], [])
+    assert metrics.summary()["outputs_dropped_total"]["tracks"] == 1
+
+
+def test_a_default_port_that_is_taken_gives_way_to_a_free_one():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = bound(taken).port
+        with listen_on_loopback(port, "a test") as server:
+            assert bound(server).host == "127.0.0.1"
+            assert bound(server).port != port
+
+
+def test_addresses():
+    assert parse_broker("mqtt://broker:1884/") == Address("broker", 1884)
+    assert parse_broker("broker") == Address("broker", 1883)
+    assert str(parse_broker("mqtt://[::1]")) == "[::1]:1883"
+    assert parse_listen(":80") == parse_listen("80") == Address("127.0.0.1", 80)
+
+
+@pytest.mark.parametrize("url", ["", "mqtt://", "a:0", "a:70000", "a:b", "a/b", "a..b", "[::1"])
+def test_bad_broker_addresses(url):
+    with pytest.raises(ValueError, match="mqtt://HOST:PORT"):
+        parse_broker(url)
+
+
+def test_the_schedule_makes_up_for_delays():
+    schedule = Schedule(speed=2)
+    assert schedule.pause_before(1000, now=50) == 0
+    assert schedule.pause_before(1002, now=51.5) == 0
+    assert schedule.pause_before(1004, now=51.5) == 0.5
+
+
+def test_commentary_moves_tracks_to_the_time_of_the_truth():
+    commentary = Commentary(cutoff=10)
+    commentary.note_truth({"t": 2, "targets": [{"position": [23, 4]}, {"position": [500, 0]}]})
+    tracks = [{"position": [0, y], "velocity": [20, 0]} for y in (0, 300)]
+    commentary.note_tracks({"t": 1, "tracks": tracks})
+    assert " ".join(commentary.line().split()) == (
+        "t = 1.0 s 2 tracks following 1 of 2 targets 1 false mean error 5.0 m"
+    )
