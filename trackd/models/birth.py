@@ -79,7 +79,7 @@ def _from_polar(origin: Floats, polar: Floats, x: Floats, jacobian: Floats) -> f
     jacobian[0, 0], jacobian[0, 1], jacobian[0, 2] = level * c, -r * level * s, -r * rise * c
     jacobian[1, 0], jacobian[1, 1], jacobian[1, 2] = level * s, r * level * c, -r * rise * s
     jacobian[2, 0], jacobian[2, 1], jacobian[2, 2] = rise, 0.0, r * level
-    return abs(r * r * level)
+    return float(abs(r * r * level))
 
 
 @inner
