@@ -4,16 +4,18 @@ import hashlib
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_TESTED_INTERNALS = ("0.68.",)  # other versions of numba load the usual, slower way
 _ROOT = Path(__file__).parent
 _IMPORT = re.compile(rb"^from trackd\.((?:models|weighting|filters)\.[\w.]+) import", re.MULTILINE)
 
@@ -29,6 +31,8 @@ def kernel(function: Function) -> Function:
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:
         index._source_stamp = source_stamp(function.__module__.removeprefix("trackd."))
+        if numba.__version__.startswith(_TESTED_INTERNALS):
+            compiled._cache.load_overload = partial(_load_without_compiler, compiled._cache)
     return cast(Function, compiled)
 
 
@@ -38,7 +42,22 @@ def inner(function: Function) -> Function:
     It skips reference counting, which would cost more than its arithmetic. Called from Python, it
     is an ordinary function.
     """
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    return cast(
+        Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
+    )
+
+
+def inlined(function: Function) -> Function:
+    """Like `inner`, for a kernel's whole body, which may allocate. See `belief.is_planar`."""
+    options = {"_nrt": True, "forceinline": True, "error_model": "numpy"}
+    return cast(Function, register_jitable(**options)(function))
+
+
+def _load_without_compiler(cache: Any, signature: Any, context: Any) -> Any:
+    """Load a cached kernel without first importing numba's whole compiler: 0.3 s of each start."""
+    rtsys.initialize(context)
+    with cache._guard_against_spurious_io_errors():
+        return cache._load_overload(signature, context)
 
 
 @cache

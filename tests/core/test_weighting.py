@@ -24,7 +24,7 @@ def test_exact_handles_more_detections_than_fit_in_a_word():
 def test_fixed_point_is_exact_on_a_chain(seed):
     weights = np.exp(np.random.default_rng(seed).normal(1, 2, (6, 2)))
     trees = [[(1.0, []), (a, [n]), (b, [n + 1])] for n, (a, b) in enumerate(weights)]
-    found = weigh(make_problem(trees), "saddle").probability
+    found = weigh(make_problem(trees), "cavity").probability
     np.testing.assert_allclose(found, enumerate_leaves(trees), atol=1e-3)
 
 
@@ -32,14 +32,14 @@ def test_fixed_point_is_close_on_loops():
     errors = []
     for seed in range(30):
         trees = random_trees(np.random.default_rng(seed), 5, scans=2, per_scan=6, leaves=4)
-        found = weigh(make_problem(trees), "saddle").probability
+        found = weigh(make_problem(trees), "cavity").probability
         errors.append(np.abs(found - enumerate_leaves(trees)).reshape(5, -1).max(axis=1).mean())
     assert np.mean(errors) < 0.05
 
 
 def test_weights_far_apart_keep_their_small_digits():
     trees = [[(1e-100, []), (1.0, [0])], [(1e-90, []), (1.0, [0])]]
-    found = weigh(make_problem(trees), "saddle").probability
+    found = weigh(make_problem(trees), "cavity").probability
     np.testing.assert_allclose(found, [1e-10, 1, 1, 1e-10], rtol=1e-6)
 
 

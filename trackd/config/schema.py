@@ -33,7 +33,7 @@ class Tracking(Table):
     filter: Literal["interval", "ifilter"] = Field(
         "interval", description="The filter behind the tracks."
     )
-    weighting: Literal["saddle", "exact"] = Field(
+    weighting: Literal["saddle", "saddle-hessian", "mean-field", "exact"] = Field(
         "saddle", description="How assignments are weighted."
     )
     window: int = Field(8, ge=1, le=64, description="Frames whose assignments stay open.")
@@ -46,6 +46,12 @@ class Tracking(Table):
     )
     report_threshold: float = Field(
         0.5, gt=0, lt=1, description="Existence probability over which a track is reported."
+    )
+    hold: float = Field(
+        0.8,
+        gt=0,
+        le=1,
+        description="A reported track stays until its existence is this share of the threshold.",
     )
     prune: float = Field(
         1e-4, gt=0, le=0.1, description="Probability under which a history is dropped."
@@ -63,15 +69,39 @@ class Tracking(Table):
         return len(self.region)
 
     @property
+    def hold_threshold(self) -> float:
+        return self.hold * self.report_threshold
+
+    @property
     def wait(self) -> float:
         """`max_wait`, or its default."""
         return self.period / 2 if self.max_wait is None else self.max_wait
 
 
+class Mode(Table):
+    """[targets.modes.NAME]
+
+    The modes of `motion = "imm"`. Without any, there are three: `steady`, `turning` and `agile`.
+    """
+
+    motion: Literal["cv", "ca", "turn"] = Field(description="The mode's motion model.")
+    process_noise: NonNegative | None = Field(None, description="Default: that of `[targets]`.")
+    duration: Positive | None = Field(
+        None, description="Mean seconds before it switches to another mode. Default: 20 periods."
+    )
+    switch_rates: dict[str, NonNegative] | None = Field(
+        None, description="Switches a second to other modes, by name. Replaces `duration`."
+    )
+
+
 class Targets(Table):
     """[targets]"""
 
-    motion: Literal["cv"] = Field("cv", description="The motion model.")
+    motion: Literal["cv", "ca", "turn", "imm"] = Field(
+        "cv",
+        description="Constant velocity, constant acceleration, a level coordinated turn, or "
+        "interacting modes of these.",
+    )
     process_noise: NonNegative = Field(
         0.5, description="q of the continuous white-acceleration model, m^2/s^3."
     )
@@ -82,6 +112,23 @@ class Targets(Table):
     exit_probability: float = Field(
         0.9, ge=0, le=1, description="Chance that a target ends as it leaves the region."
     )
+    acceleration: Positive | None = Field(
+        None, description="Sigma of a manoeuvre's acceleration. Default: sqrt(q / period)."
+    )
+    turn_rate: Positive | None = Field(
+        None, description="Sigma of a turn's rate, rad/s. Default: `acceleration / speed`."
+    )
+    modes: dict[str, Mode] = Field({}, max_length=8)
+
+    @model_validator(mode="after")
+    def _modes_fit(self) -> Self:
+        for name, mode in self.modes.items():
+            others = [other for other in self.modes if other != name]
+            for other in mode.switch_rates or ():
+                if other not in others:
+                    problem = f"must name another mode (valid: {', '.join(others)})"
+                    raise BadValue(f"modes.{name}.switch_rates", other, problem)
+        return self
 
 
 class Sensor(Table):

@@ -36,7 +36,8 @@ class IFilter(Filter):
         # Pruning between scans is all that depends on their order, so a small frame is spared it.
         small = detections <= _SMALL_FRAME and len(looks) <= 4
         for look in looks:
-            window.scan(look, self._settings.prune * (1e-6 if small else 1.0))
+            method = window.method(one_frame=small or look is looks[-1])
+            window.scan(look, self._settings.prune * (1e-6 if small else 1.0), method)
         posterior = with_leaves(window.mixture, window.forest)
         self._count = float(posterior.weight.sum()) + window.undetected.expected_count
         most = 1000 + 4 * detections
@@ -47,7 +48,8 @@ class IFilter(Filter):
     def estimates(self) -> Estimates:
         weight, lineage, beliefs = self.window.mixture
         rows = np.flatnonzero(weight > self._settings.report_threshold)
-        return Estimates(lineage[rows], np.minimum(weight[rows], 1.0), beliefs.take(rows))
+        existence = np.minimum(weight[rows], 1.0)
+        return Estimates(lineage[rows], existence, beliefs.take(rows), np.full(len(rows), -1))
 
     def close(self, smoother: Smoother) -> None:
         smoother.remember_estimates(self.window.t, self.estimates())

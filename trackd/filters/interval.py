@@ -8,7 +8,7 @@ Each factor is a tree. Assignments stay open for `window` frames, and are then c
 from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.base import Filter
-from trackd.filters.estimates import Estimates, tree_estimates
+from trackd.filters.estimates import Estimates, forest_estimates
 from trackd.filters.forest.window import Window
 from trackd.filters.smoother import Smoother
 from trackd.models.sensors import Look
@@ -22,12 +22,15 @@ class Interval(Filter):
         self.window = Window(config, config.tracker.window)
 
     def update(self, looks: list[Look], smoother: Smoother) -> None:
+        method = self.window.method(one_frame=self._settings.window == 1)
         for look in looks:
-            self.window.scan(look, self._settings.prune)
+            self.window.scan(look, self._settings.prune, method)
             smoother.remember(look.t, self.window.forest)
 
     def estimates(self) -> Estimates:
-        return tree_estimates(self.window.forest, self._settings.report_threshold)
+        return forest_estimates(
+            self.window.forest, self._settings.dimensions, self._settings.hold_threshold
+        )
 
     def close(self, smoother: Smoother) -> None:
         self.window.slide(_MERGE_GATE)

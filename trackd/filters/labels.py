@@ -27,11 +27,21 @@ class Labels:
     def ids(self, lineage: Ints) -> Ints:
         return self._id[np.searchsorted(self._lineage, lineage)]
 
-    def confirm(self, t: float, lineage: Ints) -> list[Event]:
-        """Give ids to those of these distinct lineages that have none."""
-        new = lineage[~self.known(lineage)]
-        if not len(new):
+    def confirm(self, t: float, lineage: Ints, donor: Ints) -> list[Event]:
+        """Give ids to those of these distinct lineages that have none.
+
+        One that has displaced its donor follows the same target, and takes over the donor's id.
+        """
+        unknown = ~self.known(lineage)
+        if not unknown.any():
             return []
+        heirs = np.flatnonzero(unknown & self.known(donor))
+        heirs = heirs[~np.isin(donor[heirs], lineage)]
+        donors, first = np.unique(donor[heirs], return_index=True)
+        self._lineage = self._lineage.copy()
+        self._lineage[np.searchsorted(self._lineage, donors)] = lineage[heirs[first]]
+        unknown[heirs[first]] = False
+        new = lineage[unknown]
         ids = np.arange(self.next_id, self.next_id + len(new))
         self.next_id += len(new)
         self._lineage, self._id = np.append(self._lineage, new), np.append(self._id, ids)

@@ -9,6 +9,7 @@ from trackd.models.belief import absorb, blank_beliefs, moments, normalise
 from trackd.models.linalg import cholesky, whiten
 
 MERGE_GATE = 4.0  # squared Mahalanobis distance
+_NEIGHBOURS = 500  # looked at on each side along x
 
 
 def with_leaves(mixture: Mixture, forest: Forest) -> Mixture:
@@ -54,7 +55,8 @@ def _merge_near(
         cholesky(cov[leader], size)
         for direction in (-1, 1):
             place = rank[leader] + direction
-            while 0 <= place < count and (mean[by_x[place], 0] - mean[leader, 0]) ** 2 <= reach_x:
+            stop = min(max(place + direction * _NEIGHBOURS, -1), count)
+            while place != stop and (mean[by_x[place], 0] - mean[leader, 0]) ** 2 <= reach_x:
                 other = by_x[place]
                 place += direction
                 if used[other] or (mean[other, 1] - mean[leader, 1]) ** 2 > reach_y:

@@ -1,9 +1,13 @@
 """One frame of scans to all the outputs that were asked for."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.filters.estimates import Estimates
@@ -13,9 +17,12 @@ from trackd.filters.labels import Labels
 from trackd.filters.smoother import Smoother
 from trackd.messages import Frame, Intensity, Output, Scan, Tracks
 from trackd.models.belief import moments
+from trackd.models.dynamics import modes_of
 from trackd.models.sensors import Look, Sensors
 
 Listener = Callable[[str, Output], None]
+
+_WORTH_A_THREAD = 1000  # detections in a frame
 
 FILTERS: dict[str, Callable[[Config], Filter]] = {"interval": Interval, "ifilter": IFilter}
 
@@ -25,8 +32,11 @@ class Pipeline:
         self._settings = config.tracker
         self.sensors = Sensors(config)
         self._filter = FILTERS[config.tracker.filter](config)
+        self._modes = list(modes_of(config))
         self._labels = Labels(config.tracker.lag)
         self._smoother = Smoother(config, smoothed)
+        self._shown = np.zeros(0, np.int64)  # lineages in the last frame's tracks
+        self._second_core = ThreadPoolExecutor(1, "trackd-ifilter")  # starts on first use
         self._ifilter = None
         if intensity:
             self._ifilter = self._filter if isinstance(self._filter, IFilter) else IFilter(config)
@@ -34,9 +44,10 @@ class Pipeline:
     def process(self, scans: list[Scan], listener: Listener) -> Frame:
         """Tracks go to the listener first, since they are the urgent output."""
         t, looks = scans[-1].t, [self.sensors.look(scan) for scan in scans]
+        finish_intensity = self._start_intensity(t, looks)
         self._filter.update(looks, self._smoother)
-        estimates = self._filter.estimates()
-        events = self._labels.confirm(t, estimates.lineage)
+        estimates = self._worth_reporting(self._filter.estimates())
+        events = self._labels.confirm(t, estimates.lineage, estimates.donor)
         tracks = self._tracks(t, estimates)
         listener("tracks", tracks)
 
@@ -44,19 +55,30 @@ class Pipeline:
         events += self._labels.end_frame(t, self._filter.lineages())
         for event in events:
             listener("events", event)
-        smoothed = [self._tracks(*past) for past in self._smoother.end_frame(t, self._labels.known)]
+        smoothed = self._smoothed(self._smoother.end_frame(t, self._labels.known))
         for past in smoothed:
             listener("smoothed", past)
-        intensity = self._intensity(t, looks)
+        intensity = finish_intensity()
         if intensity is not None:
             listener("intensity", intensity)
         return Frame(t, tracks, smoothed, intensity, events, len(scans), waited=0.0)
 
     def smoothed_tail(self) -> list[Tracks]:
-        return [self._tracks(*past) for past in self._smoother.tail(self._labels.known)]
+        return self._smoothed(self._smoother.tail(self._labels.known))
 
     def statistics(self) -> dict[str, float]:
-        return self._filter.statistics()
+        gauges = self._filter.statistics()
+        if self._ifilter is not None:
+            gauges["strain"] = max(gauges["strain"], self._ifilter.window.strain.level)
+        return gauges
+
+    def _start_intensity(self, t: float, looks: list[Look]) -> Callable[[], Intensity | None]:
+        """A large frame's iFilter runs on a second core: the two filters share no state."""
+        work = partial(self._intensity, t, looks)
+        beside = self._ifilter not in (None, self._filter)
+        if beside and sum(len(look.scan.z) for look in looks) >= _WORTH_A_THREAD:
+            return self._second_core.submit(work).result
+        return work
 
     def _intensity(self, t: float, looks: list[Look]) -> Intensity | None:
         if self._ifilter is None:
@@ -65,11 +87,29 @@ class Pipeline:
             self._ifilter.update(looks, self._smoother)
         return self._ifilter.intensity(t)
 
+    def _worth_reporting(self, estimates: Estimates) -> Estimates:
+        """Those over the threshold, and those of the last frame that have not sunk far below it."""
+        keep = estimates.existence > self._settings.report_threshold
+        if not keep.all():
+            keep[~keep] = np.isin(estimates.lineage[~keep], self._shown)
+            estimates = estimates.take(np.flatnonzero(keep))
+        self._shown = estimates.lineage
+        return estimates
+
+    def _smoothed(self, frames: list[tuple[float, Estimates]]) -> list[Tracks]:
+        threshold = self._settings.report_threshold
+        return [self._tracks(t, e.take(np.flatnonzero(e.existence > threshold))) for t, e in frames]
+
+    def _extras(self, estimates: Estimates, rows: Ints) -> dict[str, list[Any]]:
+        if len(self._modes) == 1:
+            return {}
+        chances = estimates.beliefs.mode[rows].tolist()
+        return {"modes": [dict(zip(self._modes, row, strict=True)) for row in chances]}
+
     def _tracks(self, t: float, estimates: Estimates) -> Tracks:
         axes = self._settings.dimensions
         mean, cov = moments(estimates.beliefs, 2 * axes)
-        sound = np.isfinite(mean.sum(axis=1) + cov.sum(axis=(1, 2)))
-        rows = np.flatnonzero(sound & (estimates.existence > self._settings.report_threshold))
+        rows = np.flatnonzero(np.isfinite(mean.sum(axis=1) + cov.sum(axis=(1, 2))))
         ids = self._labels.ids(estimates.lineage[rows])
         order = np.argsort(ids)
         rows = rows[order]
@@ -80,4 +120,5 @@ class Pipeline:
             velocity=mean[rows, axes:],
             covariance=cov[rows, :axes, :axes],
             existence=estimates.existence[rows],
+            extras=self._extras(estimates, rows),
         )

@@ -32,6 +32,18 @@ def blank_beliefs(rows: int, modes: int, size: int) -> Beliefs:
 
 
 @inner
+def is_planar(beliefs: Beliefs) -> bool:
+    """Whether these have one mode and four entries, as constant velocity in 2-D does.
+
+    A hot kernel calls the same inlined body on both sides of this test. On the true side the
+    compiler knows every size, and unrolls the loops.
+    """
+    mean, cov = beliefs.mean.shape, beliefs.cov.shape
+    one_mode = beliefs.mode.shape[1] == 1 and mean[1] == 1 and cov[1] == 1
+    return bool(one_mode and mean[2] == 4 and cov[2] == 4 and cov[3] == 4)
+
+
+@inner
 def copy_belief(source: Beliefs, row: int, target: Beliefs, to: int) -> None:
     _, modes, size = source.mean.shape
     for k in range(modes):

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
-from trackd.models.belief import Beliefs
+from trackd.jit import inlined, inner, kernel
+from trackd.models.belief import Beliefs, is_planar
 from trackd.models.indexing import enlarged, group_by
 from trackd.models.linalg import whiten
 from trackd.models.measurement import Observation, bearing_column, innovate, measure, project
 
 WIDEST_GATE = 50.0  # squared Mahalanobis distance
+_TRIALS = 4_000_000  # pairs tried in one scan, shared evenly among the rows
 
 
 class Pairs(NamedTuple):
@@ -21,7 +22,6 @@ class Pairs(NamedTuple):
     first: Ints  # (rows + 1,)
     detection: Ints  # (pairs,)
     odds: Floats  # (pairs,) Pd N(z; h(x), S) / clutter(z)
-    crowded: int  # rows that had more detections in their gate than were kept
 
 
 class Grid(NamedTuple):
@@ -81,30 +81,38 @@ def _keep_best(found: Ints, count: int, odds: Floats, limit: int) -> None:
         found[place], found[best] = found[best], found[place]
 
 
-@kernel
-def gate(beliefs: Beliefs, least_odds: Floats, scan: Observation, limit: int) -> Pairs:
-    """For each row, the detections whose odds reach least_odds[row]: the best `limit` of them.
+@inner
+def _same_noise(scan: Observation, m: int, other: int) -> bool:
+    same = True
+    for i in range(scan.z.shape[1]):
+        for j in range(i + 1):
+            same &= scan.noise[m, i, j] == scan.noise[other, i, j]
+    return same
 
-    The gate follows from the odds that matter, so an unlikely belief searches a small one.
-    """
+
+@inlined
+def _gate(
+    beliefs: Beliefs, least_odds: Floats, scan: Observation, limit: int, columns: int
+) -> Pairs:
     rows, modes = beliefs.mode.shape
-    count, columns = scan.z.shape
+    count = len(scan.z)
     first = np.zeros(rows + 1, np.int64)
     detection, odds = np.empty(2 * rows + count, np.int64), np.empty(2 * rows + count)
     if count == 0:
-        return Pairs(first, detection[:0], odds[:0], 0)
+        return Pairs(first, detection[:0], odds[:0])
     grid, wrapping = _sort_into_grid(scan), bearing_column(scan.kind)
     widest_noise, sharpest = np.zeros(3), 0.0
     expected, residual = np.zeros(3), np.empty(3)
     h, spread, lower = np.empty((3, 3)), np.zeros((3, 3)), np.empty((3, 3))
+    peak = 0.0
     for m in range(count):
-        sharpest = max(
-            sharpest, innovate(scan, m, expected, spread, residual, lower) / scan.clutter[m]
-        )
+        if m == 0 or not _same_noise(scan, m, m - 1):
+            peak = innovate(scan, m, expected, spread, residual, lower)
+        sharpest = max(sharpest, peak / scan.clutter[m])
         for i in range(columns):
             widest_noise[i] = max(widest_noise[i], scan.noise[m, i, i])
     found, summed = np.empty(count, np.int64), np.zeros(count)
-    pairs, crowded = 0, 0
+    pairs, most_tried = 0, max(_TRIALS // (rows + 1), 64)
     for row in range(rows):
         hits = 0
         for k in range(modes):
@@ -120,12 +128,18 @@ def gate(beliefs: Beliefs, least_odds: Floats, scan: Observation, limit: int) ->
             left, right = 0, 1
             if columns > 1:
                 left, right = _cell_span(grid, 1, expected[1], across, wrapping == 1)
+            tried = 0
             for a in range(start, stop):
-                for b in range(left, right):
-                    cell = (a % grid.cells[0]) * grid.cells[1] + b % grid.cells[1]
-                    for place in range(grid.first[cell], grid.first[cell + 1]):
+                strip = (a % grid.cells[0] if wrapping == 0 else a) * grid.cells[1]
+                for b in range(left, right if tried < most_tried else left):
+                    cell = strip + (b % grid.cells[1] if wrapping == 1 else b)
+                    in_cell = min(grid.first[cell + 1] - grid.first[cell], most_tried - tried)
+                    tried += in_cell
+                    for place in range(grid.first[cell], grid.first[cell] + in_cell):
                         m = grid.detection[place]
                         if wrapping != 0 and abs(scan.z[m, 0] - expected[0]) > half:
+                            continue
+                        if wrapping < 0 and abs(scan.z[m, 1] - expected[1]) > across:
                             continue
                         peak = innovate(scan, m, expected, spread, residual, lower)
                         squared = whiten(lower, residual, columns)
@@ -137,7 +151,6 @@ def gate(beliefs: Beliefs, least_odds: Floats, scan: Observation, limit: int) ->
                             summed[m] += max(share * density / scan.clutter[m], 1e-300)
         if hits > limit:
             _keep_best(found, hits, summed, limit)
-            crowded += summed[found[limit - 1]] >= least_odds[row]
         if pairs + hits > len(detection):
             detection, odds = enlarged(detection, pairs + hits), enlarged(odds, pairs + hits)
         for place in range(hits):
@@ -147,4 +160,15 @@ def gate(beliefs: Beliefs, least_odds: Floats, scan: Observation, limit: int) ->
                 pairs += 1
             summed[m] = 0.0
         first[row + 1] = pairs
-    return Pairs(first, detection[:pairs], odds[:pairs], crowded)
+    return Pairs(first, detection[:pairs], odds[:pairs])
+
+
+@kernel
+def gate(beliefs: Beliefs, least_odds: Floats, scan: Observation, limit: int) -> Pairs:
+    """For each row, the detections whose odds reach least_odds[row]: the best `limit` of them.
+
+    The gate follows from the odds that matter, so an unlikely belief searches a small one.
+    """
+    if is_planar(beliefs) and scan.axes == 2 and scan.z.shape[1] == 2:
+        return _gate(beliefs, least_odds, scan, limit, 2)
+    return _gate(beliefs, least_odds, scan, limit, scan.z.shape[1])

@@ -54,6 +54,13 @@ def solve(lower: Floats, v: Floats, n: int) -> None:
 
 
 @inner
+def copy_matrix(a: Floats, out: Floats) -> None:
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = a[i, j]
+
+
+@inner
 def multiply(a: Floats, b: Floats, out: Floats) -> None:
     """out = a b, for square matrices. Zeros in a, of which transitions have many, cost nothing."""
     n = a.shape[0]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
-from trackd.models.belief import Beliefs, copy_belief, normalise
+from trackd.jit import inlined, inner, kernel
+from trackd.models.belief import Beliefs, copy_belief, is_planar, normalise
 from trackd.models.coverage import HEADING
 from trackd.models.linalg import cholesky, solve, whiten, wrap
 
@@ -127,17 +127,11 @@ def _joseph(scan: Observation, m: int, h: Floats, gain: Floats, p: Floats, work:
             p[j, i] = entry
 
 
-@kernel
-def update(
-    prior: Beliefs, source: Ints, detection: Ints, scan: Observation, posterior: Beliefs
+@inlined
+def _update(
+    prior: Beliefs, source: Ints, detection: Ints, scan: Observation, posterior: Beliefs, size: int
 ) -> None:
-    """Row n of `posterior` becomes row source[n] of `prior`, given detection[n].
-
-    A negative source skips the row; a negative detection is a miss. The update is the extended
-    Kalman filter's, K = P H' S^-1, and modes are reweighted by their likelihoods, in logs.
-    """
-    _, modes, size = prior.mean.shape
-    columns = scan.z.shape[1]
+    modes, columns = prior.mode.shape[1], scan.z.shape[1]
     expected, residual, solved = np.empty(3), np.empty(3), np.empty(3)
     h, spread, lower = np.empty((3, 3)), np.empty((3, 3)), np.empty((3, 3))
     gain, work, evidence = np.empty((size, 3)), np.empty((size, 3)), np.empty(modes)
@@ -174,3 +168,18 @@ def update(
             for k in range(modes):
                 posterior.mode[n, k] = math.exp(evidence[k] - best)
             normalise(posterior, n)
+
+
+@kernel
+def update(
+    prior: Beliefs, source: Ints, detection: Ints, scan: Observation, posterior: Beliefs
+) -> None:
+    """Row n of `posterior` becomes row source[n] of `prior`, given detection[n].
+
+    A negative source skips the row; a negative detection is a miss. The update is the extended
+    Kalman filter's, K = P H' S^-1, and modes are reweighted by their likelihoods, in logs.
+    """
+    if is_planar(prior) and is_planar(posterior) and scan.axes == 2 and scan.z.shape[1] == 2:
+        _update(prior, source, detection, scan, posterior, 4)
+    else:
+        _update(prior, source, detection, scan, posterior, prior.mean.shape[2])

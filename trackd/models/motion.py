@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
-from trackd.models.belief import Beliefs, blank_beliefs, mix_modes
-from trackd.models.linalg import add_congruent, multiply
+from trackd.jit import inlined, inner, kernel
+from trackd.models.belief import Beliefs, blank_beliefs, is_planar, mix_modes
+from trackd.models.linalg import add_congruent, copy_matrix, multiply
 
 VELOCITY, ACCELERATION, TURN = range(3)
 _FACTORIAL = (1.0, 1.0, 2.0)
@@ -124,6 +124,25 @@ def mixing_weights(mode: Floats, switch: Floats, to: int, weights: Floats) -> fl
     return total
 
 
+@inlined
+def _predict(
+    beliefs: Beliefs, mass: Floats, motion: Motion, dt: float, out: Beliefs, size: int
+) -> None:
+    rows, modes = beliefs.mode.shape
+    step = transition(motion, dt)
+    weights, x, matrix = np.empty(modes), np.empty(size), np.empty((size, size))
+    p, f_p = np.empty((size, size)), np.empty((size, size))
+    for k in range(modes):
+        copy_matrix(step.matrix[k], matrix)
+        for row in range(rows):
+            if mass[row] > 0.0:
+                out.mode[row, k] = mixing_weights(beliefs.mode[row], step.switch, k, weights)
+                mix_modes(beliefs, row, weights, x, p)
+                advance(motion.kind[k], motion.axes, dt, matrix, x, out.mean[row, k])
+                multiply(matrix, p, f_p)
+                add_congruent(step.noise[k], matrix, f_p, out.cov[row, k])
+
+
 @kernel
 def predict(beliefs: Beliefs, mass: Floats, motion: Motion, dt: float) -> Beliefs:
     """Move on by dt every row that has mass: x <- f(x), P <- F P F' + Q.
@@ -131,17 +150,9 @@ def predict(beliefs: Beliefs, mass: Floats, motion: Motion, dt: float) -> Belief
     With several modes, each starts from the mixture of the modes that switch to it (IMM).
     """
     rows, modes, size = beliefs.mean.shape
-    step = transition(motion, dt)
     out = blank_beliefs(rows, modes, size)
-    weights, x = np.empty(modes), np.empty(size)
-    p, f_p = np.empty((size, size)), np.empty((size, size))
-    for k in range(modes):
-        matrix, noise = step.matrix[k], step.noise[k]
-        for row in range(rows):
-            if mass[row] > 0.0:
-                out.mode[row, k] = mixing_weights(beliefs.mode[row], step.switch, k, weights)
-                mix_modes(beliefs, row, weights, x, p)
-                advance(motion.kind[k], motion.axes, dt, matrix, x, out.mean[row, k])
-                multiply(matrix, p, f_p)
-                add_congruent(noise, matrix, f_p, out.cov[row, k])
+    if is_planar(beliefs) and is_planar(out):
+        _predict(beliefs, mass, motion, dt, out, 4)
+    else:
+        _predict(beliefs, mass, motion, dt, out, size)
     return out

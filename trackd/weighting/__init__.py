@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from trackd.arrays import Floats
 from trackd.weighting.cavity import cavity
+from trackd.weighting.hessian import hessian_ratios
 from trackd.weighting.problem import Graph, Problem, link
 from trackd.weighting.refine import refine
 
@@ -14,6 +15,7 @@ _SWEEPS = 50
 _NEAREST = 6  # trees that are solved together inside a larger cluster
 _SMALL_CLUSTER, _SMALL_STEPS = 12, 10_000
 _EXACT_STEPS = 200_000
+_HESSIAN_RIVALS = 32
 
 
 class Weights(NamedTuple):
@@ -23,11 +25,11 @@ class Weights(NamedTuple):
     approximate: int  # clusters that were meant to be solved exactly, but were too large
 
 
-def weigh(problem: Problem, method: str, *, one_frame: bool = False) -> Weights:
-    """Weight the leaves by one of the methods of `tracker.weighting`.
+def weigh(problem: Problem, method: str, newest: int = 0) -> Weights:
+    """Weight the leaves. The newest scan's detections have serials from `newest`.
 
-    `saddle` is the cavity fixed point. On `one_frame`, where a tree has few leaves, it goes on to
-    solve each tree exactly with its nearest rivals.
+    The methods are those of `tracker.weighting`, but that `saddle` has two forms: `cavity` is the
+    fixed point alone, and `nearest` goes on to solve each tree exactly with its nearest rivals.
     """
     graph, radius = link(problem)
     state = cavity(problem, graph, radius, 1e-12 if method == "exact" else _TOLERANCE, _SWEEPS)
@@ -35,6 +37,9 @@ def weigh(problem: Problem, method: str, *, one_frame: bool = False) -> Weights:
     if method == "exact":
         trees = len(problem.first_leaf)
         probability, approximate = refine(problem, graph, state, trees, _NEAREST, _EXACT_STEPS)
-    elif one_frame:
+    elif method == "nearest":
         probability, _ = refine(problem, graph, state, _SMALL_CLUSTER, _NEAREST, _SMALL_STEPS)
+    elif method != "cavity":
+        diagonal = {"saddle-hessian": False, "mean-field": True}[method]
+        probability = hessian_ratios(problem, graph, state, newest, _HESSIAN_RIVALS, diagonal)
     return Weights(probability, graph, state.radius, approximate)

@@ -80,21 +80,16 @@ def choose_group(graph: Graph, tree: int, most: int, space: Neighbours) -> int:
 
 
 @inner
-def screen(
-    problem: Problem, graph: Graph, group: Ints, odds: Floats, radius: Floats, value: Floats
-) -> None:
-    """The group's leaf weights, with the trees outside it as clutter: r = 1 / (1 + their mu)."""
-    for tree in group:
-        for edge in range(graph.first_edge[tree], graph.first_edge[tree + 1]):
-            contest, outside = graph.edge_contest[edge], 0.0
-            for place in range(graph.first_rival[contest], graph.first_rival[contest + 1]):
-                inside = False
-                for member in group:
-                    inside |= member == graph.edge_tree[graph.rival[place]]
-                if not inside:
-                    outside += odds[graph.rival[place]]
-            radius[edge] = 1.0 / (1.0 + outside)
-        weigh_leaves(problem, graph, tree, radius, value)
+def outside_radius(graph: Graph, group: Ints, odds: Floats, contest: int) -> float:
+    """A detection's radius if the trees outside a group are clutter: 1 / (1 + their mu)."""
+    outside = 0.0
+    for place in range(graph.first_rival[contest], graph.first_rival[contest + 1]):
+        inside = False
+        for member in group:
+            inside |= member == graph.edge_tree[graph.rival[place]]
+        if not inside:
+            outside += odds[graph.rival[place]]
+    return 1.0 / (1.0 + outside)
 
 
 @kernel
@@ -124,7 +119,12 @@ def refine(
             group = space.group[: choose_group(graph, tree, nearest, space)]
             if len(group) < 2:
                 continue
-            screen(problem, graph, group, state.odds, radius, value)
+            for member in group:
+                for edge in range(graph.first_edge[member], graph.first_edge[member + 1]):
+                    radius[edge] = outside_radius(
+                        graph, group, state.odds, graph.edge_contest[edge]
+                    )
+                weigh_leaves(problem, graph, member, radius, value)
             if solve_exactly(problem, graph, group, value, lattice, solved):
                 for leaf in range(problem.first_leaf[tree], problem.first_leaf[tree + 1]):
                     probability[leaf] = solved[leaf]

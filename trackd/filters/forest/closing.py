@@ -9,6 +9,9 @@ from trackd.jit import inner, kernel
 from trackd.models.belief import absorb, normalise, separation
 from trackd.weighting.problem import Graph
 
+_MINOR = 0.02  # probability of a leaf that may be folded into a like one before its window closes
+_REJOINED = 4.0  # their separation
+
 
 @kernel
 def closed_weights(forest: Forest, graph: Graph, radius: Floats, open_from: int) -> Floats:
@@ -23,19 +26,38 @@ def closed_weights(forest: Forest, graph: Graph, radius: Floats, open_from: int)
 
 
 @inner
-def _agree(forest: Forest, leaf: int, other: int) -> bool:
-    for frame in range(forest.path.shape[1] - 1, 0, -1):
+def _agree(forest: Forest, leaf: int, other: int, frames: int) -> bool:
+    """Whether two leaves used the same detections in the newest `frames` frames."""
+    window = forest.path.shape[1]
+    for frame in range(window - 1, window - 1 - frames, -1):
         if forest.path[leaf, frame] != forest.path[other, frame]:
             return False
     return True
 
 
+@inner
+def _redundant(forest: Forest, leaf: int, other: int, axes: int) -> bool:
+    """Whether an unlikely leaf has rejoined another: no later scan can tell them apart."""
+    if forest.probability[leaf] > _MINOR or forest.detection[leaf] != forest.detection[other]:
+        return False
+    first, claim = forest.problem.first_claim, forest.problem.claim
+    count = first[leaf + 1] - first[leaf]
+    if count != first[other + 1] - first[other]:
+        return False
+    for place in range(count):
+        if claim[first[leaf] + place] != claim[first[other] + place]:
+            return False
+    alive = forest.existence[leaf] > 0.0 and forest.existence[other] > 0.0
+    return bool(alive and separation(forest.beliefs, other, leaf, 2 * axes) < _REJOINED)
+
+
 @kernel
 def merge(
-    forest: Forest, weight: Floats, open_from: int, axes: int, gate: float
+    forest: Forest, weight: Floats, open_from: int, frames: int, axes: int, gate: float
 ) -> tuple[Forest, int]:
     """Slide the window by a frame, and merge the leaves of a tree that agree on the rest.
 
+    The rest is the newest `frames` frames, whose detections have serials from `open_from`.
     Leaves whose states are more than `gate` apart (see `separation`) stay apart. Returns a forest
     with room to spare, and its number of leaves.
     """
@@ -50,7 +72,9 @@ def merge(
         for leaf in range(old.first_leaf[tree], old.first_leaf[tree + 1]):
             to, mass = start, weight[leaf] * forest.existence[leaf]
             while to < count:
-                if _agree(forest, leaf, leader[to]) and (
+                if to > start and _redundant(forest, leaf, leader[to], axes):
+                    break
+                if _agree(forest, leaf, leader[to], frames) and (
                     mass == 0.0
                     or new.existence[to] == 0.0
                     or separation(forest.beliefs, leader[to], leaf, 2 * axes) <= gate
@@ -60,7 +84,7 @@ def merge(
             if to == count:
                 count += 1
                 leader[to] = leaf
-                for frame in range(window - 1):
+                for frame in range(window - 1 - frames, window - 1):
                     new.path[to, frame] = forest.path[leaf, frame + 1]
                 for place in range(old.first_claim[leaf], old.first_claim[leaf + 1]):
                     if old.claim[place] >= open_from:

@@ -75,6 +75,32 @@ def _grow_leaf(
 
 
 @inner
+def _note_demand(forest: Forest, tree: int, outlook: Outlook, wish: Floats, demand: Floats) -> None:
+    """Raise demand[m] to the odds with which this tree, left alone, would take detection m."""
+    pairs, total = outlook.pairs, 0.0
+    start, stop = forest.problem.first_leaf[tree], forest.problem.first_leaf[tree + 1]
+    for leaf in range(start, stop):
+        mass = forest.probability[leaf] * outlook.existence[leaf]
+        total += forest.probability[leaf] - mass * outlook.detection_probability[leaf]
+        for pair in range(pairs.first[leaf], pairs.first[leaf + 1]):
+            wish[pairs.detection[pair]] += mass * pairs.odds[pair]
+            total += mass * pairs.odds[pair]
+    for m in pairs.detection[pairs.first[start] : pairs.first[stop]]:
+        demand[m] = max(demand[m], wish[m] / (total - wish[m] + 1e-12 * total))
+        wish[m] = 0.0
+
+
+@inner
+def least_probability(peak: float, threshold: float) -> float:
+    """The pruning threshold of a tree.
+
+    Where births are rare against clutter, every tree starts below the usual threshold. So a tree
+    that has never been likely is pruned against the best that it has been.
+    """
+    return min(threshold, peak * min(max(0.05, 500 * threshold), 0.5))
+
+
+@inner
 def rescale_tree(weight: Floats, start: int, stop: int) -> None:
     """Scale a tree's weights so that the heaviest is 1, and keep its first leaf possible."""
     heaviest = 1e-300
@@ -94,11 +120,13 @@ def grow(
     seeds: Seeds,
     rows: int,
     serial: int,
+    threshold: float,
 ) -> Shoots:
     """All children of all leaves, then the new trees. The scan's first detection is `serial`.
 
     A new tree's leaves are "nothing", of weight 1, and "first seen here", once for each component
-    of the Poisson intensity that gates the detection and once for each seed.
+    of the Poisson intensity that gates the detection and once for each seed. A faint one is not
+    started on a detection that an old tree wants so much that it would be pruned at once.
     """
     old, pairs = forest.problem, outlook.pairs
     born = len(component_pairs.odds) + len(seeds.odds)
@@ -121,8 +149,9 @@ def grow(
     )
     problem = Problem(first_leaf, weight, first_claim, claim, radius)
     shoots = Shoots(problem, peak, existence, origin, parent, row)
-    n = 0
+    n, wish, demand = 0, np.zeros(rows), np.zeros(rows)
     for tree in range(trees):
+        _note_demand(forest, tree, outlook, wish, demand)
         for leaf in range(old.first_leaf[tree], old.first_leaf[tree + 1]):
             n = _grow_leaf(old, leaf, outlook, serial, shoots, n)
         first_leaf[tree + 1], peak[tree] = n, forest.peak[tree]
@@ -151,7 +180,8 @@ def grow(
                 _claim(problem, n, serial + m, 1.0)
                 n, total = n + 1, total + seeds.odds[seed]
             seed += 1
-        if n == start + 1:
+        hopeless = total < 0.2 * demand[m] * least_probability(total, threshold)
+        if n == start + 1 or (hopeless and total < 0.01):
             n = start
         else:
             peak[trees] = total / (1.0 + total)

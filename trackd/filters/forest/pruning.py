@@ -6,28 +6,23 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.filters.forest.arrays import Forest, blank_forest
-from trackd.filters.forest.growing import COMPONENT, LEAF, NOTHING, Shoots, rescale_tree
+from trackd.filters.forest.growing import (
+    COMPONENT,
+    LEAF,
+    NOTHING,
+    Shoots,
+    least_probability,
+    rescale_tree,
+)
 from trackd.jit import inner, kernel
 from trackd.models.indexing import sort_descending
 from trackd.weighting.problem import Graph
-
-_OF_PEAK = 0.05
 
 
 class Pruning(NamedTuple):
     threshold: float  # on a leaf's probability
     max_leaves: int  # a tree
     keep_since: int  # a tree once likely stays, for the smoother, if it has a detection this new
-
-
-@inner
-def least_probability(peak: float, threshold: float) -> float:
-    """The pruning threshold of a tree.
-
-    Where births are rare against clutter, every tree starts below the usual threshold. So a tree
-    that has never been likely is pruned against the best that it has been.
-    """
-    return min(threshold, _OF_PEAK * peak * max(1.0, threshold / 1e-4))
 
 
 @inner

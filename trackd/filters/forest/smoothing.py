@@ -7,9 +7,17 @@ import numpy as np
 from trackd.arrays import Flags, Floats, Ints
 from trackd.filters.estimates import Estimates
 from trackd.filters.forest.arrays import Forest
-from trackd.jit import inner, kernel
-from trackd.models.belief import Beliefs, absorb, blank_beliefs, blend, mix_modes, normalise
-from trackd.models.linalg import add_congruent, cholesky, multiply, solve
+from trackd.jit import inlined, inner, kernel
+from trackd.models.belief import (
+    Beliefs,
+    absorb,
+    blank_beliefs,
+    blend,
+    is_planar,
+    mix_modes,
+    normalise,
+)
+from trackd.models.linalg import add_congruent, cholesky, copy_matrix, multiply, solve
 from trackd.models.motion import Motion, Transition, advance, mixing_weights, transition
 
 _LEAST_PROBABILITY = 1e-3  # of a leaf that is followed back
@@ -44,7 +52,8 @@ def _rauch_tung_striebel(
     work: Floats,
 ) -> None:
     """x <- x + G (x_s - f(x)) and P <- P + G (P_s - P_f) G', with G = P F' P_f^-1."""
-    size, matrix = len(x), step.matrix[k]
+    size, matrix = len(x), work[5]
+    copy_matrix(step.matrix[k], matrix)
     moved, gap, lower, gain, product = work[0, 0], work[1], work[2], work[3], work[4]
     advance(motion.kind[k], motion.axes, step.dt, matrix, x, moved)
     multiply(matrix, p, product)
@@ -62,22 +71,23 @@ def _rauch_tung_striebel(
     add_congruent(p, gain, product, p)
 
 
-@kernel
-def step_back(
-    threads: Threads, ancestor: Ints, earlier: Forest, motion: Motion, dt: float, survival: float
+@inlined
+def _step_back(
+    threads: Threads,
+    ancestor: Ints,
+    earlier: Forest,
+    motion: Motion,
+    dt: float,
+    survival: float,
+    out: Beliefs,
+    size: int,
 ) -> Threads:
-    """Follow each thread to the scan before. Threads that meet there become one.
-
-    A target absent after the step was there before it with probability r (1 - s) / (1 - r s). With
-    several modes, each later mode is smoothed from its own mixture, as the IMM predicted it, and
-    shared out among the modes that it came from: an approximation.
-    """
-    count, modes, size = threads.beliefs.mean.shape
+    count, modes = threads.beliefs.mode.shape
     step, past = transition(motion, dt), earlier.beliefs
     lineage, leaf = np.empty(count, np.int64), np.empty(count, np.int64)
-    probability, mass, out = np.zeros(count), np.zeros(count), blank_beliefs(count, modes, size)
+    probability, mass = np.zeros(count), np.zeros(count)
     weights, x, p = np.empty(modes), np.empty(size), np.empty((size, size))
-    work = np.empty((5, size, size))
+    work = np.empty((6, size, size))
     kept, start = 0, 0
     for n in range(count):
         parent = ancestor[threads.leaf[n]]
@@ -117,6 +127,23 @@ def step_back(
 
 
 @kernel
+def step_back(
+    threads: Threads, ancestor: Ints, earlier: Forest, motion: Motion, dt: float, survival: float
+) -> Threads:
+    """Follow each thread to the scan before. Threads that meet there become one.
+
+    A target absent after the step was there before it with probability r (1 - s) / (1 - r s). With
+    several modes, each later mode is smoothed from its own mixture, as the IMM predicted it, and
+    shared out among the modes that it came from: an approximation.
+    """
+    count, modes, size = threads.beliefs.mean.shape
+    out = blank_beliefs(count, modes, size)
+    if is_planar(threads.beliefs) and is_planar(earlier.beliefs) and is_planar(out):
+        return _step_back(threads, ancestor, earlier, motion, dt, survival, out, 4)
+    return _step_back(threads, ancestor, earlier, motion, dt, survival, out, size)
+
+
+@kernel
 def thread_estimates(threads: Threads) -> Estimates:
     """One estimate for each lineage."""
     count, modes, size = threads.beliefs.mean.shape
@@ -130,4 +157,4 @@ def thread_estimates(threads: Threads) -> Estimates:
     for n in range(kept):
         existence[n] = min(normalise(out, n), 1.0)
     beliefs = Beliefs(out.mode[:kept], out.mean[:kept], out.cov[:kept])
-    return Estimates(lineage[:kept], existence[:kept], beliefs)
+    return Estimates(lineage[:kept], existence[:kept], beliefs, np.full(kept, -1))

@@ -11,6 +11,7 @@ from trackd.filters.forest.arrays import Forest, empty_forest, empty_mixture, tr
 from trackd.filters.forest.closing import closed_weights, merge
 from trackd.filters.forest.growing import COMPONENT, LEAF, SEED, Outlook, grow
 from trackd.filters.forest.pruning import Pruning, least_odds, prune
+from trackd.filters.forest.strain import Strain
 from trackd.models.belief import Beliefs
 from trackd.models.birth import Seeds, Undetected, plant
 from trackd.models.coverage import chance_of_crossing, exposure
@@ -20,8 +21,6 @@ from trackd.models.measurement import update
 from trackd.models.motion import predict
 from trackd.models.sensors import Look
 from trackd.weighting import weigh
-
-_CHILDREN = 16  # detections that one leaf may try in one scan
 
 
 class Window:
@@ -40,28 +39,30 @@ class Window:
         self.t = math.nan  # of the newest scan
         self.serial = 0  # of the next detection
         self.approximate = 0
+        self.strain = Strain()
         self._frame_starts = deque([0], maxlen=max(frames, config.tracker.lag + 2))
 
-    def scan(self, look: Look, threshold: float) -> None:
-        """Predict to the scan's time, grow, weight, and prune at this probability."""
-        tracker, scan = self.config.tracker, look.scan
+    def scan(self, look: Look, threshold: float, method: str) -> None:
+        """Predict to the scan's time, grow, weight by `method`, and prune at `threshold`."""
+        tracker, scan, strain = self.config.tracker, look.scan, self.strain
+        threshold = strain.threshold(threshold)
         dt = 0.0 if math.isnan(self.t) else look.t - self.t
         forest, mixture, rows = self.forest, self.mixture, len(scan.z)
 
         leaves, existence, seen, in_play = self._foresee(forest.beliefs, forest.existence, dt, look)
         least = least_odds(forest, existence, seen, threshold)
-        outlook = Outlook(existence, seen, in_play, gate(leaves, least, scan, _CHILDREN))
+        outlook = Outlook(existence, seen, in_play, gate(leaves, least, scan, strain.children()))
 
         components, weight, seen, in_play = self._foresee(mixture.beliefs, mixture.weight, dt, look)
-        pairs = gate(components, 0.01 * threshold / (weight + 1e-300), scan, _CHILDREN)
+        pairs = gate(components, 0.01 * threshold / (weight + 1e-300), scan, strain.children())
         self.mixture = mixture._replace(weight=weight * (in_play - seen), beliefs=components)
 
         seeds = self._seeds(look, dt)
-        shoots = grow(forest, outlook, weight, pairs, seeds, rows, self.serial)
-        probability, graph, radius, self.approximate = weigh(
-            shoots.problem, tracker.weighting, one_frame=forest.path.shape[1] == 1
-        )
-        pruning = Pruning(threshold, tracker.max_leaves, self._frame_starts[0])
+        shoots = grow(forest, outlook, weight, pairs, seeds, rows, self.serial, threshold)
+        self.strain = strain.after(len(shoots.existence) + len(shoots.problem.claim), rows)
+        method = "cavity" if self.strain.level else method
+        probability, graph, radius, self.approximate = weigh(shoots.problem, method, self.serial)
+        pruning = Pruning(threshold, self.strain.leaves(tracker.max_leaves), self._frame_starts[0])
         self.forest, source, row = prune(
             forest, mixture.lineage, shoots, probability, graph, radius, pruning, self.serial
         )
@@ -73,11 +74,18 @@ class Window:
     def slide(self, merge_gate: float) -> None:
         """End a frame, and close the oldest open one."""
         self._frame_starts.append(self.serial)
-        frames = self.forest.path.shape[1]
+        frames = self.strain.frames(self.forest.path.shape[1])
         open_from = self._frame_starts[max(-frames, -len(self._frame_starts))]
-        _, graph, radius, _ = weigh(self.forest.problem, "saddle")
+        _, graph, radius, _ = weigh(self.forest.problem, "cavity")
         weight = closed_weights(self.forest, graph, radius, open_from)
-        self.forest = trimmed(*merge(self.forest, weight, open_from, self.motion.axes, merge_gate))
+        self.forest = trimmed(
+            *merge(self.forest, weight, open_from, frames - 1, self.motion.axes, merge_gate)
+        )
+
+    def method(self, one_frame: bool) -> str:
+        """The configured weighting. `saddle` solves nearest rivals exactly only on one frame."""
+        method = self.config.tracker.weighting
+        return method if method != "saddle" else "nearest" if one_frame else "cavity"
 
     def reserve(self, count: int) -> Ints:
         """Serial numbers that no detection will have, for new lineages."""
@@ -90,6 +98,7 @@ class Window:
             "leaves": len(self.forest.existence),
             "components": len(self.mixture.weight),
             "approximate_clusters": self.approximate,
+            "strain": self.strain.level,
         }
 
     def _foresee(
