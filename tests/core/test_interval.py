@@ -57,7 +57,7 @@ def test_existence_after_misses_is_the_bernoulli_filters():
 @pytest.mark.parametrize("window", [1, 3, 8])
 def test_the_smoother_revises_the_start_and_the_end(window):
     scans = [scan(t, [y] if 5 <= t < 15 else []) for t, y in enumerate(line(30))]
-    frames = track(make_config(window=window), scans, smoothed=True)
+    frames = track(make_config(window=window, hold=1), scans, smoothed=True)
     assert [f.t for f in frames if len(f.tracks)][-1] == 15
     present = [past.t for f in frames for past in f.smoothed if len(past)]
     assert present[-1] == 14
@@ -159,3 +159,10 @@ def test_other_outputs_do_not_change_the_tracks():
         track(make_config(), scans, smoothed=True, intensity=True),
     )
     assert [f.tracks.to_message() for f in plain] == [f.tracks.to_message() for f in full]
+
+
+def test_a_reported_track_is_held_a_little_below_the_threshold():
+    scans = [scan(t, [y] if t < 15 else []) for t, y in enumerate(line(20))]
+    last = [f.tracks for f in track(make_config(), scans) if len(f.tracks)][-1]
+    assert last.t == 16
+    assert 0.4 < last.existence[0] < 0.5

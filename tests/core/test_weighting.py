@@ -3,6 +3,7 @@ import pytest
 from support import enumerate_leaves, make_problem, random_trees
 
 from trackd.weighting import weigh
+from trackd.weighting.hessian import log_coefficient
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -50,3 +51,29 @@ def test_a_cluster_too_large_for_exact_is_counted_and_approximated():
     table = weights.probability.reshape(40, 41)
     np.testing.assert_allclose(table.sum(axis=1), 1)
     assert (table[:, 1:].sum(axis=0) < 1.001).all()
+
+
+def one_scan(odds):
+    return [[(1.0, [])] + [(w, [m]) for m, w in enumerate(row)] for row in odds]
+
+
+@pytest.mark.parametrize(
+    ("method", "bound"), [("nearest", 1e-10), ("saddle-hessian", 0.03), ("mean-field", 0.08)]
+)
+def test_single_scan_methods_stay_near_exact(method, bound):
+    errors = []
+    for seed in range(20):
+        trees = one_scan(np.exp(np.random.default_rng(seed).normal(0, 2, (4, 5))))
+        found = weigh(make_problem(trees), method).probability
+        errors.append(np.abs(found - enumerate_leaves(trees)).reshape(4, -1).max(axis=1).mean())
+    assert np.mean(errors) < bound
+
+
+def test_the_small_determinant_gives_the_papers_formula_with_the_large_one():
+    odds, radius = np.exp(np.random.default_rng(0).normal(0, 1.5, (3, 7))), np.ones(7)
+    found = log_coefficient(odds, radius, False)
+    share = odds * radius / (1 + odds @ radius)[:, None]
+    np.testing.assert_allclose(radius + share.sum(axis=0), 1, atol=1e-3)
+    log_psi = radius.sum() + np.log1p(odds @ radius).sum()
+    large = np.linalg.slogdet(np.eye(7) - share.T @ share)[1]
+    assert found == pytest.approx(log_psi - np.log(radius).sum() - large / 2 - 7)

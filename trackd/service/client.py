@@ -1,7 +1,9 @@
 """How every MQTT client of trackd is set up."""
 
 import asyncio
+import socket
 from collections.abc import Callable
+from contextlib import suppress
 
 import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
@@ -37,6 +39,14 @@ def make_client(
     )
     client.pending_calls_threshold = 2 * IN_FLIGHT
     return client
+
+
+def acknowledge_now(client: aiomqtt.Client) -> None:
+    """Send TCP's delayed acknowledgement: without it, Mosquitto holds the next scan for 40 ms."""
+    connection = client._client.socket()
+    if isinstance(connection, socket.socket) and hasattr(socket, "TCP_QUICKACK"):
+        with suppress(OSError):  # a lost connection is noticed elsewhere
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
 
 async def raise_when_lost(client: aiomqtt.Client) -> None:

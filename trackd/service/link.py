@@ -10,7 +10,7 @@ import aiomqtt
 import structlog
 
 from trackd.config.service import Address, Mqtt
-from trackd.service.client import IN_FLIGHT, make_client, raise_when_lost
+from trackd.service.client import IN_FLIGHT, acknowledge_now, make_client, raise_when_lost
 from trackd.service.metrics import Metrics
 from trackd.service.queues import Inbox, Outbox, Parcel
 from trackd.service.topics import OFFLINE, ONLINE, Topics
@@ -105,6 +105,8 @@ class Link:
     def _receive(self, message: aiomqtt.Message) -> None:
         if (sensor := self._topics.sensor_of(message.topic.value)) is not None:
             self._inbox.put(sensor, message.payload, bool(message.retain))
+        if self._client is not None:
+            acknowledge_now(self._client)
 
     async def _send(self, client: aiomqtt.Client, parcel: Parcel) -> None:
         try:

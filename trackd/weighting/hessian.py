@@ -3,12 +3,12 @@
 For one scan, with L[n, m] the odds of target n for detection m against a miss, the coefficient Z of
 g_1 ... g_M in Psi(g) = exp(sum g) prod_n (1 + sum_m L[n, m] g_m) is approximately
 
-    Z ~ Psi(r) / (r_1 ... r_M (2 pi)^(M/2) sqrt(det(I - P'P))),  P[n, m] = L[n, m] r_m / (1 + L r)[n]
+    Z ~ Psi(r) / (r_1 ... r_M (2 pi)^(M/2) sqrt(det(I - P'P)))
 
-at the radii where r_m + sum_n P[n, m] = 1. The M x M determinant equals the N x N det(I - PP'). The
-mean-field form keeps only the diagonal of I - P'P. Z itself is poor where a target is well detected,
-but much of the error cancels in the ratio Z(without target n and detection m) / Z(without n), which
-is the chance that the others leave m free.
+with P[n, m] = L[n, m] r_m / (1 + L r)[n], at the radii where r_m + sum_n P[n, m] = 1. The M x M
+determinant equals the N x N det(I - PP'). The mean-field form keeps only the diagonal of I - P'P.
+Z itself is poor where a target is well detected, but much of the error cancels in the ratio
+Z(without target n and detection m) / Z(without n): the chance that the others leave m free.
 
 Over a window the formula is applied to the newest scan, and older ones enter at their cavity radii:
 where a leaf claims many detections at once, the formula's error grows with the root of its weight.
