@@ -57,6 +57,8 @@ class Tracker:
             self._announce_sensors()
             frames.append(self._process(batch))
         self._announce_sensors()
+        if now is not None and self.pending:
+            self._pipeline.anticipate(self._fusion.forming())
         return frames
 
     def flush(self) -> list[Frame]:

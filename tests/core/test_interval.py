@@ -166,3 +166,21 @@ def test_a_reported_track_is_held_a_little_below_the_threshold():
     last = [f.tracks for f in track(make_config(), scans) if len(f.tracks)][-1]
     assert last.t == 16
     assert 0.4 < last.existence[0] < 0.5
+
+
+def test_scans_applied_on_arrival_give_the_replays_tracks_in_any_order():
+    rng = np.random.default_rng(6)
+    config = make_config(dict.fromkeys("abc", POSITION), max_wait=100)
+    scans = [
+        scan(t + 0.2 * k, [rng.normal(x, 1), rng.uniform(0, 200, 2)], name)
+        for t, x in enumerate(line(12))
+        for k, name in enumerate("abc")
+    ]
+    tracker, live = Tracker(config, smoothed=True), []
+    for t in range(12):
+        for k in rng.permutation(3):
+            live += tracker.push(scans[3 * t + k], now=t)
+    for a, b in zip(live, track(config, scans, smoothed=True), strict=False):
+        assert a.tracks.to_message() == b.tracks.to_message()
+        assert [x.to_message() for x in a.smoothed[:1]] == [x.to_message() for x in b.smoothed[:1]]
+    assert len(live) >= 11

@@ -6,10 +6,13 @@ from trackd.arrays import Ints
 from trackd.filters.estimates import Estimates
 from trackd.filters.smoother import Smoother
 from trackd.models.sensors import Look
+from trackd.state import Stateful
 
 
-class Filter(ABC):
+class Filter(Stateful, ABC):
     """Each frame: `update`, then `estimates`, then `close`."""
+
+    SCAN_BY_SCAN = False  # whether `update` may be given a frame's scans in several calls
 
     @abstractmethod
     def update(self, looks: list[Look], smoother: Smoother) -> None:

@@ -25,6 +25,8 @@ _SMALL_FRAME = 40  # detections
 
 
 class IFilter(Filter):
+    STATE = ("window", "_count")
+
     def __init__(self, config: Config) -> None:
         self._settings = config.tracker
         self.window = Window(config, frames=1)

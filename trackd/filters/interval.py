@@ -17,6 +17,9 @@ _MERGE_GATE = 9.0  # closed histories that ended over three sigmas apart stay ap
 
 
 class Interval(Filter):
+    STATE = ("window",)
+    SCAN_BY_SCAN = True
+
     def __init__(self, config: Config) -> None:
         self._settings = config.tracker
         self.window = Window(config, config.tracker.window)

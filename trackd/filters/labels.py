@@ -4,11 +4,14 @@ import numpy as np
 
 from trackd.arrays import Flags, Ints
 from trackd.messages import Event
+from trackd.state import Stateful
 
 _OPEN = np.iinfo(np.int64).max
 
 
-class Labels:
+class Labels(Stateful):
+    STATE = ("next_id", "_frame", "_lineage", "_id", "_ended")
+
     def __init__(self, lag: int) -> None:
         self._lag = lag
         self.next_id = 1

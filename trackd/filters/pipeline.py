@@ -19,6 +19,7 @@ from trackd.messages import Frame, Intensity, Output, Scan, Tracks
 from trackd.models.belief import moments
 from trackd.models.dynamics import modes_of
 from trackd.models.sensors import Look, Sensors
+from trackd.state import State, Stateful
 
 Listener = Callable[[str, Output], None]
 
@@ -27,7 +28,9 @@ _WORTH_A_THREAD = 1000  # detections in a frame
 FILTERS: dict[str, Callable[[Config], Filter]] = {"interval": Interval, "ifilter": IFilter}
 
 
-class Pipeline:
+class Pipeline(Stateful):
+    STATE = ("sensors", "_filter", "_labels", "_smoother", "_shown", "_ifilter")
+
     def __init__(self, config: Config, *, smoothed: bool, intensity: bool) -> None:
         self._settings = config.tracker
         self.sensors = Sensors(config)
@@ -37,15 +40,23 @@ class Pipeline:
         self._smoother = Smoother(config, smoothed)
         self._shown = np.zeros(0, np.int64)  # lineages in the last frame's tracks
         self._second_core = ThreadPoolExecutor(1, "trackd-ifilter")  # starts on first use
+        self._early: list[tuple[Scan, Look]] = []  # applied ahead of their frame
+        self._before_early: State = {}
         self._ifilter = None
         if intensity:
             self._ifilter = self._filter if isinstance(self._filter, IFilter) else IFilter(config)
 
+    def anticipate(self, scans: list[Scan]) -> None:
+        """Apply the scans that the next frame has so far, to leave less for when it is complete."""
+        if self._filter.SCAN_BY_SCAN:
+            self._filter.update(self._looks_to_apply(scans), self._smoother)
+
     def process(self, scans: list[Scan], listener: Listener) -> Frame:
         """Tracks go to the listener first, since they are the urgent output."""
-        t, looks = scans[-1].t, [self.sensors.look(scan) for scan in scans]
+        t, new = scans[-1].t, self._looks_to_apply(scans)
+        looks, self._early = [look for _, look in self._early], []
         finish_intensity = self._start_intensity(t, looks)
-        self._filter.update(looks, self._smoother)
+        self._filter.update(new, self._smoother)
         estimates = self._worth_reporting(self._filter.estimates())
         events = self._labels.confirm(t, estimates.lineage, estimates.donor)
         tracks = self._tracks(t, estimates)
@@ -71,6 +82,17 @@ class Pipeline:
         if self._ifilter is not None:
             gauges["strain"] = max(gauges["strain"], self._ifilter.window.strain.level)
         return gauges
+
+    def _looks_to_apply(self, scans: list[Scan]) -> list[Look]:
+        """Those not yet applied. If a scan has come in before one that was, all are undone."""
+        if [scan for scan, _ in self._early] != scans[: len(self._early)]:
+            self.restore(self._before_early)
+            self._early = []
+        if not self._early:
+            self._before_early = self.capture()
+        new = [(scan, self.sensors.look(scan)) for scan in scans[len(self._early) :]]
+        self._early += new
+        return [look for _, look in new]
 
     def _start_intensity(self, t: float, looks: list[Look]) -> Callable[[], Intensity | None]:
         """A large frame's iFilter runs on a second core: the two filters share no state."""

@@ -83,6 +83,10 @@ class Synchroniser:
         """The oldest frame as it stands, for when no more scans will come."""
         return self._take(self._oldest_frame()[1], None) if self._pending else None
 
+    def forming(self) -> list[Scan]:
+        """The scans that the oldest frame has so far."""
+        return [member.scan for member in self._oldest_frame()[1]] if self._pending else []
+
     def deadline(self) -> float | None:
         """When `release` next has something to do if no scan comes, on the clock of `now`."""
         if self._pending:

@@ -12,6 +12,7 @@ from trackd.models.belief import Beliefs
 from trackd.models.coverage import HEADING, REACH, cell_coverage, chance_in_region, chord
 from trackd.models.measurement import BEARING, Observation, bearing_column
 from trackd.models.motion import Motion
+from trackd.state import Stateful
 
 _RAY_PIECES = 8  # Gaussians that stand for the unknown range of a bearing
 
@@ -25,11 +26,13 @@ class Seeds(NamedTuple):
     cov: Floats  # (seeds, axes, axes)
 
 
-class Undetected:
+class Undetected(Stateful):
     """The Poisson intensity of targets never yet detected, on a grid over the region.
 
     It grows by births, and shrinks where a sensor looks. Its targets are taken to stand still.
     """
+
+    STATE = ("counts",)
 
     def __init__(self, config: Config) -> None:
         self._region = np.array(config.tracker.region, np.float64)

@@ -11,6 +11,7 @@ from trackd.config import Config, Sensor
 from trackd.messages import Pose, Scan, ScanRejected
 from trackd.models.coverage import HALF_ANGLE, REACH, region_measure
 from trackd.models.measurement import BEARING, POSITION, RANGE_BEARING, Observation
+from trackd.state import Stateful
 
 _KINDS = {"position": POSITION, "range-bearing": RANGE_BEARING, "bearing": BEARING}
 _FEWEST_FALSE_ALARMS = 1e-6  # weights are divided by the clutter, so it cannot be zero
@@ -89,8 +90,10 @@ class SensorModel:
         return float(angles * (reach**power / power if power else 1.0))
 
 
-class Sensors:
+class Sensors(Stateful):
     """All sensors of a config, by name."""
+
+    STATE = ("footprints",)
 
     def __init__(self, config: Config) -> None:
         region = np.array(config.tracker.region, np.float64)

@@ -40,6 +40,7 @@ class Worker:
         self._thread = threading.Thread(target=self._main, name=THREAD_NAME, daemon=True)
         self._heartbeat = math.inf  # compiling takes as long as it takes
         self._handing_over = 0.0  # seconds of the present step spent on the outbox
+        self._computing = 0.0  # seconds spent so far on the next frame
         self._last_frame: float | None = None
         self._logged: dict[str, float] = {}
         self.warm: Future[None] = Future()
@@ -131,7 +132,7 @@ class Worker:
         metrics = self._metrics
         self._handing_over, started = 0.0, time.monotonic()
         frames = advance()
-        seconds = time.monotonic() - started - self._handing_over
+        self._computing += time.monotonic() - started - self._handing_over
         metrics.scans_pending.set(self._tracker.pending)
         for frame in frames:
             if not frame.scans:  # it only carries the smoothed tail
@@ -139,12 +140,13 @@ class Worker:
             self._last_frame = frame.t
             metrics.scans_used.inc(frame.scans)
             metrics.wait_seconds.observe(frame.waited)
-            metrics.frame_seconds.observe(seconds / len(frames))
+            metrics.frame_seconds.observe(self._computing / len(frames))
             metrics.tracks.set(len(frame.tracks))
             if frame.intensity is not None:
                 metrics.expected_targets.set(frame.intensity.expected_count)
             metrics.frames.inc()
         if frames:
+            self._computing = 0.0
             metrics.set_filter_statistics(self._tracker.statistics)
 
     def _emit(self, topic: str, output: Output) -> None:

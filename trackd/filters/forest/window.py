@@ -20,15 +20,27 @@ from trackd.models.gating import gate
 from trackd.models.measurement import update
 from trackd.models.motion import predict
 from trackd.models.sensors import Look
+from trackd.state import Stateful
 from trackd.weighting import weigh
 
 
-class Window:
+class Window(Stateful):
     """The trees, and the Poisson intensity from which new trees come.
 
     The intensity has two parts: `undetected`, for targets never seen, and `mixture`, for those
     that a filter has returned to it.
     """
+
+    STATE = (
+        "forest",
+        "mixture",
+        "undetected",
+        "t",
+        "serial",
+        "approximate",
+        "strain",
+        "_frame_starts",
+    )
 
     def __init__(self, config: Config, frames: int) -> None:
         self.config, self.motion = config, build_motion(config)

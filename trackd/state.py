@@ -1,0 +1,47 @@
+"""Take an object's state, and put it back.
+
+Arrays in a state are never written to again: a step makes new ones. So taking a state copies only
+the containers, and costs microseconds however large the forest is.
+"""
+
+from collections import deque
+from typing import Any, ClassVar
+
+State = dict[str, Any]
+
+
+class Stateful:
+    """`STATE` names the attributes that change. All others follow from the config."""
+
+    STATE: ClassVar[tuple[str, ...]] = ()
+
+    def capture(self) -> State:
+        return {name.lstrip("_"): _captured(getattr(self, name)) for name in self.STATE}
+
+    def restore(self, state: State) -> None:
+        """An attribute that `state` lacks, being newer than it, stays as it is."""
+        for name in self.STATE:
+            if (key := name.lstrip("_")) in state:
+                setattr(self, name, _restored(getattr(self, name), state[key]))
+
+
+def _captured(value: Any) -> Any:
+    if isinstance(value, Stateful):
+        return value.capture()
+    if isinstance(value, dict):
+        return {key: _captured(item) for key, item in value.items()}
+    return list(value) if isinstance(value, list | deque) else value
+
+
+def _restored(present: Any, saved: Any) -> Any:
+    if isinstance(present, Stateful):
+        if saved is not None:
+            present.restore(saved)
+        return present
+    if isinstance(present, dict):
+        if any(isinstance(item, Stateful) for item in present.values()):
+            return {key: _restored(item, saved.get(key)) for key, item in present.items()}
+        return dict(saved)
+    if isinstance(present, deque):
+        return deque(saved, present.maxlen)
+    return list(saved) if isinstance(present, list) else saved
