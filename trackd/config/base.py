@@ -1,13 +1,14 @@
 """What every table of the config shares."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Positive = Annotated[float, Field(gt=0, le=1e15)]
 NonNegative = Annotated[float, Field(ge=0, le=1e15)]
 Coordinate = Annotated[float, Field(ge=-1e15, le=1e15)]
 Probability = Annotated[float, Field(gt=0, le=1)]
+Point = Annotated[list[Coordinate], Field(min_length=2, max_length=3)]
 
 
 class Table(BaseModel):
@@ -24,3 +25,31 @@ class BadValue(ValueError):
     def __init__(self, key: str, value: object, problem: str) -> None:
         super().__init__(problem)
         self.key, self.value = key, value
+
+
+class CountLaw(Table):
+    """A count law
+
+    The value of a key that ends in `_law`, such as `false_alarm_law = { variance = 40 }`. Without
+    it, the count is Poisson.
+    """
+
+    variance: NonNegative | None = Field(
+        None,
+        description="0 fixes the count at its mean. Under the mean it is binomial, and over it "
+        "negative binomial.",
+    )
+    probabilities: list[NonNegative] | None = Field(
+        None,
+        min_length=1,
+        max_length=10_000,
+        description="Of 0, 1, 2 and so on. Replaces the mean.",
+    )
+
+    @model_validator(mode="after")
+    def _is_one_law(self) -> Self:
+        if (self.variance is None) == (self.probabilities is None):
+            raise BadValue("variance", self.variance, "give either this or probabilities")
+        if self.probabilities is not None and abs(sum(self.probabilities) - 1) > 1e-3:
+            raise BadValue("probabilities", self.probabilities[:8], "must sum to 1")
+        return self

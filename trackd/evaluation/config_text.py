@@ -22,12 +22,22 @@ def config_text(config: Config, heading: str) -> str:
 
 
 def _section(title: str, table: Table) -> list[str]:
+    named = {key: value for key, value in table if _holds_tables(value)}
     lines = [
         f"{f'{key} = {_value(value)}':<{_COMMENT_COLUMN}}  # "
         f"{type(table).model_fields[key].description}"
         for key, value in table.model_dump(exclude_unset=True, exclude_none=True).items()
+        if key not in named
     ]
-    return ["", f"[{title}]", *lines] if lines else []
+    lines = ["", f"[{title}]", *lines] if lines else []
+    for key, tables in named.items():
+        for name, below in tables.items():
+            lines += _section(f"{title}.{key}.{_key(name)}", below)
+    return lines
+
+
+def _holds_tables(value: object) -> bool:
+    return isinstance(value, dict) and all(isinstance(item, Table) for item in value.values())
 
 
 def _key(name: str) -> str:
@@ -35,6 +45,8 @@ def _key(name: str) -> str:
 
 
 def _value(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_key(k)} = {_value(v)}' for k, v in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float) and value.is_integer():

@@ -10,6 +10,8 @@ from numpy.random import Generator
 
 from trackd.arrays import Flags, Floats, Ints
 from trackd.config import Config
+from trackd.config.base import CountLaw
+from trackd.models.counts import log_pmf, room_for
 
 
 class Crowd(NamedTuple):
@@ -35,6 +37,13 @@ def inside(region: Floats, points: Floats) -> Flags:
     return np.asarray(((points >= region[:, 0]) & (points <= region[:, 1])).all(axis=1))
 
 
+def draw_count(mean: float, law: CountLaw | None, rng: Generator) -> int:
+    if law is None:
+        return int(rng.poisson(mean))
+    pmf = np.exp(log_pmf(mean, law, room_for(mean, law)))
+    return int(rng.choice(len(pmf), p=pmf / pmf.sum()))
+
+
 class Modelled:
     """Exactly the config's [targets] model.
 
@@ -43,13 +52,30 @@ class Modelled:
     """
 
     def start(self, config: Config, rng: Generator) -> Crowd:
-        return self._newborn(0.0, 0, rng.poisson(config.targets.initial_count), config, rng)
+        targets = config.targets
+        count = draw_count(targets.initial_count, targets.initial_law, rng)
+        crowd = self._newborn(0.0, 0, len(targets.known) + count, config, rng)
+        for n, known in enumerate(targets.known.values()):
+            crowd.position[n] = rng.normal(known.position, known.position_sigma)
+            sigma = known.velocity_sigma or targets.speed
+            crowd.velocity[n] = rng.normal(known.velocity or 0 * crowd.velocity[n], sigma)
+        return crowd
 
     def advance(self, crowd: Crowd, t: float, config: Config, rng: Generator) -> Crowd:
         step = t - crowd.t
         births = rng.poisson(config.targets.birth_rate * step)
+        parents = np.zeros(0, np.int64)
+        if rate := config.targets.spawn_rate:
+            parents = np.flatnonzero(rng.random(len(crowd.id)) < rate * step)
+        births += len(parents)
         new = self._newborn(t, crowd.issued, births, config, rng)
+        new.position[: len(parents)] = crowd.position[parents]
+        new.velocity[: len(parents)] *= (
+            config.targets.spawn_speed or 0
+        ) / config.targets.speed or 1
+        new.velocity[: len(parents)] += crowd.velocity[parents]
         elapsed = np.concatenate([np.full(len(crowd.id), step), rng.uniform(0, step, births)])
+        elapsed[len(crowd.id) :][: len(parents)] = step
         pairs: Iterable[Any] = zip(crowd[2:], new[2:], strict=True)
         rows = map(np.concatenate, pairs)
         everyone = self._move(Crowd(t, new.issued, *rows), elapsed, config, rng)
@@ -95,6 +121,16 @@ class Manoeuvring(Modelled):
         return crowd._replace(
             position=crowd.position + chord, velocity=rotated(crowd.velocity, angle), turn_rate=rate
         )
+
+
+class Penned(Modelled):
+    """As modelled, but starting in the middle half of each axis, so that none soon leaves."""
+
+    def start(self, config: Config, rng: Generator) -> Crowd:
+        crowd, centre = super().start(config, rng), np.mean(config.tracker.region, axis=1)
+        unknown = crowd.position[len(config.targets.known) :]
+        unknown[:] = (unknown + centre) / 2
+        return crowd
 
 
 class Leg(NamedTuple):

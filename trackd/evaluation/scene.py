@@ -1,11 +1,15 @@
 """What a scene is made of."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from trackd.evaluation.populations import Modelled, Population
+import numpy as np
+from numpy.random import Generator
+
+from trackd.arrays import Floats
+from trackd.evaluation.populations import Crowd, Modelled, Population, rotated
 from trackd.messages import Pose
 
 
@@ -37,6 +41,33 @@ class Orbit:
 
 
 @dataclass(frozen=True)
+class Highlights:
+    """Each target shows a Poisson number of points, Gaussian along and across its heading."""
+
+    mean: float
+    along: float
+    across: float
+
+    def __call__(self, crowd: Crowd, rng: Generator) -> Floats:
+        owner = np.repeat(np.arange(len(crowd.id)), rng.poisson(self.mean, len(crowd.id)))
+        heading = np.arctan2(crowd.velocity[owner, 1], crowd.velocity[owner, 0])
+        offsets = rng.normal(0, [self.along, self.across], (len(owner), 2))
+        return np.asarray(crowd.position[owner] + rotated(offsets, heading))
+
+
+@dataclass(frozen=True)
+class Witnesses:
+    """Each target is a point once for each of these sites that is within reach of it."""
+
+    sites: Sequence[tuple[float, float]]
+    reach: float
+
+    def __call__(self, crowd: Crowd, rng: Generator) -> Floats:
+        near = np.linalg.norm(crowd.position[:, None] - self.sites, axis=2) < self.reach
+        return np.repeat(crowd.position, near.sum(axis=1), axis=0)
+
+
+@dataclass(frozen=True)
 class Scene:
     """The tables of a config, and what a config does not say."""
 
@@ -48,6 +79,7 @@ class Scene:
     frames: int = 100
     population: Population = field(default_factory=Modelled)
     schedules: Mapping[str, Schedule] = field(default_factory=dict)  # by sensor
+    points: Callable[[Crowd, Generator], Floats] | None = None  # what sensors see, if not centres
 
     @property
     def tables(self) -> dict[str, Any]:
@@ -57,7 +89,8 @@ class Scene:
     def scalable(self) -> bool:
         """False if the paths of targets or sensors are laid out for one size."""
         moving = any(schedule.motion for schedule in self.schedules.values())
-        return isinstance(self.population, Modelled) and not moving
+        laid_out = moving or "known" in self.targets or isinstance(self.points, Witnesses)
+        return isinstance(self.population, Modelled) and not laid_out
 
     def scaled(self, scale: float) -> Self:
         """The scene with `scale` times the ground area, targets and false alarms."""

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from trackd.arrays import Flags, Floats
 from trackd.config import Sensor
-from trackd.evaluation.populations import inside, rotated
+from trackd.evaluation.populations import draw_count, inside, rotated
 from trackd.messages import Pose
 
 _CLUTTER_ROUNDS = 100  # of rejection sampling, after which the coverage counts as empty
@@ -32,9 +32,12 @@ class View:
     def scan(self, targets: Floats, rng: Generator) -> Floats:
         """Noisy detections and false alarms, shuffled, in the sensor's frame."""
         sensor = self._sensor
-        detected = rng.random(len(targets)) < sensor.detection_probability
+        chance = np.full(len(targets), sensor.detection_probability)
+        if sensor.half_range is not None:
+            chance /= 1 + (np.linalg.norm(targets - self._site, axis=1) / sensor.half_range) ** 4
+        detected = rng.random(len(targets)) < chance
         exact = self.measure(targets[detected & self.covers(targets)])
-        clutter = self._clutter(rng.poisson(sensor.false_alarms), rng)
+        clutter = self._clutter(draw_count(sensor.false_alarms, sensor.false_alarm_law, rng), rng)
         z = np.concatenate([rng.normal(exact, sensor.noise), clutter])
         for values, name, sigma in zip(z.T, sensor.columns, sensor.noise, strict=True):
             values[:] = _reported(values, name, digits=2 + math.ceil(-math.log10(sigma)))

@@ -55,7 +55,8 @@ class Simulation:
                 motion = schedules[name].motion
                 pose = motion(t) if motion else None
                 view = View(config.sensors[name], region, pose) if pose else views[name]
-                scans.append(Scan(name, t, view.scan(crowd.position, noise), sent[name], pose=pose))
+                points = self._scene.points(crowd, noise) if self._scene.points else crowd.position
+                scans.append(Scan(name, t, view.scan(points, noise), sent[name], pose=pose))
                 sent[name] += 1
             yield scans, _truth(crowd)
 

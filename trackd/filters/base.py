@@ -1,10 +1,13 @@
 """What the pipeline asks of a filter."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 from trackd.arrays import Ints
 from trackd.filters.estimates import Estimates
+from trackd.filters.reports import Claims
 from trackd.filters.smoother import Smoother
+from trackd.messages import Intensity
 from trackd.models.sensors import Look
 from trackd.state import Stateful
 
@@ -33,3 +36,27 @@ class Filter(Stateful, ABC):
     @abstractmethod
     def statistics(self) -> dict[str, float]:
         """Gauges for the operator, always under the same names."""
+
+    def describe(self, lineage: Ints) -> dict[str, list[Any]]:
+        """Further fields of these tracks, by name. `None` leaves a field out."""
+        return {}
+
+    def parents(self, lineage: Ints) -> Ints | None:
+        """The lineage from which each split off, or -1. `None` if targets do not split."""
+        return None
+
+    @abstractmethod
+    def claims(self) -> list[Claims]:
+        """Who made the detections of this frame's scans."""
+
+    def notes(self) -> dict[str, Any]:
+        """Further fields of this frame's tracks message."""
+        return {}
+
+
+class IntensityFilter(Filter):
+    """One whose posterior is an intensity."""
+
+    @abstractmethod
+    def intensity(self, t: float) -> Intensity:
+        """The posterior after `update`."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.filters.forest.arrays import Forest
+from trackd.filters.forest.arrays import Forest, Mixture
 from trackd.jit import inner, kernel
 from trackd.models.belief import Beliefs, absorb, blank_beliefs, copy_belief, normalise, separation
 from trackd.models.indexing import sort_descending
@@ -29,6 +29,12 @@ class Estimates(NamedTuple):
     def take(self, rows: Ints) -> "Estimates":
         beliefs = self.beliefs.take(rows)
         return Estimates(self.lineage[rows], self.existence[rows], beliefs, self.donor[rows])
+
+    @classmethod
+    def of(cls, targets: Mixture, threshold: float) -> "Estimates":
+        """One for each component that is heavier than the threshold."""
+        weight, lineage, beliefs = targets.take(np.flatnonzero(targets.weight > threshold))
+        return cls(lineage, np.minimum(weight, 1.0), beliefs, np.full(len(weight), -1))
 
 
 class _Pool(NamedTuple):

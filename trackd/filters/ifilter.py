@@ -1,79 +1,80 @@
-"""The per-frame multisensor iFilter (the multisensor PHD filter).
+"""The per-frame intensity filters: the multisensor iFilter (PHD), the CPHD, and the hybrid.
 
-    Psi(h, g_1:L) = prod_l Psi_FA_l(g_l) * exp( int f(x) (h(x) prod_l Psi_BMD_l(g_l | x) - 1) dx )
+    Psi(h, g_1:L) = Psi_FA(g_1:L) * G( int p(x) h(x) prod_l Psi_BMD_l(g_l | x) dx )
 
 A frame's sensors are taken jointly: each way for one target to explain detections of several
 sensors is a leaf, in the tree of its first detection. At the frame's end every tree returns to
-the Poisson intensity f, which is the filter's one approximation besides the weighting.
+the intensity, which is the filter's one approximation besides the weighting. G is Poisson for the
+iFilter, and any law for the CPHD. The hybrid multiplies the CPHD by prod_n Psi_BMD_n(h_n, g).
 """
+
+from typing import Any, ClassVar
 
 import numpy as np
 
 from trackd.arrays import Ints
 from trackd.config import Config
-from trackd.filters.base import Filter
+from trackd.filters.base import IntensityFilter
+from trackd.filters.batch import Batch, Posterior
 from trackd.filters.estimates import Estimates
-from trackd.filters.forest.arrays import Mixture, empty_forest
-from trackd.filters.forest.window import Window
-from trackd.filters.mixtures import reduce, with_leaves
+from trackd.filters.extraction import Extraction
+from trackd.filters.mixtures import leaves_as_mixture
+from trackd.filters.reports import Claims, Step, associations, forest_claims
 from trackd.filters.smoother import Smoother
 from trackd.messages import Intensity
-from trackd.models.belief import moments
 from trackd.models.sensors import Look
 
-_SMALL_FRAME = 40  # detections
 
+class IFilter(IntensityFilter):
+    STATE: ClassVar[tuple[str, ...]] = ("batch", "_extraction")
 
-class IFilter(Filter):
-    STATE = ("window", "_count")
-
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, counted: bool = False, frames: int = 1) -> None:
         self._settings = config.tracker
-        self.window = Window(config, frames=1)
-        self._count = 0.0
+        self.batch = Batch(config, frames, counted)
+        self._extraction = Extraction(config)
+        self._posterior: Posterior  # these three last from `update` to the frame's end
+        self._estimates: Estimates
+        self._trail: list[Step]
 
     def update(self, looks: list[Look], smoother: Smoother) -> None:
-        window = self.window
-        detections = sum(len(look.scan.z) for look in looks)
-        # Pruning between scans is all that depends on their order, so a small frame is spared it.
-        small = detections <= _SMALL_FRAME and len(looks) <= 4
-        for look in looks:
-            method = window.method(one_frame=small or look is looks[-1])
-            window.scan(look, self._settings.prune * (1e-6 if small else 1.0), method)
-        posterior = with_leaves(window.mixture, window.forest)
-        self._count = float(posterior.weight.sum()) + window.undetected.expected_count
-        most = 1000 + 4 * detections
-        mixture = reduce(posterior, window.motion.axes, 0.1 * self._settings.prune, most)
-        window.mixture = _with_distinct_lineages(mixture, window)
-        window.forest = empty_forest(1, window.motion)
+        self.batch.add_frame(looks)
+        self._conclude(self.batch.posterior(), self.batch.window.trail)
 
     def estimates(self) -> Estimates:
-        weight, lineage, beliefs = self.window.mixture
-        rows = np.flatnonzero(weight > self._settings.report_threshold)
-        existence = np.minimum(weight[rows], 1.0)
-        return Estimates(lineage[rows], existence, beliefs.take(rows), np.full(len(rows), -1))
+        return self._estimates
 
     def close(self, smoother: Smoother) -> None:
-        smoother.remember_estimates(self.window.t, self.estimates())
+        smoother.remember_estimates(self.batch.window.t, self.estimates())
 
     def intensity(self, t: float) -> Intensity:
-        weight, _, beliefs = self.window.mixture
-        rows = np.flatnonzero(weight >= 1e-3)
-        position, covariance = moments(beliefs.take(rows), self.window.motion.axes)
-        return Intensity(t, self._count, weight[rows], position, covariance)
+        return self._posterior.intensity(t, self._settings.dimensions)
 
     def lineages(self) -> Ints:
-        return self.window.mixture.lineage
+        return np.append(self.batch.window.forest.lineage, self.batch.window.mixture.lineage)
 
     def statistics(self) -> dict[str, float]:
-        return self.window.statistics()
+        return self.batch.window.statistics()
+
+    def claims(self) -> list[Claims]:
+        return forest_claims(self._posterior.forest, self._trail)
+
+    def notes(self) -> dict[str, Any]:
+        notes: dict[str, Any] = {}
+        if "counts" in self._settings.outputs:
+            notes["counts"] = self._posterior.counts(self.batch.window.t)
+        if "associations" in self._settings.outputs:
+            notes["associations"] = associations(self._posterior.forest, self._trail)
+        return notes
+
+    def _conclude(self, posterior: Posterior, trail: list[Step]) -> None:
+        self._posterior, self._trail, window = posterior, trail, self.batch.window
+        self.batch.restart(posterior)
+        targets = leaves_as_mixture(window.forest).joined(window.mixture)
+        self._estimates = self._extraction.estimates(window.t, targets)
 
 
-def _with_distinct_lineages(mixture: Mixture, window: Window) -> Mixture:
-    """Where heavy components share a lineage, all but the heaviest start their own."""
-    lineage = mixture.lineage.copy()
-    others = np.ones(len(lineage), np.bool_)
-    others[np.unique(lineage, return_index=True)[1]] = False
-    others &= mixture.weight > window.config.tracker.report_threshold
-    lineage[others] = window.reserve(int(others.sum()))
-    return mixture._replace(lineage=lineage)
+class Cphd(IFilter):
+    """Also the hybrid, whose labelled targets `Batch` takes from the config."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config, counted=True)

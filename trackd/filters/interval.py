@@ -1,43 +1,68 @@
-"""The sliding-batch interval filter: labelled trajectories, with immigrants.
+"""The sliding-batch interval filter: labelled trajectories, with immigrants and branching.
 
     Psi(h, g) = Psi_FA(g_1:K) * prod_n Psi_n(h^n_1:K, g_1:K) * (immigrants at each scan)
 
 Each factor is a tree. Assignments stay open for `window` frames, and are then closed.
 """
 
+from typing import Any
+
+import numpy as np
+
 from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.filters.estimates import Estimates, forest_estimates
+from trackd.filters.forest.arrays import saplings, tree_of_leaves
 from trackd.filters.forest.window import Window
+from trackd.filters.known import known_targets
+from trackd.filters.reports import Claims, associations, forest_claims
 from trackd.filters.smoother import Smoother
+from trackd.filters.spawning import spawn
+from trackd.filters.trajectory_counts import TrajectoryCounts
 from trackd.models.sensors import Look
-
-_MERGE_GATE = 9.0  # closed histories that ended over three sigmas apart stay apart
 
 
 class Interval(Filter):
-    STATE = ("window",)
+    STATE = ("window", "_parents", "_counts")
     SCAN_BY_SCAN = True
+    MERGE_GATE = 9.0  # closed histories that ended over three sigmas apart stay apart
 
-    def __init__(self, config: Config) -> None:
-        self._settings = config.tracker
-        self.window = Window(config, config.tracker.window)
+    def __init__(self, config: Config, frames: int | None = None, certain: bool = False) -> None:
+        """With `certain`, the known targets are surely there, and stay."""
+        self._settings, self._spawns = config.tracker, config.targets.spawn_rate > 0
+        self._frames, known = frames or config.tracker.window, known_targets(config)
+        self.window = Window(config, self._frames, len(known.weight) * certain)
+        if certain:
+            known = known._replace(weight=np.ones(len(known.weight)))
+        self.window.forest = saplings(known, self._frames)
+        self._parents: dict[int, int] = {}
+        counting = "counts" in config.tracker.outputs
+        self._counts = TrajectoryCounts(config, self.window) if counting else None
 
     def update(self, looks: list[Look], smoother: Smoother) -> None:
-        method = self.window.method(one_frame=self._settings.window == 1)
+        method = self.window.method(one_frame=self._frames == 1)
         for look in looks:
-            self.window.scan(look, self._settings.prune, method)
+            spawn(self.window, look.t)
+            component = self.window.scan(look, self._settings.prune, method)
+            if self._spawns:
+                self._label_offspring(component >= 0)
             smoother.remember(look.t, self.window.forest)
+            if self._counts:
+                self._counts.after_scan()
 
     def estimates(self) -> Estimates:
-        return forest_estimates(
-            self.window.forest, self._settings.dimensions, self._settings.hold_threshold
-        )
+        settings = self._settings
+        return forest_estimates(self.window.forest, settings.dimensions, settings.hold_threshold)
 
     def close(self, smoother: Smoother) -> None:
-        self.window.slide(_MERGE_GATE)
+        self.window.slide(self.MERGE_GATE)
         smoother.revise(self.window.forest)
+        if self._counts:
+            self._counts.after_slide()
+        if self._parents:
+            alive = set(self.window.forest.lineage.tolist())
+            self._parents = {line: p for line, p in self._parents.items() if line in alive}
 
     def lineages(self) -> Ints:
         forest = self.window.forest
@@ -45,3 +70,26 @@ class Interval(Filter):
 
     def statistics(self) -> dict[str, float]:
         return self.window.statistics()
+
+    def parents(self, lineage: Ints) -> Ints | None:
+        if not self._spawns:
+            return None
+        return np.array([self._parents.get(line, -1) for line in lineage.tolist()], np.int64)
+
+    def claims(self) -> list[Claims]:
+        return forest_claims(self.window.forest, self.window.trail)
+
+    def notes(self) -> dict[str, Any]:
+        notes: dict[str, Any] = {"counts": self._counts.report()} if self._counts else {}
+        if "associations" in self._settings.outputs:
+            notes["associations"] = associations(self.window.forest, self.window.trail)
+        return notes
+
+    def _label_offspring(self, spawned: np.ndarray) -> None:
+        """New leaves come with their parent's lineage: note it, and give them their tree's."""
+        forest = self.window.forest
+        own = forest.lineage[forest.problem.first_leaf[tree_of_leaves(forest)]]
+        likeliest = forest.problem.first_leaf[:-1] + 1  # of a tree's leaves with a detection
+        for leaf in np.intersect1d(np.flatnonzero(spawned), likeliest):
+            self._parents[int(own[leaf])] = int(forest.lineage[leaf])
+        self.window.forest = forest._replace(lineage=np.where(spawned, own, forest.lineage))

@@ -30,6 +30,10 @@ class Labels(Stateful):
     def ids(self, lineage: Ints) -> Ints:
         return self._id[np.searchsorted(self._lineage, lineage)]
 
+    def ids_if_known(self, lineage: Ints) -> list[int | None]:
+        table = dict(zip(self._lineage.tolist(), self._id.tolist(), strict=True))
+        return [table.get(line) for line in lineage.tolist()]
+
     def confirm(self, t: float, lineage: Ints, donor: Ints) -> list[Event]:
         """Give ids to those of these distinct lineages that have none.
 

@@ -12,15 +12,10 @@ MERGE_GATE = 4.0  # squared Mahalanobis distance
 _NEIGHBOURS = 500  # looked at on each side along x
 
 
-def with_leaves(mixture: Mixture, forest: Forest) -> Mixture:
-    """The intensity of the mixture and of the forest's targets together."""
-    mass = forest.probability * forest.existence
-    live = np.flatnonzero(mass > 0)
-    return Mixture(
-        np.concatenate([mixture.weight, mass[live]]),
-        np.concatenate([mixture.lineage, forest.lineage[live]]),
-        mixture.beliefs.joined(forest.beliefs.take(live)),
-    )
+def leaves_as_mixture(forest: Forest, first: int = 0) -> Mixture:
+    """The intensity of the forest's targets, from tree number `first` on."""
+    mass, start = forest.probability * forest.existence, forest.problem.first_leaf[first]
+    return Mixture(mass, forest.lineage, forest.beliefs).take(start + np.flatnonzero(mass[start:]))
 
 
 def reduce(mixture: Mixture, axes: int, least: float, most: int) -> Mixture:
@@ -30,8 +25,7 @@ def reduce(mixture: Mixture, axes: int, least: float, most: int) -> Mixture:
     by_weight = sound[np.argsort(-mixture.weight[sound], kind="stable")]
     merged = _merge_near(mixture, mean, cov, by_weight, sound[np.argsort(mean[sound, 0])])
     keep = np.argsort(-merged.weight, kind="stable")[:most]
-    keep = keep[merged.weight[keep] > least]
-    return Mixture(merged.weight[keep], merged.lineage[keep], merged.beliefs.take(keep))
+    return merged.take(keep[merged.weight[keep] > least])
 
 
 @kernel

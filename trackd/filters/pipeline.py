@@ -9,11 +9,13 @@ import numpy as np
 
 from trackd.arrays import Ints
 from trackd.config import Config
-from trackd.filters.base import Filter
+from trackd.filters.base import IntensityFilter
+from trackd.filters.catalog import make_filter
 from trackd.filters.estimates import Estimates
 from trackd.filters.ifilter import IFilter
-from trackd.filters.interval import Interval
+from trackd.filters.known import names_of
 from trackd.filters.labels import Labels
+from trackd.filters.reports import assignments
 from trackd.filters.smoother import Smoother
 from trackd.messages import Frame, Intensity, Output, Scan, Tracks
 from trackd.models.belief import moments
@@ -25,8 +27,6 @@ Listener = Callable[[str, Output], None]
 
 _WORTH_A_THREAD = 1000  # detections in a frame
 
-FILTERS: dict[str, Callable[[Config], Filter]] = {"interval": Interval, "ifilter": IFilter}
-
 
 class Pipeline(Stateful):
     STATE = ("sensors", "_filter", "_labels", "_smoother", "_shown", "_ifilter")
@@ -34,7 +34,8 @@ class Pipeline(Stateful):
     def __init__(self, config: Config, *, smoothed: bool, intensity: bool) -> None:
         self._settings = config.tracker
         self.sensors = Sensors(config)
-        self._filter = FILTERS[config.tracker.filter](config)
+        self._filter = make_filter(config)
+        self._names = names_of(config)
         self._modes = list(modes_of(config))
         self._labels = Labels(config.tracker.lag)
         self._smoother = Smoother(config, smoothed)
@@ -42,9 +43,10 @@ class Pipeline(Stateful):
         self._second_core = ThreadPoolExecutor(1, "trackd-ifilter")  # starts on first use
         self._early: list[tuple[Scan, Look]] = []  # applied ahead of their frame
         self._before_early: State = {}
-        self._ifilter = None
+        self._ifilter: IntensityFilter | None = None
         if intensity:
-            self._ifilter = self._filter if isinstance(self._filter, IFilter) else IFilter(config)
+            own = self._filter if isinstance(self._filter, IntensityFilter) else None
+            self._ifilter = own or IFilter(config.beside_tracks())
 
     def anticipate(self, scans: list[Scan]) -> None:
         """Apply the scans that the next frame has so far, to leave less for when it is complete."""
@@ -59,7 +61,7 @@ class Pipeline(Stateful):
         self._filter.update(new, self._smoother)
         estimates = self._worth_reporting(self._filter.estimates())
         events = self._labels.confirm(t, estimates.lineage, estimates.donor)
-        tracks = self._tracks(t, estimates)
+        tracks = self._tracks(t, estimates, newest=True)
         listener("tracks", tracks)
 
         self._filter.close(self._smoother)
@@ -80,7 +82,7 @@ class Pipeline(Stateful):
     def statistics(self) -> dict[str, float]:
         gauges = self._filter.statistics()
         if self._ifilter is not None:
-            gauges["strain"] = max(gauges["strain"], self._ifilter.window.strain.level)
+            gauges["strain"] = max(gauges.get("strain", 0), self._ifilter.statistics()["strain"])
         return gauges
 
     def _looks_to_apply(self, scans: list[Scan]) -> list[Look]:
@@ -122,13 +124,21 @@ class Pipeline(Stateful):
         threshold = self._settings.report_threshold
         return [self._tracks(t, e.take(np.flatnonzero(e.existence > threshold))) for t, e in frames]
 
-    def _extras(self, estimates: Estimates, rows: Ints) -> dict[str, list[Any]]:
-        if len(self._modes) == 1:
-            return {}
-        chances = estimates.beliefs.mode[rows].tolist()
-        return {"modes": [dict(zip(self._modes, row, strict=True)) for row in chances]}
+    def _extras(self, estimates: Estimates, rows: Ints, newest: bool) -> dict[str, list[Any]]:
+        lineage = estimates.lineage[rows]
+        extras = self._filter.describe(lineage)
+        if self._names:
+            extras["name"] = [self._names.get(line) for line in lineage.tolist()]
+        if (parents := self._filter.parents(lineage)) is not None:
+            extras["parent"] = self._labels.ids_if_known(parents)
+        if len(self._modes) > 1:
+            chances = estimates.beliefs.mode[rows].tolist()
+            extras["modes"] = [dict(zip(self._modes, row, strict=True)) for row in chances]
+        if newest and "assignments" in self._settings.outputs:
+            extras["assignments"] = assignments(self._filter.claims(), lineage)
+        return extras
 
-    def _tracks(self, t: float, estimates: Estimates) -> Tracks:
+    def _tracks(self, t: float, estimates: Estimates, newest: bool = False) -> Tracks:
         axes = self._settings.dimensions
         mean, cov = moments(estimates.beliefs, 2 * axes)
         rows = np.flatnonzero(np.isfinite(mean.sum(axis=1) + cov.sum(axis=(1, 2))))
@@ -142,5 +152,6 @@ class Pipeline(Stateful):
             velocity=mean[rows, axes:],
             covariance=cov[rows, :axes, :axes],
             existence=estimates.existence[rows],
-            extras=self._extras(estimates, rows),
+            extras=self._extras(estimates, rows, newest),
+            notes=self._filter.notes() if newest else {},
         )

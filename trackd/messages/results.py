@@ -18,6 +18,7 @@ class Tracks:
     covariance: Floats  # (tracks, axes, axes), of the position
     existence: Floats  # (tracks,)
     extras: Mapping[str, list[Any]] = field(default_factory=dict)  # further fields, by name
+    notes: Mapping[str, Any] = field(default_factory=dict)  # further fields of the whole message
 
     def __len__(self) -> int:
         return len(self.id)
@@ -32,7 +33,7 @@ class Tracks:
             for track, value in zip(tracks, values, strict=True):
                 if value is not None:
                     track[name] = value
-        return {"t": self.t, "tracks": tracks}
+        return {"t": self.t, "tracks": tracks, **self.notes}
 
 
 @dataclass(frozen=True, slots=True, eq=False)

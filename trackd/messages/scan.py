@@ -42,6 +42,7 @@ class Scan:
     score: Floats | None = None  # (detections,)
     cov: Floats | None = None  # (detections, columns, columns)
     pose: Pose | None = None
+    ids: list[str | int] | None = None  # one a row, from a sensor that sends its own tracks
 
     @classmethod
     def from_message(cls, message: Mapping[str, Any], sensor: str | None = None) -> Self:
@@ -67,6 +68,7 @@ class Scan:
             score=_per_row(message.get("score"), "score", (rows,)),
             cov=_covariances(_per_row(message.get("cov"), "cov", (rows, columns, columns))),
             pose=_pose(message.get("pose")),
+            ids=_ids(message.get("ids"), rows),
         )
 
     def to_message(self) -> dict[str, Any]:
@@ -77,6 +79,8 @@ class Scan:
             message["score"] = self.score.tolist()
         if self.cov is not None:
             message["cov"] = self.cov.tolist()
+        if self.ids is not None:
+            message["ids"] = self.ids
         if self.pose is not None:
             message["pose"] = {k: v for k, v in self.pose._asdict().items() if v is not None}
         return message
@@ -170,6 +174,14 @@ def _sequence_number(seq: Any) -> int | None:
     if not _is_number(type(seq)) or not abs(seq) < 2**63 or seq != int(seq):
         raise ScanRejected("malformed", f"'seq' must be a whole number, not {reprlib.repr(seq)}")
     return int(seq)
+
+
+def _ids(ids: Any, rows: int) -> list[str | int] | None:
+    if ids is None:
+        return None
+    if not isinstance(ids, list) or len(ids) != rows or not set(map(type, ids)) <= {str, int}:
+        raise ScanRejected("wrong_shape", "'ids' must hold one text or whole number a row")
+    return ids
 
 
 def _pose(pose: Any) -> Pose | None:

@@ -19,6 +19,10 @@ class Beliefs(NamedTuple):
     def take(self, rows: Ints) -> "Beliefs":
         return Beliefs(self.mode[rows], self.mean[rows], self.cov[rows])
 
+    def positions(self, axes: int) -> Floats:
+        """Each row's mean position."""
+        return np.asarray(np.einsum("nk,nki->ni", self.mode, self.mean[:, :, :axes]))
+
     def joined(self, other: "Beliefs") -> "Beliefs":
         return Beliefs(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 

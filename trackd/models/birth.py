@@ -9,9 +9,11 @@ from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.jit import inner, kernel
 from trackd.models.belief import Beliefs
+from trackd.models.counts import mean_of
 from trackd.models.coverage import HEADING, REACH, cell_coverage, chance_in_region, chord
 from trackd.models.measurement import BEARING, Observation, bearing_column
 from trackd.models.motion import Motion
+from trackd.models.sensors import Look
 from trackd.state import Stateful
 
 _RAY_PIECES = 8  # Gaussians that stand for the unknown range of a bearing
@@ -38,39 +40,63 @@ class Undetected(Stateful):
         self._region = np.array(config.tracker.region, np.float64)
         self._targets = config.targets
         axes = len(self._region)
-        partial = any(s.max_range or s.field_of_view for s in config.sensors.values())
+        partial = bool(config.zones) or any(
+            s.max_range or s.field_of_view or s.half_range or s.pooled_range
+            for s in config.sensors.values()
+        )
         self._cells = np.array(([48, 48] if axes == 2 else [24, 24, 4]) if partial else [1] * axes)
         step = (self._region[:, 1] - self._region[:, 0]) / self._cells
         index = np.indices(tuple(self._cells)).reshape(axes, -1).T
-        self._centres = np.ascontiguousarray(self._region[:, 0] + (index + 0.5) * step)
+        self.centres = np.ascontiguousarray(self._region[:, 0] + (index + 0.5) * step)
         self._spread = np.diag((step / 2) ** 2)
         self._cell_volume = float(step.prod())
         self._covered: dict[int, tuple[bytes, Floats]] = {}
-        self.counts: Floats = np.full(len(index), self._targets.initial_count / len(index))
+        initial = mean_of(self._targets.initial_count, self._targets.initial_law)
+        self.counts: Floats = np.full(len(index), initial / len(index))
 
     @property
     def expected_count(self) -> float:
         return float(np.sum(self.counts))
 
-    def predict(self, dt: float) -> None:
-        """dn/dt = birth_rate - n / lifetime."""
+    def predict(self, dt: float) -> float:
+        """dn/dt = birth_rate - n / lifetime. Returns the births that are still alive."""
         lifetime = self._targets.lifetime
         born = self._targets.birth_rate * lifetime * -math.expm1(-dt / lifetime)
         self.counts = self.counts * math.exp(-dt / lifetime) + born / len(self.counts)
+        return born
 
-    def seeds(self, scan: Observation) -> Seeds:
-        return _seeds(scan, self._region, self._cells, self.counts / self._cell_volume)
+    def seeds(self, look: Look) -> Seeds:
+        seeds = _seeds(look.scan, self._region, self._cells, self.counts / self._cell_volume)
+        if look.detectability is not None:
+            seeds = seeds._replace(odds=seeds.odds * look.detectability(seeds.position))
+        if not look.starts_tracks:
+            return Seeds(seeds.detection[:0], seeds.odds[:0], seeds.position[:0], seeds.cov[:0])
+        return seeds
 
     def covered(self, sensor: int, footprint: Floats) -> Floats:
         """The share of each cell that a sensor sees."""
         key = footprint.tobytes()
         if self._covered.get(sensor, (None,))[0] != key:
-            self._covered[sensor] = key, cell_coverage(self._centres, self._spread, footprint)
+            self._covered[sensor] = key, cell_coverage(self.centres, self._spread, footprint)
         return self._covered[sensor][1]
 
-    def miss(self, sensor: int, scan: Observation) -> None:
-        covered = self.covered(sensor, scan.footprint)
-        self.counts = self.counts * (1 - scan.detection_probability * covered)
+    def miss(self, look: Look) -> float:
+        """Drain what a scan would have detected, and return how much that was."""
+        if not (look.starts_tracks and look.depletes):
+            return 0.0
+        seen = look.scan.detection_probability * self.covered(look.sensor, look.scan.footprint)
+        if look.detectability is not None:
+            seen = seen * look.detectability(self.centres)
+        drained = float(self.counts @ seen)
+        self.counts = self.counts * (1 - seen)
+        return drained
+
+
+def located(scan: Observation, region: Floats) -> tuple[Seeds, Floats]:
+    """Each detection as a point in the world, and the clutter intensity there per unit volume."""
+    wide = region.mean(axis=1)[:, None] + np.array([-1e12, 1e12])
+    points = _seeds(scan, wide, np.ones(len(region), np.int64), np.ones(1))
+    return points, scan.detection_probability / np.maximum(points.odds, 1e-300)
 
 
 @inner

@@ -6,7 +6,7 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
-from trackd.config.schema import Mode
+from trackd.config.targets import Mode
 from trackd.models.motion import ACCELERATION, TURN, VELOCITY, Motion
 
 _KINDS = {"cv": VELOCITY, "ca": ACCELERATION, "turn": TURN}

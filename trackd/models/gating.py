@@ -23,6 +23,10 @@ class Pairs(NamedTuple):
     detection: Ints  # (pairs,)
     odds: Floats  # (pairs,) Pd N(z; h(x), S) / clutter(z)
 
+    def rows(self) -> Ints:
+        """The row of each pair."""
+        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+
 
 class Grid(NamedTuple):
     """Detections sorted into cells by their first two columns."""

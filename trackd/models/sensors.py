@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.config import Config, Sensor
 from trackd.messages import Pose, Scan, ScanRejected
+from trackd.models.counts import LogLaw, against_poisson, mean_of
 from trackd.models.coverage import HALF_ANGLE, REACH, region_measure
 from trackd.models.measurement import BEARING, POSITION, RANGE_BEARING, Observation
+from trackd.models.terrain import Field, Terrain
 from trackd.state import Stateful
 
 _KINDS = {"position": POSITION, "range-bearing": RANGE_BEARING, "bearing": BEARING}
@@ -26,6 +29,11 @@ class Look(NamedTuple):
     scan: Observation
     footprints: Floats  # (sensors, 6), each as of its last scan
     starts_tracks: bool
+    name: str
+    ids: list[str | int] | None
+    detectability: Field | None  # multiplies the detection probability
+    clutter_law: LogLaw | None  # None is Poisson
+    depletes: bool = True  # whether a miss is evidence
 
 
 class SensorModel:
@@ -37,6 +45,9 @@ class SensorModel:
         self._units = np.array([units.get(column, 1.0) for column in settings.columns])
         self._bearing = None if self.kind == POSITION else settings.columns.index("bearing")
         self.noise = np.diag((np.array(settings.noise) * self._units) ** 2)
+        law = settings.false_alarm_law
+        self.false_alarms = max(mean_of(settings.false_alarms, law), _FEWEST_FALSE_ALARMS)
+        self.clutter_law = None if law is None else partial(against_poisson, self.false_alarms, law)
         self.footprint = self._footprint(Pose())
         self._volume = self._measure(self.footprint)
 
@@ -59,7 +70,7 @@ class SensorModel:
             footprint=footprint,
             z=z,
             noise=noise,
-            clutter=np.full(len(z), max(settings.false_alarms, _FEWEST_FALSE_ALARMS) / volume),
+            clutter=np.full(len(z), self.false_alarms / volume),
             detection_probability=min(settings.detection_probability, _HIGHEST_DETECTION),
         )
 
@@ -101,6 +112,7 @@ class Sensors(Stateful):
         self._index = {name: index for index, name in enumerate(self.names)}
         self.models = [SensorModel(config.sensors[name], region) for name in self.names]
         self.footprints = np.array([model.footprint for model in self.models])
+        self._terrain = Terrain(config)
         self._only_bearings = all(model.kind == BEARING for model in self.models)
 
     def check(self, scan: Scan) -> None:
@@ -122,4 +134,6 @@ class Sensors(Stateful):
         starts = model.settings.starts_tracks
         if starts is None:
             starts = model.kind != BEARING or self._only_bearings
-        return Look(scan.t, index, observation, self.footprints, starts)
+        detectability = self._terrain.detectability(scan.sensor, observation.footprint)
+        about = scan.sensor, scan.ids, detectability, model.clutter_law
+        return Look(scan.t, index, observation, self.footprints, starts, *about)

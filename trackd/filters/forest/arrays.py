@@ -32,6 +32,16 @@ class Mixture(NamedTuple):
     lineage: Ints
     beliefs: Beliefs
 
+    def take(self, rows: Ints) -> "Mixture":
+        return Mixture(self.weight[rows], self.lineage[rows], self.beliefs.take(rows))
+
+    def joined(self, other: "Mixture") -> "Mixture":
+        weight, lineage = (
+            np.append(self.weight, other.weight),
+            np.append(self.lineage, other.lineage),
+        )
+        return Mixture(weight, lineage, self.beliefs.joined(other.beliefs))
+
 
 @kernel
 def blank_forest(
@@ -86,3 +96,17 @@ def trimmed(forest: Forest, leaves: int) -> Forest:
         forest.ancestor[:leaves],
         Beliefs(*(array[:leaves] for array in forest.beliefs)),
     )
+
+
+def tree_of_leaves(forest: Forest) -> Ints:
+    return np.repeat(np.arange(len(forest.peak)), np.diff(forest.problem.first_leaf))
+
+
+def saplings(targets: Mixture, window: int) -> Forest:
+    """A tree of one leaf for each component, whose weight becomes its existence."""
+    count, modes, size = targets.beliefs.mean.shape
+    forest = blank_forest(count, count, 0, window, modes, size)
+    forest.problem.first_leaf[:] = np.arange(count + 1)
+    forest.problem.weight[:], forest.probability[:] = 1.0, 1.0
+    weight, lineage, beliefs = targets
+    return forest._replace(peak=weight, existence=weight, lineage=lineage, beliefs=beliefs)

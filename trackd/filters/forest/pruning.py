@@ -23,6 +23,7 @@ class Pruning(NamedTuple):
     threshold: float  # on a leaf's probability
     max_leaves: int  # a tree
     keep_since: int  # a tree once likely stays, for the smoother, if it has a detection this new
+    certain: int  # so many trees, the first, are targets that cannot end
 
 
 @inner
@@ -50,7 +51,8 @@ def _select(
                 others[count] = shoot
                 count += 1
         sort_descending(others, count, probability)
-        if count == 0 and not probability[bare] * shoots.existence[bare] >= least:
+        faded = count == 0 and not probability[bare] * shoots.existence[bare] >= least
+        if faded and tree >= pruning.certain:
             was_likely = shoots.peak[tree] > 0.5 and shoots.origin[bare] == LEAF
             if not (was_likely and old.detection[shoots.parent[bare]] >= pruning.keep_since):
                 continue
@@ -96,7 +98,8 @@ def prune(
             shoot = chosen[leaf]
             origin, parent = shoots.origin[shoot], shoots.parent[shoot]
             weight, existence = shoots.problem.weight[shoot], shoots.existence[shoot]
-            if probability[shoot] * existence < least * (1.0 if leaf == first[tree] else 0.01):
+            faint = probability[shoot] * existence < least * (1.0 if leaf == first[tree] else 0.01)
+            if faint and tree >= pruning.certain:
                 weight, existence = weight * (1.0 - existence), 0.0  # it need not grow any more
             problem.weight[leaf], new.existence[leaf] = weight, existence
             new.probability[leaf] = probability[shoot] / kept

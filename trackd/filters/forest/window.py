@@ -9,26 +9,25 @@ from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.filters.forest.arrays import Forest, empty_forest, empty_mixture, trimmed
 from trackd.filters.forest.closing import closed_weights, merge
-from trackd.filters.forest.growing import COMPONENT, LEAF, SEED, Outlook, grow
+from trackd.filters.forest.growing import COMPONENT, LEAF, SEED, Outlook, Shoots, grow
 from trackd.filters.forest.pruning import Pruning, least_odds, prune
 from trackd.filters.forest.strain import Strain
-from trackd.models.belief import Beliefs
-from trackd.models.birth import Seeds, Undetected, plant
-from trackd.models.coverage import chance_of_crossing, exposure
-from trackd.models.dynamics import build_motion
-from trackd.models.gating import gate
+from trackd.filters.known import FIRST_KNOWN
+from trackd.filters.reports import Step
+from trackd.models.birth import Undetected, plant
 from trackd.models.measurement import update
-from trackd.models.motion import predict
+from trackd.models.prospects import Prospects
 from trackd.models.sensors import Look
 from trackd.state import Stateful
-from trackd.weighting import weigh
+from trackd.weighting import Weights, weigh
+from trackd.weighting.totals import weigh_with_total
 
 
 class Window(Stateful):
     """The trees, and the Poisson intensity from which new trees come.
 
     The intensity has two parts: `undetected`, for targets never seen, and `mixture`, for those
-    that a filter has returned to it.
+    that a filter has put there. The first `certain` trees are targets that cannot end.
     """
 
     STATE = (
@@ -37,61 +36,89 @@ class Window(Stateful):
         "undetected",
         "t",
         "serial",
+        "spare",
         "approximate",
         "strain",
         "_frame_starts",
+        "born",
+        "drained",
+        "trail",
     )
 
-    def __init__(self, config: Config, frames: int) -> None:
-        self.config, self.motion = config, build_motion(config)
-        self._region = np.array(config.tracker.region, np.float64)
+    def __init__(self, config: Config, frames: int, certain: int = 0) -> None:
+        self.config, self.certain, self._prospects = config, certain, Prospects(config)
+        self.motion = self._prospects.motion
         self.forest: Forest = empty_forest(frames, self.motion)
         self.mixture = empty_mixture(self.motion)
         self.undetected = Undetected(config)
         self.t = math.nan  # of the newest scan
         self.serial = 0  # of the next detection
+        self.spare = FIRST_KNOWN + len(config.targets.known)  # the next lineage without a detection
         self.approximate = 0
         self.strain = Strain()
+        self.born = self.drained = 0.0  # running totals of mass into and out of the intensity
+        self.trail: list[Step] = []  # this frame's scans
         self._frame_starts = deque([0], maxlen=max(frames, config.tracker.lag + 2))
 
-    def scan(self, look: Look, threshold: float, method: str) -> None:
-        """Predict to the scan's time, grow, weight by `method`, and prune at `threshold`."""
-        tracker, scan, strain = self.config.tracker, look.scan, self.strain
+    def scan(self, look: Look, threshold: float, method: str) -> Ints:
+        """Predict to the scan's time, grow, weight by `method`, and prune at `threshold`.
+
+        Returns the component of the mixture from which each leaf has just come, or -1.
+        """
+        scan, strain = look.scan, self.strain
         threshold = strain.threshold(threshold)
         dt = 0.0 if math.isnan(self.t) else look.t - self.t
         forest, mixture, rows = self.forest, self.mixture, len(scan.z)
 
-        leaves, existence, seen, in_play = self._foresee(forest.beliefs, forest.existence, dt, look)
-        least = least_odds(forest, existence, seen, threshold)
-        outlook = Outlook(existence, seen, in_play, gate(leaves, least, scan, strain.children()))
+        certain = forest.problem.first_leaf[self.certain]
+        leaves = self._prospects.of(forest.beliefs, forest.existence, dt, look, certain)
+        least = least_odds(forest, leaves.mass, leaves.seen, threshold)
+        pairs = leaves.gated(least, look, strain.children())
+        outlook = Outlook(leaves.mass, leaves.seen, leaves.in_play, pairs)
 
-        components, weight, seen, in_play = self._foresee(mixture.beliefs, mixture.weight, dt, look)
-        pairs = gate(components, 0.01 * threshold / (weight + 1e-300), scan, strain.children())
-        self.mixture = mixture._replace(weight=weight * (in_play - seen), beliefs=components)
+        cloud = self._prospects.of(mixture.beliefs, mixture.weight, dt, look)
+        pairs = cloud.gated(0.01 * threshold / (cloud.mass + 1e-300), look, strain.children())
+        missed = cloud.mass * (cloud.in_play - cloud.seen)
+        self.mixture = mixture._replace(weight=missed, beliefs=cloud.beliefs)
 
-        seeds = self._seeds(look, dt)
-        shoots = grow(forest, outlook, weight, pairs, seeds, rows, self.serial, threshold)
+        self.born += self.undetected.predict(dt)
+        seeds = self.undetected.seeds(look)
+        self.drained += self.undetected.miss(look) + float(cloud.mass @ cloud.seen)
+
+        shoots = grow(forest, outlook, cloud.mass, pairs, seeds, rows, self.serial, threshold)
         self.strain = strain.after(len(shoots.existence) + len(shoots.problem.claim), rows)
-        method = "cavity" if self.strain.level else method
-        probability, graph, radius, self.approximate = weigh(shoots.problem, method, self.serial)
-        pruning = Pruning(threshold, self.strain.leaves(tracker.max_leaves), self._frame_starts[0])
+        shoots, weights = self._weigh(shoots, look, "cavity" if self.strain.level else method)
+        probability, graph, radius, self.approximate = weights
+        most = self.strain.leaves(self.config.tracker.max_leaves)
+        pruning = Pruning(threshold, most, self._frame_starts[0], self.certain)
         self.forest, source, row = prune(
             forest, mixture.lineage, shoots, probability, graph, radius, pruning, self.serial
         )
-        update(leaves, source[LEAF], row, scan, self.forest.beliefs)
-        update(components, source[COMPONENT], row, scan, self.forest.beliefs)
+        update(leaves.beliefs, source[LEAF], row, scan, self.forest.beliefs)
+        update(cloud.beliefs, source[COMPONENT], row, scan, self.forest.beliefs)
         plant(seeds, source[SEED], self.motion, self.forest.beliefs)
         self.t, self.serial = look.t, self.serial + rows
+        self.trail.append(Step(look.name, look.t, look.ids, self.forest.ancestor, row))
+        return np.asarray(source[COMPONENT])
 
     def slide(self, merge_gate: float) -> None:
         """End a frame, and close the oldest open one."""
         self._frame_starts.append(self.serial)
+        self.trail = []
         frames = self.strain.frames(self.forest.path.shape[1])
         open_from = self._frame_starts[max(-frames, -len(self._frame_starts))]
-        _, graph, radius, _ = weigh(self.forest.problem, "cavity")
-        weight = closed_weights(self.forest, graph, radius, open_from)
-        self.forest = trimmed(
-            *merge(self.forest, weight, open_from, frames - 1, self.motion.axes, merge_gate)
+        weight: Floats = self.forest.probability
+        if frames > 1:
+            _, graph, radius, _ = weigh(self.forest.problem, "cavity")
+            weight = closed_weights(self.forest, graph, radius, open_from)
+        axes = self.motion.axes
+        self.forest = trimmed(*merge(self.forest, weight, open_from, frames - 1, axes, merge_gate))
+
+    def marginals(self, trees: int | None = None) -> Forest:
+        """The first so many trees, each as one leaf with the moments of all."""
+        forest = self.forest._replace(peak=self.forest.peak[:trees])
+        return trimmed(
+            *merge(forest, forest.probability, self.serial, 0, self.motion.axes, math.inf)
         )
 
     def method(self, one_frame: bool) -> str:
@@ -100,9 +127,9 @@ class Window(Stateful):
         return method if method != "saddle" else "nearest" if one_frame else "cavity"
 
     def reserve(self, count: int) -> Ints:
-        """Serial numbers that no detection will have, for new lineages."""
-        self.serial += count
-        return np.arange(self.serial - count, self.serial)
+        """New lineages."""
+        self.spare += count
+        return np.arange(self.spare - count, self.spare)
 
     def statistics(self) -> dict[str, float]:
         return {
@@ -113,22 +140,12 @@ class Window(Stateful):
             "strain": self.strain.level,
         }
 
-    def _foresee(
-        self, beliefs: Beliefs, mass: Floats, dt: float, look: Look
-    ) -> tuple[Beliefs, Floats, Floats, Floats]:
-        """At the scan's time: beliefs, surviving mass, chance of detection and of being in play."""
-        targets = self.config.targets
-        if dt > 0 and len(mass):
-            beliefs = predict(beliefs, mass, self.motion, dt)
-            leaving = targets.exit_probability * chance_of_crossing(beliefs, mass, self._region, dt)
-            mass = mass * (math.exp(-dt / targets.lifetime) * (1 - leaving))
-        covered, in_play = exposure(beliefs, mass, self._region, look.footprints, look.sensor)
-        return beliefs, mass, covered * look.scan.detection_probability, in_play
-
-    def _seeds(self, look: Look, dt: float) -> Seeds:
-        self.undetected.predict(dt)
-        seeds = self.undetected.seeds(look.scan)
-        if not look.starts_tracks:
-            return Seeds(seeds.detection[:0], seeds.odds[:0], seeds.position[:0], seeds.cov[:0])
-        self.undetected.miss(look.sensor, look.scan)
-        return seeds
+    def _weigh(self, shoots: Shoots, look: Look, method: str) -> tuple[Shoots, Weights]:
+        """A law of false alarms weights k detected targets by the chance of so many others."""
+        law, rows = look.clutter_law, len(look.scan.z)
+        if law is None:
+            return shoots, weigh(shoots.problem, method, self.serial)
+        problem, weights, _ = weigh_with_total(
+            shoots.problem, method, self.serial, shoots.detection >= 0, lambda k: law(rows - k)
+        )
+        return shoots._replace(problem=problem), weights

@@ -1,0 +1,101 @@
+"""The tables that describe the sensors, and the places that they see differently."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from trackd.config.base import (
+    BadValue,
+    Coordinate,
+    CountLaw,
+    NonNegative,
+    Point,
+    Positive,
+    Probability,
+    Table,
+)
+
+
+class Sensor(Table):
+    """[sensors.NAME]"""
+
+    kind: Literal["position", "range-bearing", "bearing"] = Field(
+        description="What a row of a scan holds."
+    )
+    noise: list[Positive] = Field(min_length=1, max_length=3, description="One sigma a column.")
+    detection_probability: Probability = Field(
+        0.9, description="Chance that a scan detects a target inside the coverage."
+    )
+    false_alarms: NonNegative = Field(
+        1.0, description="Mean a scan, uniform in the sensor's coordinates over its coverage."
+    )
+    false_alarm_law: CountLaw | None = Field(None, description="Of `false_alarms`.")
+    position: Point | None = Field(None, description="Where the sensor is. Default: the origin.")
+    heading: Coordinate = Field(0.0, description="Where it points, counter-clockwise from +x.")
+    max_range: Positive | None = Field(
+        None, description="How far it sees. Without it, coverage is the region."
+    )
+    half_range: Positive | None = Field(
+        None, description="Where detection has halved: it falls as 1 / (1 + (range / this)^4)."
+    )
+    field_of_view: Positive | None = Field(
+        None, description="Full angle that it sees, centred on the heading. Default: all round."
+    )
+    angle_unit: Literal["radians", "degrees"] = Field(
+        "radians", description="Of every angle of this sensor, in its table and in its scans."
+    )
+    compass: bool = Field(
+        False, description="Bearings run clockwise, and the heading clockwise from north (+y)."
+    )
+    starts_tracks: bool | None = Field(
+        None,
+        description="Whether its detections start tracks. Default: yes, but for a bearing sensor "
+        "beside one that gives positions or ranges.",
+    )
+    pooled: Positive = Field(
+        1.0, description="For `forensic`: a first guess at how many sensors feed each scan."
+    )
+    pooled_range: Positive | None = Field(
+        None, description="For `forensic`: how far each of those sees. Default: the whole region."
+    )
+
+    @model_validator(mode="after")
+    def _sees_at_most_all_round(self) -> Self:
+        if (self.field_of_view or 0) * self.radians_per_unit > 6.3:
+            raise BadValue(
+                "field_of_view",
+                self.field_of_view,
+                f"is more than a full circle in {self.angle_unit}; see angle_unit",
+            )
+        return self
+
+    @property
+    def radians_per_unit(self) -> float:
+        return math.pi / 180 if self.angle_unit == "degrees" else 1.0
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Names of the numbers in one of its detections."""
+        names = {
+            "position": ("x", "y", "z"),
+            "range-bearing": ("range", "bearing", "elevation"),
+            "bearing": ("bearing", "elevation"),
+        }
+        return names[self.kind][: len(self.noise)]
+
+
+class Zone(Table):
+    """[zones.NAME]
+
+    A part of the ground plane where detection or survival differs.
+    """
+
+    polygon: list[Point] = Field(
+        min_length=3, max_length=10_000, description="Its corners, `[x, y]`."
+    )
+    detection: float = Field(
+        1.0, ge=0, le=1, description="Multiplies the detection probability inside."
+    )
+    sensors: list[str] | None = Field(None, description="Those that it affects. Default: all.")
+    lifetime: Positive | None = Field(None, description="Replaces the targets' lifetime inside.")

@@ -1,0 +1,144 @@
+"""The forensic filter: scans pooled from an unknown number of unlabelled sensors.
+
+    Psi(h, g, f) = Psi_FA(g) * G_N( int h p(x) G_L( int f p(s) Psi_BMD(g | x, s) ds ) dx )
+
+With Poisson laws a target at x makes Poisson(rate(x)) detections, where rate(x) is the integral of
+the sensors' intensity times Pd(x, s). That is exp(-rate) times an independent choice for each
+detection. So the iFilter first sees a scan in which nothing was detected, with Pd = 1 - exp(-rate),
+and then the detections, in rounds that each hold at most one of any target, with no miss counted.
+
+As the functional is written, each target draws its own sensors. The sensors' intensity is
+therefore closed as their posterior intensity per target. A Poisson intensity cannot tell one
+target with many witnesses from several at one place with few, and would drift toward the latter.
+So for that closure alone, a component that is much heavier than 1 counts as one target.
+"""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from trackd.arrays import Floats, Ints
+from trackd.config import Config
+from trackd.filters.batch import Posterior
+from trackd.filters.ifilter import IFilter
+from trackd.filters.reports import Step, rows_taken
+from trackd.filters.smoother import Smoother
+from trackd.jit import kernel
+from trackd.models.birth import located
+from trackd.models.sensors import Look
+from trackd.state import Stateful
+
+_CELLS = 12  # of the sensors' grid, along each ground axis
+_APART = 10.0  # sigmas between two detections that no one target makes
+_MOST_ROUNDS = 40
+_DOUBLED = 1.5  # weight of a component that is one target, counted as several
+_WANDER = 0.01  # share of the sensors that may be anywhere by the next scan
+
+
+@kernel
+def _falloff(positions: Floats, sites: Floats, reach: float, peak: float) -> Floats:
+    """peak / (1 + (distance / reach)^8) for each position and site."""
+    out = np.empty((len(positions), len(sites)))
+    for n in range(len(positions)):
+        for s in range(len(sites)):
+            squared = (positions[n, 0] - sites[s, 0]) ** 2 + (positions[n, 1] - sites[s, 1]) ** 2
+            out[n, s] = peak / (1.0 + (squared / reach**2) ** 4)
+    return out
+
+
+class Pool(Stateful):
+    """The intensity of the sensors behind one feed, on a grid."""
+
+    STATE = ("sensors",)
+
+    def __init__(self, config: Config, name: str) -> None:
+        self._settings = config.sensors[name]
+        cells = _CELLS if self._settings.pooled_range else 1
+        axes = [np.linspace(a, b, 2 * cells + 1)[1::2] for a, b in config.tracker.region[:2]]
+        self.sites = np.array(list(itertools.product(*axes)))
+        self.sensors = np.full(len(self.sites), self._settings.pooled / len(self.sites))
+
+    def detection(self, positions: Floats) -> Floats:
+        """Pd(x, s), which falls off steeply at `pooled_range`: (positions, sites)."""
+        reach = float(self._settings.pooled_range or np.inf)
+        ground = np.ascontiguousarray(positions[:, :2])
+        return _falloff(ground, self.sites, reach, float(self._settings.detection_probability))
+
+    def learn(self, positions: Floats, mass: Floats, hits: Floats) -> None:
+        """From targets of this mass that made so many detections each."""
+        if mass.sum() > 1e-9:
+            pd = self.detection(positions)
+            gain = 1 - pd + pd * (hits / (pd @ self.sensors + 1e-300))[:, None]
+            sensors = self.sensors * (mass @ gain) / mass.sum()
+            self.sensors = (1 - _WANDER) * sensors + _WANDER * max(sensors.sum(), 1) / len(sensors)
+
+
+class Forensic(IFilter):
+    STATE = (*IFilter.STATE, "_pools")
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self._region = np.array(config.tracker.region, np.float64)
+        self._pools = {name: Pool(config, name) for name in config.sensors}
+
+    def update(self, looks: list[Look], smoother: Smoother) -> None:
+        rounds = [part for look in looks for part in self._rounds(look)]
+        self.batch.add_frame([look for look, _ in rounds])
+        posterior, window = self.batch.posterior(), self.batch.window
+        trail = [
+            step._replace(row=np.append(rows, -1)[step.row])
+            for step, (_, rows) in zip(window.trail, rounds, strict=True)
+        ]
+        self._learn(looks, posterior, trail)
+        self._conclude(posterior, trail)
+
+    def notes(self) -> dict[str, Any]:
+        counts = {name: float(pool.sensors.sum()) for name, pool in self._pools.items()}
+        return super().notes() | {"pooled_sensors": counts}
+
+    def _rounds(self, look: Look) -> list[tuple[Look, Ints]]:
+        """A pooled scan as scans for the iFilter, each with its rows in the original."""
+        pool, scan = self._pools[look.name], look.scan
+
+        def rate(positions: Floats) -> Floats:
+            shadow = look.detectability(positions) if look.detectability else 1.0
+            return np.asarray(pool.detection(positions) @ pool.sensors * shadow)
+
+        def part(rows: Ints, **changes: Any) -> tuple[Look, Ints]:
+            some = scan._replace(z=scan.z[rows], noise=scan.noise[rows], clutter=scan.clutter[rows])
+            return look._replace(scan=some._replace(detection_probability=1.0), **changes), rows
+
+        colour = self._colours(look)
+        unseen = part(colour[:0], detectability=lambda x: -np.expm1(-np.minimum(rate(x), 20)))
+        rows = (np.flatnonzero(colour == k) for k in np.unique(colour))
+        return [unseen, *(part(r, detectability=rate, depletes=False) for r in rows)]
+
+    def _colours(self, look: Look) -> Ints:
+        """The lowest round for each detection that no near one is in."""
+        points, _ = located(look.scan, self._region)
+        count = len(look.scan.z)
+        if len(points.detection) != count:  # bearings: any two may be of one target
+            return np.arange(count) % _MOST_ROUNDS
+        colour, sigma = np.full(count, -1), np.sqrt(points.cov.diagonal(0, 1, 2).max(axis=1))
+        gaps, near = KDTree(points.position).query(points.position, _MOST_ROUNDS)
+        for m in range(count):
+            taken = set(colour[near[m, gaps[m] < _APART * sigma[m]]].tolist())
+            colour[m] = next(k for k in itertools.count() if k not in taken)
+        return colour
+
+    def _learn(self, looks: list[Look], posterior: Posterior, trail: list[Step]) -> None:
+        window, forest, taken = self.batch.window, posterior.forest, rows_taken(trail)
+        axes, missed = window.motion.axes, window.mixture
+        parts = forest.beliefs.positions(axes), missed.beliefs.positions(axes)
+        positions = np.vstack([*parts, window.undetected.centres])
+        mass = [forest.probability * forest.existence, missed.weight, window.undetected.counts]
+        weight = posterior.mixture.weight
+        doubles = (weight[weight > _DOUBLED] - 1).sum() / max(posterior.expected_count, 1.0)
+        for name in {look.name for look in looks}:
+            hits = np.zeros(len(positions))
+            for step, row in zip(trail, taken, strict=True):
+                hits[: len(row)] += (row >= 0) & (step.sensor == name)
+            scans = sum(look.name == name for look in looks)
+            self._pools[name].learn(positions, np.concatenate(mass), hits / scans / (1 - doubles))

@@ -1,0 +1,175 @@
+"""J-PDA and J-IPDA with each target's state as particles (SIR).
+
+A particle's weight is the mixed derivative of the marginal functional, which is linear in the
+particle's own terms:
+
+    w(x) = Qd(x) + sum_m Pd(x) p(y_m | x) nu_m / clutter(y_m)
+
+nu_m, the chance that the other targets leave detection m free, comes from `tracker.weighting`, so
+one set of saddle-point ratios serves all of a target's particles. The posterior is closed as the
+product of its marginals after each scan, so a frame's sensors are taken one after another.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from trackd.arrays import Floats, Ints, sums
+from trackd.config import Config
+from trackd.filters.base import Filter
+from trackd.filters.estimates import Estimates
+from trackd.filters.forest.arrays import Mixture
+from trackd.filters.known import known_targets, without_births
+from trackd.filters.reports import Claims
+from trackd.filters.smoother import Smoother
+from trackd.models import clouds as kernels
+from trackd.models.belief import Beliefs
+from trackd.models.birth import Seeds, Undetected
+from trackd.models.clouds import Clouds, roots
+from trackd.models.dynamics import build_motion
+from trackd.models.motion import transition
+from trackd.models.sensors import Look
+from trackd.models.terrain import Terrain
+from trackd.weighting.single_scan import weigh_scan
+
+_MOST_PARTICLES = 2_000_000  # in all; past this the least likely targets go
+_JITTER = 0.1  # of a cloud's own spread, after resampling
+
+
+class ParticleFilter(Filter):
+    STATE = ("clouds", "existence", "_lineage", "_undetected", "_t", "_serial", "_scans")
+
+    def __init__(self, config: Config) -> None:
+        self._certain = config.tracker.filter == "jpda"
+        config = without_births(config) if self._certain else config
+        self._settings, self._motion = config.tracker, build_motion(config)
+        self._terrain, self._undetected = Terrain(config), Undetected(config)
+        self._region = np.array(config.tracker.region, np.float64)
+        self._t, self._serial, self._scans = math.nan, 0, 0
+        existence, self._lineage, beliefs = known_targets(config)
+        self.existence = np.ones(len(existence)) if self._certain else existence
+        self.clouds = self._sample(beliefs.mean[:, :1], roots(beliefs.cov[:, 0]), self._random())
+        self._claims: list[Claims] = []
+
+    def update(self, looks: list[Look], smoother: Smoother) -> None:
+        self._claims = []
+        for look in looks:
+            dt, rng = 0.0 if math.isnan(self._t) else look.t - self._t, self._random()
+            self._undetected.predict(dt)
+            self._weigh(look, self._predict(look, dt, rng), rng)
+            self._t, self._serial = look.t, self._serial + len(look.scan.z)
+
+    def estimates(self) -> Estimates:
+        mean, cov = self.clouds.moments()
+        modes = range(len(self._motion.kind))
+        mode = np.column_stack(
+            [(self.clouds.weight * (self.clouds.mode == k)).sum(1) for k in modes]
+        )
+        beliefs = Beliefs(mode, *(np.repeat(x[:, None], len(modes), axis=1) for x in (mean, cov)))
+        targets = Mixture(self.existence, self._lineage, beliefs)
+        return Estimates.of(targets, self._settings.hold_threshold)
+
+    def close(self, smoother: Smoother) -> None:
+        smoother.remember_estimates(self._t, self.estimates())
+        self._resample(self._random())
+
+    def lineages(self) -> Ints:
+        return self._lineage
+
+    def statistics(self) -> dict[str, float]:
+        return {"trees": len(self.existence), "particles": self.clouds.weight.size}
+
+    def claims(self) -> list[Claims]:
+        return self._claims
+
+    def _random(self) -> Generator:
+        self._scans += 1
+        return np.random.default_rng([self._settings.seed, self._scans])
+
+    def _positions(self) -> Floats:
+        axes = self._motion.axes
+        return np.ascontiguousarray(self.clouds.state[..., :axes]).reshape(-1, axes)
+
+    def _predict(self, look: Look, dt: float, rng: Generator) -> Floats:
+        """Move the particles and let them survive. Returns each one's Pd."""
+        shape, staying = self.clouds.weight.shape, self._terrain.survival(self._positions(), dt)
+        if dt > 0:
+            step = transition(self._motion, dt)
+            draws = rng.standard_normal(self.clouds.state.shape), rng.random(shape)
+            self.clouds = kernels.move(self.clouds, self._motion, step, roots(step.noise), *draws)
+        positions = self._positions()
+        covered, in_play = kernels.exposed(positions, self._region, look.footprints, look.sensor)
+        if not self._certain:
+            self.existence = self.existence * self._reweigh((staying * in_play).reshape(shape))
+        if look.detectability is not None:
+            covered *= look.detectability(positions)
+        return look.scan.detection_probability * covered.reshape(shape)
+
+    def _weigh(self, look: Look, pd: Floats, rng: Generator) -> None:
+        scan, r, seeds = look.scan, self.existence, self._undetected.seeds(look)
+        self._undetected.miss(look)
+        expected, detected = kernels.expected_detections(self.clouds, scan), self.clouds.weight * pd
+        pairs = kernels.cloud_odds(expected, detected, scan)
+        rows, miss = pairs.rows(), 1 - r * detected.sum(axis=1)
+        first_seen = sums(seeds.detection, seeds.odds, len(scan.z))
+        odds = pairs._replace(odds=pairs.odds * r[rows])
+        missed, taken, born = weigh_scan(
+            miss, odds, first_seen, self._settings.weighting, look.clutter_law
+        )
+        self._claims.append(Claims(look.name, look.t, self._lineage[rows], pairs.detection, taken))
+        hits = kernels.summed_densities(expected, scan, pairs, taken / pairs.odds)
+        present = self._reweigh((missed * r / miss)[:, None] * (1 - pd) + pd * hits)
+        self.existence = r if self._certain else np.minimum(present, 1.0)
+        self._renew(seeds, born, rng)
+
+    def _reweigh(self, factor: Floats) -> Floats:
+        """Multiply the weights, and return what each cloud's then sum to."""
+        weight = self.clouds.weight * (factor + 1e-300)
+        total = weight.sum(axis=1)
+        self.clouds = self.clouds._replace(weight=weight / total[:, None])
+        return np.asarray(total)
+
+    def _renew(self, seeds: Seeds, born: Floats, rng: Generator) -> None:
+        """Drop unlikely targets, and start a cloud at each detection that may be a new one."""
+        count, old = self._settings.particles, len(self.existence)
+        existence = np.append(self.existence, born)
+        kept = np.argsort(-existence, kind="stable")[
+            : max(_MOST_PARTICLES // count, old * self._certain)
+        ]
+        kept = np.sort(kept[existence[kept] > self._settings.prune])
+        self.existence = existence[kept]
+        self._lineage = np.append(self._lineage, self._serial + np.arange(len(born)))[kept]
+        self.clouds, axes = self.clouds.take(kept[kept < old]), self._motion.axes
+        if not len(new := kept[kept >= old] - old):
+            return
+        pieces = np.flatnonzero(np.isin(seeds.detection, new)).reshape(len(new), -1)
+        share = seeds.odds[pieces] / seeds.odds[pieces].sum(axis=1, keepdims=True)
+        drawn = (rng.random((len(new), count, 1)) > share.cumsum(axis=1)[:, None, :-1]).sum(axis=2)
+        seed = np.take_along_axis(pieces, drawn, axis=1)
+        spread = np.diag(np.sqrt(self._motion.prior_variance))
+        clouds = self._sample(np.zeros((len(new), 1, len(spread))), spread[None], rng)
+        scatter = roots(seeds.cov)[seed] @ rng.standard_normal((*seed.shape, axes, 1))
+        clouds.state[..., :axes] = seeds.position[seed] + scatter[..., 0]
+        self.clouds = self.clouds.joined(clouds)
+
+    def _sample(self, mean: Floats, root: Floats, rng: Generator) -> Clouds:
+        shape, first = (len(mean), self._settings.particles), self._motion.first_mode
+        state = mean + rng.standard_normal((*shape, mean.shape[2])) @ root.transpose(0, 2, 1)
+        return Clouds(state, rng.choice(len(first), shape, p=first), np.full(shape, 1 / shape[1]))
+
+    def _resample(self, rng: Generator) -> None:
+        """Where under half the particles count. The jitter keeps a cloud's mean and covariance."""
+        count = self._settings.particles
+        rows = np.flatnonzero((self.clouds.weight**2).sum(axis=1) > 2 / count)
+        worn = self.clouds.take(rows)
+        state, mode, weight = self.clouds.take(np.arange(len(self.existence)))
+        chosen, (mean, cov) = (
+            kernels.systematic_sample(worn.weight, rng.random(len(rows))),
+            worn.moments(),
+        )
+        gap = np.take_along_axis(worn.state, chosen[..., None], axis=1) - mean[:, None]
+        jitter = rng.standard_normal(gap.shape) @ roots(cov).transpose(0, 2, 1)
+        state[rows] = mean[:, None] + math.sqrt(1 - _JITTER**2) * gap + _JITTER * jitter
+        mode[rows], weight[rows] = np.take_along_axis(worn.mode, chosen, axis=1), 1 / count
+        self.clouds = Clouds(state, mode, weight)
