@@ -6,11 +6,12 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: help install demo test lint format
+.PHONY: help install demo test bench lint format
 
 help:
 	@echo "make demo      track simulated targets through an embedded MQTT broker (ARGS=...)"
 	@echo "make test      run the tests (ARGS=... goes to pytest)"
+	@echo "make bench     measure trackd and its peers; rewrites docs/benchmarks.md (ARGS=...)"
 	@echo "make lint      check style, formatting and types"
 	@echo "make format    reformat the code"
 	@echo "make install   only set up $(VENV); the command is then $(BIN)/trackd"
@@ -23,6 +24,9 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/python -m pytest $(ARGS)
 
+bench: $(INSTALLED)-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -34,6 +38,11 @@ format: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[dev]'
+	@touch $@
+
+$(INSTALLED)-bench: $(INSTALLED)
+	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[bench]'
+	$(BIN)/python -m pip install --disable-pip-version-check --no-deps 'norfair==2.3.0'
 	@touch $@
 
 $(BIN)/pip:

@@ -1,0 +1,50 @@
+"""Memory and time a frame over a long run, by tenths."""
+
+import time
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from benchmarks.machine import megabytes
+from benchmarks.page import table
+from benchmarks.running import in_processes
+from trackd import Tracker
+from trackd.evaluation import simulate
+
+Rows = list[dict[str, float]]
+
+SCENE, FRAMES = "crossing", 200_000  # its paths repeat, so that every tenth has the same load
+_DRIFT = {"mb": ("memory", 1.02), "ms": ("time a frame", 1.2)}  # most growth that counts as flat
+
+
+def _run(frames: int) -> Rows:
+    simulation = simulate(SCENE, frames=0)
+    tracker = Tracker(simulation.config, smoothed=True, intensity=True)
+    tracker.warm_up()
+    feed, tenth, rows = simulation.frames(), frames // 10, []
+    for done in range(tenth, frames + 1, tenth):
+        seconds, tracks = 0.0, 0
+        for scans, _ in islice(feed, tenth):
+            started = time.process_time()
+            tracks += sum(len(frame.tracks) for scan in scans for frame in tracker.push(scan))
+            seconds += time.process_time() - started
+        memory = megabytes(Path("/proc/self/status").read_text(), "VmRSS")
+        rows.append(
+            {"frames": done, "tracks": tracks / tenth, "ms": 1000 * seconds / tenth, "mb": memory}
+        )
+    return rows
+
+
+def measure(quick: bool) -> Rows:
+    return in_processes(_run, [(1200 if quick else FRAMES,)])[0]
+
+
+def render(rows: Rows, image: Path) -> str:
+    lines = ([row["frames"], row["tracks"], row["ms"], f"{row['mb']:.1f}"] for row in rows)
+    return table(["Up to frame", "Tracks", "CPU ms a frame", "Resident MB"], lines, labels=0)
+
+
+def losses(rows: Rows) -> Iterator[str]:
+    for key, (what, most) in _DRIFT.items():
+        if (growth := rows[-1][key] / rows[0][key]) > most:
+            yield f"Over {rows[-1]['frames']:,} frames, {what} grew by {100 * (growth - 1):.0f} %."
