@@ -61,11 +61,13 @@ def tune(scene: str, peer: str) -> tuple[Settings, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", nargs="*", metavar="SCENE", help=", ".join(RUNS))
-    scenes = parser.parse_args().scenes or list(RUNS)
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS))
+    options = parser.parse_args()
+    scenes = options.scenes or list(RUNS)
     if unknown := set(scenes) - set(RUNS):
         parser.error(f"no scene {', '.join(sorted(unknown))} (valid: {', '.join(RUNS)})")
     for scene in scenes:
-        for peer in PEERS:
+        for peer in options.peers:
             settings, gospa = tune(scene, peer)
             print(f"{scene}, {peer}: GOSPA {gospa:.2f} with {settings}", flush=True)
             stored = json.loads(TUNED.read_text())

@@ -36,6 +36,7 @@ SETTINGS = {
     "Close, clean": Setting(3, 0.98, 0.05),
     "Knot": Setting(1.5, 0.9, 0.2),
 }
+_TARGETS = {"Close, faint": (8,), "Knot": (10,)}  # with more, `exact` seldom finishes
 
 
 def one_scan(targets: int, setting: Setting, rng: np.random.Generator) -> Problem:
@@ -92,7 +93,7 @@ def measure(quick: bool) -> dict[str, Any]:
     errors = [
         _errors(name, targets, 2 if quick else 30)
         for name in SETTINGS
-        for targets in ((12,) if name == "Knot" else (12, 18))
+        for targets in _TARGETS.get(name, (12, 18))
     ]
     sizes, enough = (SIZES[:3], _ENOUGH / 10) if quick else (SIZES, _ENOUGH)
     return {

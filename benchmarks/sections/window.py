@@ -56,11 +56,20 @@ def render(rows: Rows, image: Path) -> str:
 
 def losses(rows: Rows) -> Iterator[str]:
     default = simulate("crossing").config.tracker.window
-    for scene, runs in _series(rows, "window").items():
-        for ours in (row for row in runs if row["value"] == default):
-            if ours["gospa"] > 0.99 * runs[0]["gospa"]:
-                yield (
-                    f"On `{scene}`, the default window does not improve the current tracks by 1 %: "
-                    f"GOSPA {figure(ours['gospa'])}, against {figure(runs[0]['gospa'])} with one "
-                    "frame."
-                )
+    unhelped = [
+        f"`{scene}`"
+        for scene, runs in _series(rows, "window").items()
+        if any(row["value"] == default and row["gospa"] > 0.99 * runs[0]["gospa"] for row in runs)
+    ]
+    if unhelped:
+        yield (
+            "Against a window of one frame, the default improves the current tracks' GOSPA by less "
+            f"than 1 % on {', '.join(unhelped)}."
+        )
+    for scene, runs in _series(rows, "lag").items():
+        best, longest = min(runs, key=lambda row: row["gospa"]), runs[-1]
+        if longest["gospa"] > 1.03 * best["gospa"]:
+            yield (
+                f"On `{scene}`, a lag of {longest['value']} is worse than one of {best['value']}: "
+                f"GOSPA {figure(longest['gospa'])} against {figure(best['gospa'])}."
+            )
