@@ -13,7 +13,7 @@ from trackd.evaluation import score, simulate
 
 Rows = list[dict[str, Any]]
 
-SEEDS = {"radars": 1, "faint": 1, "turns": 2, "crossing": 8}  # the slowest first
+SEEDS = {"radars": 1, "faint": 1, "turns": 2, "crossing": 6}  # the slowest first
 VARIANTS = {"trackd": [], "trackd, `imm`": ["targets.motion=imm"]}
 _METRICS = {"gospa": ("GOSPA", 1), "idf1": ("IDF1", -1), "ms": ("ms a frame", 1)}  # 1: less is best
 

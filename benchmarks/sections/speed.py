@@ -15,7 +15,7 @@ from trackd.evaluation import simulate
 Rows = list[dict[str, Any]]
 
 SCALES = (0.01, 0.1, 0.3, 1, 3, 10)
-LARGEST = {"gnn": 1, "jpda": 1, "gmphd": 0.3, "norfair": 1}  # scale, for each peer
+LARGEST = {"gnn": 1, "jpda": 0.3, "gmphd": 0.3, "norfair": 1}  # scale, for each peer
 FRAMES = 60  # of trackd, all timed
 SETTLING, TIMED = 2, 2  # frames of a peer; a frame has four scans
 
