@@ -1,6 +1,8 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from docs.generate import pages
 
 ROOT = Path(__file__).parent.parent
@@ -21,9 +23,10 @@ def test_links_between_pages_lead_somewhere():
     assert broken == []
 
 
-def test_the_library_examples_run(monkeypatch, capsys):
+@pytest.mark.parametrize(("page", "printed"), [("library", "[1]"), ("pgfl", "0.00")])
+def test_the_python_examples_run(page, printed, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     names = {}
-    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.S):
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.S):
         exec(code, names)
-    assert "[1]" in capsys.readouterr().out
+    assert printed in capsys.readouterr().out

@@ -14,6 +14,7 @@ SECTIONS = {  # module: whether a run without --only includes it
     "speed": True,
     "weighting": True,
     "window": True,
+    "filters": True,
     "latency": True,
     "startup": False,
     "soak": False,

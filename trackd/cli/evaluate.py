@@ -15,7 +15,9 @@ def simulate(
         str,
         typer.Argument(
             metavar="SCENE",
-            help="demo, crossing, faint, radars, turns, swarm, airspace or patrol.",
+            help="demo, crossing, faint, radars, turns, swarm, airspace or patrol. For the "
+            "other filters: splitting, plankton, crowd, herd, formation, harbour, escort, ships, "
+            "volunteers or passive.",
         ),
     ],
     folder: Annotated[
