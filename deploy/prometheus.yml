@@ -2,6 +2,9 @@
 global:
   scrape_interval: 5s
 
+rule_files:
+  - alerts.yml
+
 scrape_configs:
   - job_name: trackd
     static_configs:

@@ -10,9 +10,20 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from trackd.config import Config, ConfigError, load_config
     from trackd.messages import Frame, Scan, ScanRejected
+    from trackd.snapshot import Snapshot, SnapshotError
     from trackd.tracker import Tracker
 
-__all__ = ["Config", "ConfigError", "Frame", "Scan", "ScanRejected", "Tracker", "load_config"]
+__all__ = [
+    "Config",
+    "ConfigError",
+    "Frame",
+    "Scan",
+    "ScanRejected",
+    "Snapshot",
+    "SnapshotError",
+    "Tracker",
+    "load_config",
+]
 
 _HOMES = {
     "Config": "config",
@@ -21,6 +32,8 @@ _HOMES = {
     "Frame": "messages",
     "Scan": "messages",
     "ScanRejected": "messages",
+    "Snapshot": "snapshot",
+    "SnapshotError": "snapshot",
     "Tracker": "tracker",
 }
 

@@ -25,7 +25,10 @@ def kernel(function: Function) -> Function:
 
     Division by zero gives infinity or NaN, so that a failure stays in the track that it hit.
     """
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    try:
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # nowhere to write a cache: each start compiles, and says so
+        compiled = numba.njit(nogil=True, error_model="numpy")(function)
     # numba checks only a kernel's own file for changes, though the kernel holds a copy of all
     # that it calls. Without this, a checkout would keep running old code after an update.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)

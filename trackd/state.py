@@ -38,6 +38,8 @@ def _restored(present: Any, saved: Any) -> Any:
         if saved is not None:
             present.restore(saved)
         return present
+    if present is None and isinstance(saved, dict):  # a part that is switched off now
+        return None
     if isinstance(present, dict):
         if any(isinstance(item, Stateful) for item in present.values()):
             return {key: _restored(item, saved.get(key)) for key, item in present.items()}

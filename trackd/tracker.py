@@ -1,18 +1,22 @@
 """The library's front door: scans in, frames out. The daemon and replay are thin shells on it."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from trackd.config import Config
 from trackd.filters.pipeline import Listener, Pipeline
 from trackd.filters.rehearsal import rehearsal_scans
-from trackd.fusion import Batch, Synchroniser
+from trackd.fusion import Batch, Dropped, Jump, Repeats, Synchroniser, Timeline, Verdict
 from trackd.jit import announcing_compilation
-from trackd.messages import Event, Frame, Scan
+from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
+from trackd.snapshot import Snapshot
+from trackd.state import State, Stateful
 
 
-class Tracker:
+class Tracker(Stateful):
     """Tracks targets from the scans of the sensors in `config`. Use it from one thread.
 
     `smoothed` and `intensity` switch those outputs on. `listener(topic, output)` is called the
@@ -23,6 +27,8 @@ class Tracker:
     Without `now`, a frame goes out once later scans prove it complete.
     """
 
+    STATE = ("_pipeline", "_fusion", "_timeline", "_repeats", "_tag")
+
     def __init__(
         self,
         config: Config,
@@ -31,34 +37,43 @@ class Tracker:
         intensity: bool = False,
         listener: Listener | None = None,
     ) -> None:
-        self.config = config
+        self.config, settings = config, config.tracker
         self._listener = listener or (lambda topic, output: None)
-        self._pipeline = Pipeline(config, smoothed=smoothed, intensity=intensity)
-        self._fusion = Synchroniser(config.sensors, config.tracker.period, config.tracker.wait)
         self._smoothed, self._intensity = smoothed, intensity
-        self._events: list[Event] = []  # of the sensors, for the next frame
+        self._pipeline = Pipeline(config, smoothed=smoothed, intensity=intensity)
+        self._start_timeline()
+        self._timeline = Timeline(config.sensors, settings.period, settings.wait, self._floor)
+        self._tag = 0  # of the next detection
+        self._events: list[Event] = []  # these two wait for the next frame
+        self._revised: list[Tracks] = []
         self._newest: Frame | None = None
+        self.used = self.reruns = 0  # running counts of scans, and of late ones among them
 
     def push(self, scan: Scan | Mapping[str, Any], now: float | None = None) -> list[Frame]:
         """Add a scan, and return the frames that it finishes.
 
-        Raises `ScanRejected`, and is then as good as before, if the scan cannot be used.
+        Raises `ScanRejected`, and is then as good as before, if the scan is faulty or a duplicate.
+        One with a doubtful time is held; if it is dropped later, there is a `scan_rejected` event.
         """
         if not isinstance(scan, Scan):
             scan = Scan.from_message(scan)
         self._pipeline.sensors.check(scan)
-        self._fusion.add(scan, now)
-        return self.poll(now)
+        self._repeats.refuse_duplicate(scan, self._floor())
+        return self._obey(self._timeline.judge(scan, now)) + self.poll(now)
 
     def poll(self, now: float | None) -> list[Frame]:
         """Return the frames whose wait is over at `now`."""
-        frames = []
-        while (batch := self._fusion.release(now)) is not None:
-            self._announce_sensors()
-            frames.append(self._process(batch))
-        self._announce_sensors()
-        if now is not None and self.pending:
+        frames = self.catch_up(now) if now is not None else []
+        frames += self._release(now)
+        if now is not None and self._fusion.forming():
             self._pipeline.anticipate(self._fusion.forming())
+        return frames
+
+    def catch_up(self, now: float) -> list[Frame]:
+        """Act on each deadline before `now` at its own time, so that polling late is harmless."""
+        frames, done = [], -math.inf
+        while (deadline := self.deadline) is not None and done < deadline < now:
+            frames += self._release(done := deadline)
         return frames
 
     def flush(self) -> list[Frame]:
@@ -66,17 +81,7 @@ class Tracker:
 
         If none was pending, the tail comes with a repeat of the last frame, whose `scans` is 0.
         """
-        frames = []
-        while (batch := self._fusion.release_anyway()) is not None:
-            frames.append(self._process(batch))
-        tail = self._pipeline.smoothed_tail()
-        for tracks in tail:
-            self._listener("smoothed", tracks)
-        if frames:
-            frames[-1].smoothed.extend(tail)
-        elif tail and self._newest is not None:
-            frames.append(replace(self._newest, smoothed=tail, intensity=None, events=[], scans=0))
-        return frames
+        return self._obey(self._timeline.flush()) + self._drain()
 
     @property
     def deadline(self) -> float | None:
@@ -85,13 +90,41 @@ class Tracker:
 
     @property
     def pending(self) -> int:
-        """How many scans are waiting for their frame."""
-        return len(self._fusion)
+        """How many scans are waiting for their frame, or for their time to be believed."""
+        return len(self._fusion) + len(self._timeline)
 
     @property
     def statistics(self) -> dict[str, float]:
         """The size of the problem now, and how hard the filter is working, by name."""
         return self._pipeline.statistics()
+
+    @property
+    def next_id(self) -> int:
+        """The id that the next track gets. It can be raised, but not lowered."""
+        return self._pipeline.reporter.labels.next_id
+
+    @next_id.setter
+    def next_id(self, least: int) -> None:
+        self._pipeline.reporter.labels.next_id = max(self.next_id, least)
+
+    def snapshot(self, smoother: bool = True) -> Snapshot:
+        """The present state, at next to no cost. Any thread may then turn it into bytes.
+
+        Without `smoother` it is far smaller, and lacks the smoothed frames that are still owed.
+        """
+        state = self.capture()
+        if not smoother:
+            state["pipeline"] = {k: v for k, v in state["pipeline"].items() if k != "smoother"}
+        return Snapshot.of(self.config, state)
+
+    def restore(self, snapshot: Snapshot | bytes) -> None:  # type: ignore[override]
+        """Go on from a snapshot. Raises `SnapshotError` if it is damaged or does not fit."""
+        if isinstance(snapshot, bytes):
+            snapshot = Snapshot.from_bytes(snapshot)
+        snapshot.check_fits(self.config)
+        self._pipeline.restart()
+        super().restore(snapshot.state)
+        self._history.clear()
 
     def warm_up(self, on_compile: Callable[[], None] | None = None) -> None:
         """Load every kernel that this config needs, so that the first frame is as fast as the rest.
@@ -104,13 +137,117 @@ class Tracker:
                 rehearsal.push(scan)
             rehearsal.flush()
 
-    def _process(self, batch: Batch) -> Frame:
-        frame = self._pipeline.process(batch.scans, self._listener)
-        self._newest = replace(frame, events=self._events + frame.events, waited=batch.waited)
-        self._events = []
-        return self._newest
+    def _floor(self) -> float:
+        """A scan must be later than this for the window to be run again from before it."""
+        closed = self._history[0][1].after if self._history else self._fusion.released
+        settings = self.config.tracker
+        stale = self._timeline.present - (2 * settings.window + 3) * settings.period - settings.wait
+        return max(closed, stale)
 
-    def _announce_sensors(self) -> None:
-        for event in self._fusion.take_events():
-            self._listener("events", event)
-            self._events.append(event)
+    def _obey(self, verdicts: Iterable[Verdict]) -> list[Frame]:
+        frames = []
+        for verdict in verdicts:
+            if isinstance(verdict, Dropped):
+                self._drop(*verdict)
+            elif isinstance(verdict, Jump):
+                frames += self._jump(*verdict)
+            else:
+                self._accept(*verdict)
+        return frames
+
+    def _accept(self, scan: Scan, arrival: float | None) -> None:
+        try:
+            self._repeats.refuse_duplicate(scan, self._floor())  # both copies may have been held
+        except ScanRejected as error:
+            self._drop(scan, error)
+            return
+        if missing := self._repeats.remember(scan):
+            self._announce(
+                Event("scans_missing", scan.t, {"sensor": scan.sensor, "count": missing})
+            )
+        self.reruns += self._is_late(scan)
+        while self._is_late(scan):
+            state, batch = self._history.pop()
+            self._fusion.reopen(batch)
+            self._pipeline.rewind(state)
+        self._fusion.add(replace(scan, tag=self._tag), arrival)
+        self._tag += len(scan.z)
+
+    def _is_late(self, scan: Scan) -> bool:
+        return bool(self._history) and scan.t < self._history[-1][1].end
+
+    def _jump(self, before: float, after: float) -> list[Frame]:
+        """Forward, tracks coast across the gap. Back, they end, and tracking starts afresh."""
+        frames = []
+        if (
+            not self.used
+            and len(self._fusion) == 1
+            and abs(after - before) > 100 * self.config.tracker.period
+        ):
+            (first,) = self._fusion.forming()
+            self._pipeline.restart()
+            detail = f"the first scan's t = {before} is far from all that follow"
+            self._drop(first, ScanRejected("late" if before < after else "future", detail))
+            self._start_timeline()
+            return []
+        if after <= before:
+            frames = self._drain()
+            for event in self._pipeline.end_all(before):
+                self._announce(event)
+            self._start_timeline()
+        self._announce(Event("time_jumped", after, {"from": before}))
+        return frames
+
+    def _start_timeline(self) -> None:
+        settings = self.config.tracker
+        self._fusion = Synchroniser(self.config.sensors, settings.period, settings.wait)
+        self._repeats = Repeats()
+        self._history: deque[tuple[State, Batch]] = deque(maxlen=settings.window)
+
+    def _release(self, now: float | None) -> list[Frame]:
+        frames: list[Frame] = []
+        while True:
+            batch = self._fusion.release(now)
+            for event in self._fusion.take_events():
+                self._announce(event)
+            if batch is None:
+                return frames
+            frames += self._process(batch)
+
+    def _drain(self) -> list[Frame]:
+        frames = []
+        while (batch := self._fusion.release_anyway()) is not None:
+            frames += self._process(batch)
+        tail, self._revised = self._revised + self._pipeline.smoothed_tail(self._listener), []
+        if frames:
+            frames[-1].smoothed.extend(tail)
+        elif tail and self._newest is not None:
+            frames.append(replace(self._newest, smoothed=tail, intensity=None, events=[], scans=0))
+        return frames
+
+    def _process(self, batch: Batch) -> list[Frame]:
+        """No frame comes of a batch that is run again and was published before."""
+        self._history.append((self._pipeline.capture(), batch))
+        self.used += batch.fresh
+        result = self._pipeline.process(batch.scans, self._listener)
+        if not isinstance(result, Frame):
+            self._revised += result
+            return []
+        events, smoothed = self._events + result.events, self._revised + result.smoothed
+        self._newest = replace(result, events=events, smoothed=smoothed, waited=batch.waited)
+        self._events, self._revised = [], []
+        return [self._newest]
+
+    def _drop(self, scan: Scan, error: ScanRejected) -> None:
+        fields = {"sensor": scan.sensor, "reason": error.reason, "detail": str(error)}
+        self._announce(
+            Event(
+                "scan_rejected",
+                self._newest.t if self._newest else None,
+                fields | {"scan_t": scan.t},
+            )
+        )
+
+    def _announce(self, event: Event) -> None:
+        self._listener("events", event)
+        self._events = [*self._events[-999:], event]

@@ -59,7 +59,7 @@ def test_bad_lines_are_named_counted_and_change_nothing(trackd, folder, clean):
     (folder / "scans.jsonl").write_text("\n".join(lines))
     status, out, err = trackd("replay", folder / "scans.jsonl", "--out", "-")
     assert (status, out) == (0, clean)
-    reasons = ["malformed", "unknown_sensor", "wrong_shape", "not_finite", "late"]
+    reasons = ["malformed", "unknown_sensor", "wrong_shape", "not_finite", "duplicate"]
     for number, reason in enumerate(reasons, 11):
         assert f"scans.jsonl, line {number}: skipped ({reason})" in err
     assert "skipped 5 (" in err.splitlines()[-1]

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from trackd import Scan, ScanRejected
+from trackd import Scan
 from trackd.fusion import Synchroniser
 
 
@@ -80,11 +80,3 @@ def test_a_silent_sensor_is_waited_for_once_and_taken_back():
         ("sensor_silent", "b"),
         ("sensor_back", "b"),
     ]
-
-
-def test_a_scan_behind_the_last_frame_is_late():
-    fusion = Synchroniser("ab", 1.0, 0.0)
-    live(fusion, [(k, "a", k) for k in range(4)])
-    with pytest.raises(ScanRejected) as caught:
-        fusion.add(blank("b", 0.5), 4)
-    assert caught.value.reason == "late"

@@ -65,3 +65,19 @@ def test_any_field_is_either_rejected_or_sound(changes):
     with contextlib.suppress(ScanRejected):
         scan = Scan.from_message(FULL | changes)
         assert Scan.from_message(scan.to_message()).to_message() == scan.to_message()
+
+
+@pytest.mark.parametrize(
+    ("payload", "reason"),
+    [
+        (b"[" * 5000, "malformed"),
+        (b"\x81\xa1z" + b"\x91" * 5000, "malformed"),
+        (b'{"x": [' + b"[]," * 2_000_000 + b"[]]}", "too_large"),
+        (b"\x81\xa1z\xdd\x00\x20\x00\x00" + b"\x90" * 2**21, "too_large"),
+    ],
+    ids=["deep JSON", "deep msgpack", "wide JSON", "wide msgpack"],
+)
+def test_a_payload_of_countless_lists_is_refused(payload, reason):
+    with pytest.raises(ScanRejected) as caught:
+        decode(payload)
+    assert caught.value.reason == reason

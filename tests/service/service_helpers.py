@@ -1,5 +1,6 @@
 """A broker, a daemon and a plain paho client for the tests to start and stop."""
 
+import getpass
 import json
 import os
 import shutil
@@ -110,26 +111,42 @@ def accepts(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def fetch(port, path):
+    """Status and body; status 0 while nothing listens."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with opener.open(f"http://127.0.0.1:{port}{path}", timeout=TIMEOUT) as reply:
+            return reply.status, reply.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+    except OSError:
+        return 0, ""
+
+
 def trackd(*arguments):
     command = [*TRACKD, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=COMPILE_TIMEOUT)
 
 
 class Broker:
-    def __init__(self, folder: Path, embedded: bool):
+    def __init__(self, folder: Path, embedded: bool, settings="allow_anonymous true"):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._command = [sys.executable, "-c", _EMBEDDED, str(self.port)]
         if not embedded:
             conf = folder / "mosquitto.conf"
             conf.write_text(
-                f"listener {self.port} 127.0.0.1\nallow_anonymous true\nlog_dest none\n"
+                f"user {getpass.getuser()}\nlog_dest none\n"
+                f"listener {self.port} 127.0.0.1\n{settings}\n"
             )
             self._command = [MOSQUITTO, "-c", str(conf)]
 
     def start(self):
         self._process = subprocess.Popen(self._command)
         wait_until(lambda: accepts(self.port), "the broker")
+
+    def signal(self, number):
+        self._process.send_signal(number)
 
     def stop(self):
         self._process.kill()
@@ -149,15 +166,7 @@ class Daemon:
         return self._log.read_text()
 
     def get(self, path):
-        """Status and body; status 0 while nothing listens."""
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        try:
-            with opener.open(f"http://127.0.0.1:{self.http_port}{path}", timeout=TIMEOUT) as reply:
-                return reply.status, reply.read().decode()
-        except urllib.error.HTTPError as error:
-            return error.code, error.read().decode()
-        except OSError:
-            return 0, ""
+        return fetch(self.http_port, path)
 
     def wait_ready(self):
         def ready():
@@ -204,8 +213,8 @@ class Client:
     def _keep(self, _client, _data, message):
         self.payloads[message.topic.removeprefix(f"{self._prefix}/")].append(message.payload)
 
-    def publish(self, sensor, payload, retain=False):
-        return self._paho.publish(f"{self._prefix}/scans/{sensor}", payload, qos=1, retain=retain)
+    def publish(self, sensor, payload, retain=False, qos=1):
+        return self._paho.publish(f"{self._prefix}/scans/{sensor}", payload, qos=qos, retain=retain)
 
     def send(self, scans, dumps=msgpack.packb):
         for receipt in [self.publish(scan["sensor"], dumps(scan)) for scan in scans]:
@@ -233,3 +242,14 @@ class Client:
 def write_recording(path, scans):
     path.write_text("".join(json.dumps(scan) + "\n" for scan in scans))
     return path
+
+
+def patched(code):
+    """A command line for trackd with a fault put into its tracker."""
+    prelude = "import time; from trackd.tracker import Tracker; from trackd.cli import main"
+    return [sys.executable, "-c", f"{prelude}\n{code}\nmain()"]
+
+
+def after_each_live_scan(fault):
+    push = f"lambda self, scan, now=None: (push(self, scan, now), now and {fault})[0]"
+    return patched(f"push = Tracker.push; Tracker.push = {push}")

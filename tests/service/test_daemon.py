@@ -5,7 +5,6 @@ import json
 import re
 import signal
 import socket
-import sys
 from pathlib import Path
 
 import aiomqtt
@@ -14,8 +13,10 @@ import pytest
 from service_helpers import (
     COMPILE_TIMEOUT,
     TIMEOUT,
+    after_each_live_scan,
     make_scans,
     offline_outputs,
+    patched,
     trackd,
     wait_until,
     write_recording,
@@ -23,17 +24,6 @@ from service_helpers import (
 
 from trackd.config.service import Address
 from trackd.service.client import make_client
-
-
-def patched(code):
-    """A command line for trackd with a fault put into its tracker."""
-    prelude = "import time; from trackd.tracker import Tracker; from trackd.cli import main"
-    return [sys.executable, "-c", f"{prelude}\n{code}\nmain()"]
-
-
-def after_each_live_scan(fault):
-    push = f"lambda self, scan, now=None: (push(self, scan, now), now and {fault})[0]"
-    return patched(f"push = Tracker.push; Tracker.push = {push}")
 
 
 def test_live_outputs_equal_replay_and_a_stop_flushes(start, broker, connect, config, tmp_path):
@@ -89,7 +79,7 @@ def test_bad_scans_are_explained_counted_and_harmless(start, broker, connect, co
         ("north", '{"sensor": "süd 1", "t": 4, "z": []}', "wrong_sensor"),
         ('<b>"%s{x}', '{"t": 4, "z": []}', "unknown_sensor"),
         ("north/deeper", '{"t": 4, "z": []}', "unknown_sensor"),
-        ("north", '{"t": 0, "z": []}', "late"),
+        ("north", '{"t": -99, "z": []}', "late"),
     ]
     client.send(scans[:8])
     for sensor, payload, _ in bad:
@@ -133,7 +123,10 @@ def test_a_backlog_does_not_make_a_sensor_silent(start, broker, connect, config)
 
 
 def test_a_burst_of_thousands_loses_nothing(start, broker, connect):
-    client, daemon = connect(broker.port, topics=["status"]), start().wait_ready()
+    client, daemon = (
+        connect(broker.port, topics=["status"]),
+        start("service.max_delay=600").wait_ready(),
+    )
     client.send([{**scan, "z": []} for scan in make_scans(1500)])
     wait_until(lambda: daemon.metric("trackd_frames_total") == 1500, "every frame")
     assert daemon.metric("trackd_scans_used_total") == 3000
@@ -173,7 +166,7 @@ def test_http_routes_and_the_last_will(start, broker, connect):
     assert daemon.metric("trackd_frame_seconds_count") == 5
     assert daemon.metric("trackd_wait_seconds_count") == 5
     wait_until(lambda: daemon.metric("trackd_publish_seconds_count") >= 10, "the outputs")
-    manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "metrics.md").read_text()
     names = re.findall(r"# TYPE (trackd_(?!filter_)\w+)", daemon.get("/metrics")[1])
     assert [name for name in names if f"`{name}" not in manual] == []
 

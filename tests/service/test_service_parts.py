@@ -2,11 +2,11 @@
 
 import asyncio
 import socket
-import time
 
 import pytest
 
 from trackd.config.service import Address, Service, parse_broker, parse_listen
+from trackd.service import clock
 from trackd.service.commentary import Commentary
 from trackd.service.feed import Schedule
 from trackd.service.metrics import Metrics
@@ -33,7 +33,7 @@ def test_the_inbox_tells_the_time_only_when_it_is_empty():
     inbox = Inbox(Service(queue_bytes=1), Metrics(["a"]))
     inbox.put("a", b"larger than the whole queue")
     parcel = inbox.get(0)
-    assert parcel.time <= inbox.get(0) <= time.monotonic()
+    assert parcel.time <= inbox.get(0) <= clock.now()
 
 
 def test_a_full_outbox_sheds_the_oldest_and_counts_them():
@@ -73,9 +73,12 @@ def test_bad_broker_addresses(url):
 
 def test_the_schedule_makes_up_for_delays():
     schedule = Schedule(speed=2)
-    assert schedule.pause_before(1000, now=50) == 0
-    assert schedule.pause_before(1002, now=51.5) == 0
-    assert schedule.pause_before(1004, now=51.5) == 0.5
+    assert schedule.pause_before(1000, 1002, now=50) == 0
+    assert schedule.pause_before(1002, 1004, now=51.5) == 0
+    assert schedule.pause_before(1004, 1e9, now=51.5) == 0.5
+    assert schedule.pause_before(1e9, 1006, now=52) == 0  # a wild time
+    assert schedule.pause_before(0, 2, now=52) == 0  # it starts again
+    assert schedule.pause_before(2, None, now=52) == 1
 
 
 def test_commentary_moves_tracks_to_the_time_of_the_truth():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from trackd.cli.options import SetOption
+from trackd.cli.options import OrderOption, SetOption
 from trackd.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,6 +44,16 @@ def run(
         ),
     ] = None,
     http: HttpOption = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep checkpoints here, and resume from them."),
+    ] = None,
+    discard_state: Annotated[
+        bool, typer.Option("--discard-state", help="Set the checkpoints aside. Ids still go on.")
+    ] = False,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Record the scans as MCAP, for replay.")
+    ] = None,
     overrides: SetOption = None,
 ) -> None:
     """Run the daemon: scans in over MQTT, tracks and metrics out."""
@@ -56,8 +66,10 @@ def run(
 
     from trackd.service.daemon import serve
     from trackd.service.process import run_until_stopped
+    from trackd.service.worker import Storage
 
-    run_until_stopped(lambda stop: serve(settings, broker_address, http_address, stop))
+    storage = Storage(state, record, discard_state)
+    run_until_stopped(lambda stop: serve(settings, broker_address, http_address, storage, stop))
 
 
 def feed(
@@ -75,9 +87,10 @@ def feed(
     config: Annotated[
         Path | None,
         typer.Option(
-            "--config", "-c", metavar="FILE", help="Take the broker and prefix from here."
+            "--config", "-c", metavar="FILE", help="Take the broker, prefix and password from here."
         ),
     ] = None,
+    order: OrderOption = "auto",
 ) -> None:
     """Publish a recording as live sensors would."""
     import asyncio
@@ -87,6 +100,7 @@ def feed(
 
     from trackd.config import load_config
     from trackd.config.service import Mqtt, check_prefix, parse_broker
+    from trackd.service.access import access_to
     from trackd.service.feed import feed as publish
     from trackd.service.topics import Topics
 
@@ -97,11 +111,14 @@ def feed(
     if address is None:
         raise InputError("--broker is required, such as --broker mqtt://127.0.0.1:1883")
     topics = Topics(_parse("--prefix", prefix, check_prefix) or mqtt.prefix)
-    scans = _usable_scans(recording, settings)
+    scans = _usable_scans(recording, settings, order)
     if (first := next(scans, None)) is None:
         raise InputError(f"{recording}: holds no usable scan")
-    count = asyncio.run(publish(chain([first], scans), address, topics, encoding.value, speed))
-    structlog.get_logger().info("fed", scans=count, broker=f"mqtt://{address}")
+    access = access_to(address, mqtt)
+    count = asyncio.run(
+        publish(chain([first], scans), address, topics, encoding.value, speed, access)
+    )
+    structlog.get_logger().info("fed", scans=count, broker=address.url)
 
 
 def demo(
@@ -125,13 +142,13 @@ def demo(
     run_until_stopped(lambda stop: show.run(address, stop))
 
 
-def _usable_scans(recording: Path, config: "Config | None") -> "Iterator[Scan]":
+def _usable_scans(recording: Path, config: "Config | None", order: OrderOption) -> "Iterator[Scan]":
     import structlog
 
     from trackd.messages import Scan
     from trackd.recordings import read_recording
 
-    for item in read_recording(recording, config):
+    for item in read_recording(recording, config, order):
         if isinstance(item, Scan):
             yield item
         else:

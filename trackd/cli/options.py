@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -14,5 +14,18 @@ SetOption = Annotated[
         "--set",
         metavar="KEY=VALUE",
         help="Override a key of the config, such as tracker.window=4. Repeatable.",
+    ),
+]
+OrderOption = Annotated[
+    Literal["auto", "time", "file"],
+    typer.Option(
+        help="Of the lines. auto sorts them by time, unless the recording starts again or a "
+        "sensor's clock is off."
+    ),
+]
+RecordingArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="RECORDING", help="Scans as JSON Lines, CSV or MCAP, or gzip; - is standard input."
     ),
 ]

@@ -3,34 +3,33 @@
 import gc
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from trackd.cli.console import Skips, counted, progress, say
-from trackd.cli.options import ConfigOption, SetOption
+from trackd.cli.console import counted, progress, say
+from trackd.cli.options import ConfigOption, OrderOption, RecordingArgument, SetOption
+from trackd.cli.playback import Playback, settings_for
 from trackd.errors import InputError
 
 if TYPE_CHECKING:
-    from trackd.messages import Frame, Output
-    from trackd.recordings import Recording
-    from trackd.tracker import Tracker
+    from trackd.messages import Output
 
 
 def replay(
-    recording: Annotated[
-        Path,
-        typer.Argument(
-            metavar="RECORDING", help="Scans as JSON Lines, plain or gzip; - is standard input."
-        ),
-    ],
+    recording: RecordingArgument,
     config: ConfigOption = None,
     out: Annotated[
         Path | None,
-        typer.Option("--out", "-o", metavar="FILE", help="Write tracks; - is standard output."),
+        typer.Option(
+            "--out",
+            "-o",
+            metavar="FILE",
+            help="Write tracks, as CSV if so named; - is standard output.",
+        ),
     ] = None,
     smoothed: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the smoothed tracks.")
@@ -38,11 +37,12 @@ def replay(
     intensity: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the iFilter's intensity.")
     ] = None,
+    order: OrderOption = "auto",
     overrides: SetOption = None,
 ) -> None:
     """Track a recording, without a broker, as fast as it goes.
 
-    Without --config, the trackd.toml beside the recording is used.
+    Without --config, it uses the one in an MCAP recording, or the trackd.toml beside it.
     """
     asked = {"tracks": out, "smoothed": smoothed, "intensity": intensity}
     paths = {topic: path for topic, path in asked.items() if path is not None}
@@ -51,26 +51,33 @@ def replay(
 
     with ExitStack() as stack:
         with _loading():
-            from trackd.config import load_config
             from trackd.recordings import MessageWriter, read_recording, refuse_overwriting
+            from trackd.recordings.writing import has_suffix, renderer
 
-            scans = stack.enter_context(read_recording(recording))
-            config = config or _config_beside(recording)
-            settings = load_config(config, overrides or ())
+            if intensity and has_suffix(intensity, ".csv"):
+                raise InputError(f"--intensity {intensity}: only tracks can be written as CSV")
+            scans = stack.enter_context(read_recording(recording, order=order))
+            settings, config = settings_for(scans, recording, config, overrides or ())
+            scans.config, axes = settings, settings.tracker.dimensions
             refuse_overwriting(inputs=[recording, config], outputs=paths.values())
-            writers = {topic: stack.enter_context(MessageWriter(p)) for topic, p in paths.items()}
+            writers = {
+                topic: stack.enter_context(MessageWriter(path, renderer(path, axes)))
+                for topic, path in paths.items()
+            }
 
             from trackd.tracker import Tracker
 
-            tracker = Tracker(settings, smoothed=bool(smoothed), intensity=bool(intensity))
+            playback = Playback(scans)
+            wanted = {"smoothed": bool(smoothed), "intensity": bool(intensity)}
+            tracker = Tracker(settings, **wanted, listener=playback.hear)
             tracker.warm_up(on_compile=_announce_compilation)
 
-        started, skips = time.perf_counter(), Skips()
-        frames = used = 0
+        started, skips = time.perf_counter(), playback.skips
+        frames = 0
         with progress(scans.size, "B") as advance:
-            for frame in _track(scans, tracker, skips, advance):
+            for frame in playback.frames(tracker, advance):
                 is_new = frame.scans > 0  # if not, it only carries the smoothed output's tail
-                frames, used = frames + is_new, used + frame.scans
+                frames += is_new
                 results: dict[str, Sequence[Output]] = {
                     "tracks": [frame.tracks] if is_new else [],
                     "smoothed": frame.smoothed,
@@ -84,38 +91,10 @@ def replay(
 
     seconds = time.perf_counter() - started
     summary = (
-        f"Replayed {counted(used, 'scan')} as {counted(frames, 'frame')} in {seconds:.2f} s "
-        f"({1000 * seconds / frames:.1f} ms a frame)"
+        f"Replayed {counted(tracker.used, 'scan')} as {counted(frames, 'frame')} "
+        f"in {seconds:.2f} s ({1000 * seconds / frames:.1f} ms a frame)"
     )
     say(f"{summary}; {skips}" if skips else summary, logging.WARNING if skips else logging.INFO)
-
-
-def _track(
-    scans: "Recording", tracker: "Tracker", skips: Skips, advance: Callable[[int], object]
-) -> Iterator["Frame"]:
-    from trackd.messages import ScanRejected
-    from trackd.recordings import Rejected
-
-    for item in scans:
-        advance(scans.position)
-        if isinstance(item, Rejected):
-            skips.add(item.place, item.error.reason, str(item.error))
-            continue
-        try:
-            yield from tracker.push(item)
-        except ScanRejected as error:
-            skips.add(scans.place, error.reason, str(error))
-    yield from tracker.flush()
-
-
-def _config_beside(recording: Path) -> Path:
-    beside = recording.parent / "trackd.toml"
-    if str(recording) == "-":
-        raise InputError("a recording on standard input needs --config FILE")
-    if not beside.exists():
-        raise InputError(f"no config: pass --config FILE, or put one at {beside}")
-    say(f"Using the config {beside}")
-    return beside
 
 
 def _announce_compilation() -> None:

@@ -78,6 +78,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
     if kind == "missing":
         return f"{key} is required"
     shown = f"{key} = {repr(value)[:80]}"
+    if re.search("pass|secret|token", str(place[-1:]).lower()):
+        shown = key
     if kind == "extra_forbidden":
         return f"{shown}: unknown key{_nearest(place[-1], _keys_at(place[:-1]))}"
     if kind == "literal_error" and (choices := re.findall("'(.*?)'", problem["ctx"]["expected"])):

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from trackd.config.base import BadValue, Table
 
 LOOPBACK = "127.0.0.1"
-MQTT_PORT = 1883
+MQTT_PORT, MQTTS_PORT = 1883, 8883
 HTTP_PORT = 9750
 
 
@@ -17,6 +17,11 @@ class Address(NamedTuple):
 
     host: str
     port: int
+    tls: bool = False
+
+    @property
+    def url(self) -> str:
+        return f"mqtt{'s' * self.tls}://{self}"
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
@@ -25,14 +30,15 @@ class Address(NamedTuple):
 def parse_broker(url: str) -> Address:
     """Read `mqtt://HOST:PORT`, whose scheme and port are optional. Raises `ValueError`."""
     if "@" in url:
-        raise ValueError("a user name or password in the address is not supported")
+        raise ValueError("keep the password out of the address: see mqtt.password_file")
     scheme, separator, rest = url.rpartition("://")
-    if separator and scheme.lower() != "mqtt":
-        raise ValueError(f"{scheme}:// is not supported; write mqtt://HOST:PORT")
+    if separator and scheme.lower() not in ("mqtt", "mqtts"):
+        raise ValueError(f"{scheme}:// is not supported; write mqtt:// or mqtts://HOST:PORT")
     host, port = _split(rest.removesuffix("/"))
     if not host or port == 0:
         raise ValueError("write mqtt://HOST:PORT, such as mqtt://127.0.0.1:1883")
-    return Address(host, port or MQTT_PORT)
+    tls = scheme.lower() == "mqtts"
+    return Address(host, port or (MQTTS_PORT if tls else MQTT_PORT), tls)
 
 
 def parse_listen(text: str) -> Address:
@@ -63,13 +69,25 @@ class Mqtt(Table):
     """[mqtt]"""
 
     broker: str | None = Field(
-        None, description="`mqtt://HOST:PORT`. Without it, an embedded broker on loopback."
+        None,
+        description="`mqtt://HOST:PORT`, or `mqtts://` for TLS. Default: embedded, on loopback.",
     )
     prefix: str = Field("trackd", description="First part of every topic.")
     encoding: Literal["msgpack", "json"] = Field(
         "msgpack", description="Of what trackd publishes. Scans may come in either."
     )
     qos: int = Field(0, ge=0, le=1, description="Of the outputs. Scans and the status use 1.")
+    username: str | None = Field(None, description="Default: `TRACKD_MQTT_USERNAME`.")
+    password_file: str | None = Field(
+        None, description="Its first line is the password. Default: `TRACKD_MQTT_PASSWORD`."
+    )
+    ca_file: str | None = Field(
+        None, description="PEM of the authorities to trust. Switches TLS on. Default: the system's."
+    )
+    cert_file: str | None = Field(None, description="PEM of a client certificate. Switches TLS on.")
+    key_file: str | None = Field(
+        None, description="PEM of its key, unless `cert_file` holds that too."
+    )
 
     @field_validator("prefix")
     @classmethod
@@ -107,6 +125,12 @@ class Service(Table):
         20_000, ge=1, description="Most scans, and most outputs, that may wait in their queue."
     )
     queue_bytes: int = Field(64 * 2**20, ge=1, description="Most bytes in each of the two queues.")
+    max_delay: float = Field(
+        5.0, gt=0, description="Seconds that a scan may be queued before it is shed."
+    )
+    record_bytes: int = Field(
+        2**28, ge=1000, description="Size at which a recording starts its next file."
+    )
     metrics_interval: float = Field(
         2.0, ge=0.1, le=86_400, description="Seconds between summaries on the metrics topic."
     )

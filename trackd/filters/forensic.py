@@ -84,13 +84,8 @@ class Forensic(IFilter):
         self._pools = {name: Pool(config, name) for name in config.sensors}
 
     def update(self, looks: list[Look], smoother: Smoother) -> None:
-        rounds = [part for look in looks for part in self._rounds(look)]
-        self.batch.add_frame([look for look, _ in rounds])
-        posterior, window = self.batch.posterior(), self.batch.window
-        trail = [
-            step._replace(row=np.append(rows, -1)[step.row])
-            for step, (_, rows) in zip(window.trail, rounds, strict=True)
-        ]
+        self.batch.add_frame([part for look in looks for part in self._rounds(look)])
+        posterior, trail = self.batch.posterior(), self.batch.window.trail
         self._learn(looks, posterior, trail)
         self._conclude(posterior, trail)
 
@@ -98,22 +93,24 @@ class Forensic(IFilter):
         counts = {name: float(pool.sensors.sum()) for name, pool in self._pools.items()}
         return super().notes() | {"pooled_sensors": counts}
 
-    def _rounds(self, look: Look) -> list[tuple[Look, Ints]]:
-        """A pooled scan as scans for the iFilter, each with its rows in the original."""
+    def _rounds(self, look: Look) -> list[Look]:
+        """A pooled scan as scans for the iFilter."""
         pool, scan = self._pools[look.name], look.scan
 
         def rate(positions: Floats) -> Floats:
             shadow = look.detectability(positions) if look.detectability else 1.0
             return np.asarray(pool.detection(positions) @ pool.sensors * shadow)
 
-        def part(rows: Ints, **changes: Any) -> tuple[Look, Ints]:
-            some = scan._replace(z=scan.z[rows], noise=scan.noise[rows], clutter=scan.clutter[rows])
-            return look._replace(scan=some._replace(detection_probability=1.0), **changes), rows
+        def part(rows: Ints, tag: int, **changes: Any) -> Look:
+            some = scan.take(rows)._replace(detection_probability=1.0)
+            return look._replace(scan=some, rows=look.rows[rows], tag=tag, **changes)
 
         colour = self._colours(look)
-        unseen = part(colour[:0], detectability=lambda x: -np.expm1(-np.minimum(rate(x), 20)))
-        rows = (np.flatnonzero(colour == k) for k in np.unique(colour))
-        return [unseen, *(part(r, detectability=rate, depletes=False) for r in rows)]
+        rounds = [part(colour[:0], 0, detectability=lambda x: -np.expm1(-np.minimum(rate(x), 20)))]
+        for k in np.unique(colour):
+            rows, tag = np.flatnonzero(colour == k), look.tag + int((colour < k).sum())
+            rounds.append(part(rows, tag, detectability=rate, depletes=False))
+        return rounds
 
     def _colours(self, look: Look) -> Ints:
         """The lowest round for each detection that no near one is in."""

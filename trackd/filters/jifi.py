@@ -38,12 +38,12 @@ _ORIGIN = np.array([0, 0, 0, 0, math.inf, math.pi])
 
 
 class Jifi(Filter):
-    STATE = ("bodies", "_undetected", "_t", "_serial")
+    STATE = ("bodies", "_undetected", "_t")
 
     def __init__(self, config: Config) -> None:
         self._settings, self._targets = config.tracker, config.targets
         self._prospects, self._undetected = Prospects(config), Undetected(config)
-        self._axes, self._t, self._serial = config.tracker.dimensions, math.nan, 0
+        self._axes, self._t = config.tracker.dimensions, math.nan
         self._sigma = config.targets.extent or 4 * min(s.noise[0] for s in config.sensors.values())
         self._count = mean_of(config.targets.highlights, config.targets.highlight_law)
         self.bodies = self._new(known_targets(config))
@@ -59,7 +59,7 @@ class Jifi(Filter):
             newborn = self._newborn(look, points, clutter, np.flatnonzero(unexplained > 0.5))
             self._undetected.miss(look)
             self.bodies = self._distinct(self.bodies.joined(newborn))
-            self._t, self._serial = look.t, self._serial + len(look.scan.z)
+            self._t = look.t
 
     def estimates(self) -> Estimates:
         lineage, existence, beliefs, *_ = self.bodies
@@ -106,7 +106,9 @@ class Jifi(Filter):
         )
         body, point = pairs.rows(), pairs.detection
         claimed = share * existence[body]
-        self._claims.append(Claims(look.name, look.t, bodies.lineage[body], point, claimed))
+        self._claims.append(
+            Claims(look.name, look.t, bodies.lineage[body], look.rows[point], claimed)
+        )
 
         found, mean, squares = scatter(body, share, points.position[point], len(rate))
         noise = sums(body, share[:, None, None] * points.cov[point], len(rate))
@@ -153,7 +155,7 @@ class Jifi(Filter):
         centres = Seeds(leaders, count, mean, spread / np.minimum(count, 2)[:, None, None])
         plant(centres, np.arange(len(count)), self._prospects.motion, beliefs)
         existence = np.minimum((1 + np.tanh(log_odds / 2)) / 2, 0.99)
-        return self._new(Mixture(existence, self._serial + leaders, beliefs))
+        return self._new(Mixture(existence, look.tag + leaders, beliefs))
 
     def _new(self, targets: Mixture) -> Bodies:
         ones = np.ones(len(targets.weight))

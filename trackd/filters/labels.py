@@ -39,11 +39,14 @@ class Labels(Stateful):
 
         One that has displaced its donor follows the same target, and takes over the donor's id.
         """
+        if (self._ended != _OPEN).any():  # a late scan may revive one, but its id has ended
+            self._keep(np.flatnonzero((self._ended == _OPEN) | ~np.isin(self._lineage, lineage)))
         unknown = ~self.known(lineage)
         if not unknown.any():
             return []
         heirs = np.flatnonzero(unknown & self.known(donor))
-        heirs = heirs[~np.isin(donor[heirs], lineage)]
+        going = self._ended[np.searchsorted(self._lineage, donor[heirs])] == _OPEN
+        heirs = heirs[going & ~np.isin(donor[heirs], lineage)]
         donors, first = np.unique(donor[heirs], return_index=True)
         self._lineage = self._lineage.copy()
         self._lineage[np.searchsorted(self._lineage, donors)] = lineage[heirs[first]]
@@ -64,6 +67,11 @@ class Labels(Stateful):
         self._ended = np.where(gone, self._frame, self._ended)
         events = [Event("track_ended", t, {"id": i}) for i in self._id[gone].tolist()]
         self._keep(np.flatnonzero(self._ended >= self._frame - self._lag))
+        return events
+
+    def end_all(self, t: float) -> list[Event]:
+        events = self.end_frame(t, self._lineage[:0])
+        self._keep(self._lineage[:0])
         return events
 
     def _keep(self, rows: Ints) -> None:

@@ -38,7 +38,7 @@ _JITTER = 0.1  # of a cloud's own spread, after resampling
 
 
 class ParticleFilter(Filter):
-    STATE = ("clouds", "existence", "_lineage", "_undetected", "_t", "_serial", "_scans")
+    STATE = ("clouds", "existence", "_lineage", "_undetected", "_t", "_scans")
 
     def __init__(self, config: Config) -> None:
         self._certain = config.tracker.filter == "jpda"
@@ -46,7 +46,7 @@ class ParticleFilter(Filter):
         self._settings, self._motion = config.tracker, build_motion(config)
         self._terrain, self._undetected = Terrain(config), Undetected(config)
         self._region = np.array(config.tracker.region, np.float64)
-        self._t, self._serial, self._scans = math.nan, 0, 0
+        self._t, self._scans = math.nan, 0
         existence, self._lineage, beliefs = known_targets(config)
         self.existence = np.ones(len(existence)) if self._certain else existence
         self.clouds = self._sample(beliefs.mean[:, :1], roots(beliefs.cov[:, 0]), self._random())
@@ -58,7 +58,7 @@ class ParticleFilter(Filter):
             dt, rng = 0.0 if math.isnan(self._t) else look.t - self._t, self._random()
             self._undetected.predict(dt)
             self._weigh(look, self._predict(look, dt, rng), rng)
-            self._t, self._serial = look.t, self._serial + len(look.scan.z)
+            self._t = look.t
 
     def estimates(self) -> Estimates:
         mean, cov = self.clouds.moments()
@@ -117,11 +117,13 @@ class ParticleFilter(Filter):
         missed, taken, born = weigh_scan(
             miss, odds, first_seen, self._settings.weighting, look.clutter_law
         )
-        self._claims.append(Claims(look.name, look.t, self._lineage[rows], pairs.detection, taken))
+        self._claims.append(
+            Claims(look.name, look.t, self._lineage[rows], look.rows[pairs.detection], taken)
+        )
         hits = kernels.summed_densities(expected, scan, pairs, taken / pairs.odds)
         present = self._reweigh((missed * r / miss)[:, None] * (1 - pd) + pd * hits)
         self.existence = r if self._certain else np.minimum(present, 1.0)
-        self._renew(seeds, born, rng)
+        self._renew(seeds, born, look.tag, rng)
 
     def _reweigh(self, factor: Floats) -> Floats:
         """Multiply the weights, and return what each cloud's then sum to."""
@@ -130,7 +132,7 @@ class ParticleFilter(Filter):
         self.clouds = self.clouds._replace(weight=weight / total[:, None])
         return np.asarray(total)
 
-    def _renew(self, seeds: Seeds, born: Floats, rng: Generator) -> None:
+    def _renew(self, seeds: Seeds, born: Floats, tag: int, rng: Generator) -> None:
         """Drop unlikely targets, and start a cloud at each detection that may be a new one."""
         count, old = self._settings.particles, len(self.existence)
         existence = np.append(self.existence, born)
@@ -139,7 +141,7 @@ class ParticleFilter(Filter):
         ]
         kept = np.sort(kept[existence[kept] > self._settings.prune])
         self.existence = existence[kept]
-        self._lineage = np.append(self._lineage, self._serial + np.arange(len(born)))[kept]
+        self._lineage = np.append(self._lineage, tag + np.arange(len(born)))[kept]
         self.clouds, axes = self.clouds.take(kept[kept < old]), self._motion.axes
         if not len(new := kept[kept >= old] - old):
             return

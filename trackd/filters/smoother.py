@@ -13,10 +13,10 @@ from trackd.filters.estimates import Estimates
 from trackd.filters.forest.arrays import Forest, blank_forest
 from trackd.filters.forest.smoothing import start_threads, step_back, thread_estimates
 from trackd.models.dynamics import build_motion
-from trackd.state import Stateful
+from trackd.state import State, Stateful
 
 
-class _Moment(NamedTuple):
+class Moment(NamedTuple):
     t: float
     forest: Forest
 
@@ -29,13 +29,17 @@ class Smoother(Stateful):
     def __init__(self, config: Config, enabled: bool) -> None:
         self._enabled, self._lag = enabled, config.tracker.lag
         self._motion, self._lifetime = build_motion(config), config.targets.lifetime
-        self._moments: deque[_Moment] = deque()
+        self._moments: deque[Moment] = deque()
         self._owed: deque[float] = deque()  # times of the frames still to smooth
+
+    def restore(self, state: State) -> None:
+        if self._enabled:
+            super().restore(state)
 
     def remember(self, t: float, forest: Forest) -> None:
         """Add the forest after a scan, whose ancestors are in the one added before."""
         if self._enabled:
-            self._moments.append(_Moment(t, forest))
+            self._moments.append(Moment(t, forest))
 
     def revise(self, forest: Forest) -> None:
         """Replace the newest forest by its closed form."""

@@ -3,12 +3,16 @@
 import math
 from collections import deque
 
+from trackd.state import Stateful
+
 _REMEMBERED = 32  # intervals
 _MARGIN = 0.98  # allows for rounded timestamps in an otherwise steady rhythm
 
 
-class Rhythm:
+class Rhythm(Stateful):
     """One sensor's timing. Times are the sensor's own, but for `arrival`."""
+
+    STATE = ("newest", "arrival", "silent", "usual", "_shortest", "_intervals")
 
     def __init__(self) -> None:
         self.newest = -math.inf

@@ -6,28 +6,40 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from trackd.fusion.rhythm import Rhythm
-from trackd.messages import Event, Scan, ScanRejected
+from trackd.messages import Event, Scan
+from trackd.state import Stateful
 
 FRAME_SPAN = 0.9  # of a period
 _SILENT_AFTER = 3  # usual intervals without a scan, when no frame is waiting for one
 
 
-class Batch(NamedTuple):
-    """The scans of one frame, in the order in which they apply."""
-
-    scans: list[Scan]
-    waited: float  # from the last arrival to the release
-
-
-class _Pending(NamedTuple):
+class Entry(NamedTuple):
     t: float
     sensor: str
     serial: int  # keeps the order of arrival among equals
     arrival: float
     scan: Scan
+    fresh: bool = True  # not yet used in any frame
 
 
-class Synchroniser:
+class Batch(NamedTuple):
+    """The scans of one frame, in the order in which they apply."""
+
+    members: list[Entry]
+    after: float  # the time of the frame before
+    end: float  # it takes scans before this time
+    waited: float  # from the last arrival to the release
+
+    @property
+    def scans(self) -> list[Scan]:
+        return [member.scan for member in self.members]
+
+    @property
+    def fresh(self) -> int:
+        return sum(member.fresh for member in self.members)
+
+
+class Synchroniser(Stateful):
     """A frame opens at the oldest pending scan and takes all less than 0.9 periods later.
 
     Live, `now` is a monotonic clock: a frame is released once no sensor is due to add to it, or
@@ -35,30 +47,34 @@ class Synchroniser:
     released once every sensor is past its end, or any sensor is `max_wait` past it.
     """
 
+    STATE = ("_rhythms", "_pending", "_serial", "released")
+
     def __init__(self, sensors: Iterable[str], period: float, max_wait: float) -> None:
         self._period, self._max_wait = period, max_wait
         self._rhythms = {name: Rhythm() for name in sensors}
-        self._pending: list[_Pending] = []
+        self._pending: list[Entry] = []
         self._serial = 0
         self._events: list[Event] = []
-        self.released: float | None = None  # the time of the last frame
+        self.released = -math.inf  # the time of the last frame
 
     def __len__(self) -> int:
-        return len(self._pending)
+        return sum(entry.fresh for entry in self._pending)
 
     def add(self, scan: Scan, now: float | None) -> None:
-        """Queue a scan. Raises `ScanRejected` if its frame has gone."""
+        """Queue a scan that is later than the last frame."""
         rhythm = self._rhythms[scan.sensor]
         arrival = 0.0 if now is None else now
         rhythm.heard(scan.t, arrival)
         if rhythm.silent:
             rhythm.silent = False
             self._events.append(Event("sensor_back", scan.t, {"sensor": scan.sensor}))
-        if self.released is not None and scan.t <= self.released:
-            detail = f"t = {scan.t} came after the frame at t = {self.released} was processed"
-            raise ScanRejected("late", detail)
         self._serial += 1
-        insort(self._pending, _Pending(scan.t, scan.sensor, self._serial, arrival, scan))
+        insort(self._pending, Entry(scan.t, scan.sensor, self._serial, arrival, scan))
+
+    def reopen(self, batch: Batch) -> None:
+        """Take back the last frame, so that its scans are grouped again."""
+        self._pending[:0] = [member._replace(fresh=False) for member in batch.members]
+        self.released = batch.after
 
     def release(self, now: float | None) -> Batch | None:
         """The oldest frame, if it is complete or has waited long enough."""
@@ -77,11 +93,11 @@ class Synchroniser:
             for name in awaited:
                 if name not in present and not self._rhythms[name].due >= end:
                     self._fall_silent(name)
-        return self._take(members, now)
+        return self._take(end, members, now)
 
     def release_anyway(self) -> Batch | None:
         """The oldest frame as it stands, for when no more scans will come."""
-        return self._take(self._oldest_frame()[1], None) if self._pending else None
+        return self._take(*self._oldest_frame(), None) if self._pending else None
 
     def forming(self) -> list[Scan]:
         """The scans that the oldest frame has so far."""
@@ -98,7 +114,7 @@ class Synchroniser:
         events, self._events = self._events, []
         return events
 
-    def _oldest_frame(self) -> tuple[float, list[_Pending]]:
+    def _oldest_frame(self) -> tuple[float, list[Entry]]:
         opens = self._pending[0].t
         # A scan exactly 0.9 periods later belongs to the next frame, however its time rounds.
         rounding = max(1e-9 * self._period, 2 * math.ulp(opens))
@@ -108,7 +124,7 @@ class Synchroniser:
     def _awaited(self, end: float) -> list[str]:
         return [name for name, r in self._rhythms.items() if not r.silent and r.earliest < end]
 
-    def _frame_deadline(self, end: float, members: list[_Pending], awaited: list[str]) -> float:
+    def _frame_deadline(self, end: float, members: list[Entry], awaited: list[str]) -> float:
         newest = members[-1]
         deadline = newest.arrival
         for name in awaited:
@@ -120,11 +136,11 @@ class Synchroniser:
             deadline = max(deadline, newest.arrival + wait)
         return deadline
 
-    def _take(self, members: list[_Pending], now: float | None) -> Batch:
+    def _take(self, end: float, members: list[Entry], now: float | None) -> Batch:
         del self._pending[: len(members)]
-        self.released = members[-1].t
+        after, self.released = self.released, members[-1].t
         waited = 0.0 if now is None else max(now - max(m.arrival for m in members), 0.0)
-        return Batch([member.scan for member in members], waited)
+        return Batch(members, after, end, waited)
 
     def _silence_deadlines(self) -> dict[str, float]:
         return {
@@ -141,4 +157,5 @@ class Synchroniser:
 
     def _fall_silent(self, name: str) -> None:
         self._rhythms[name].silent = True
-        self._events.append(Event("sensor_silent", self.released, {"sensor": name}))
+        t = self.released if math.isfinite(self.released) else None
+        self._events.append(Event("sensor_silent", t, {"sensor": name}))

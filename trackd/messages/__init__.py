@@ -2,7 +2,7 @@
 
 from trackd.messages.results import Event, Frame, Intensity, Output, Tracks
 from trackd.messages.scan import Pose, Scan, ScanRejected
-from trackd.messages.wire import Encoding, decode, encode
+from trackd.messages.wire import Encoding, decode, encode, scan_on_topic
 
 __all__ = [
     "Encoding",
@@ -16,4 +16,5 @@ __all__ = [
     "Tracks",
     "decode",
     "encode",
+    "scan_on_topic",
 ]

@@ -17,8 +17,8 @@ class Tracks:
     velocity: Floats  # (tracks, axes)
     covariance: Floats  # (tracks, axes, axes), of the position
     existence: Floats  # (tracks,)
-    extras: Mapping[str, list[Any]] = field(default_factory=dict)  # further fields, by name
-    notes: Mapping[str, Any] = field(default_factory=dict)  # further fields of the whole message
+    extras: dict[str, list[Any]] = field(default_factory=dict)  # further fields, by name
+    notes: dict[str, Any] = field(default_factory=dict)  # further fields of the whole message
 
     def __len__(self) -> int:
         return len(self.id)

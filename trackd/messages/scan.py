@@ -3,7 +3,6 @@
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from itertools import chain
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.errors import InputError
+from trackd.messages.times import seconds_of
 
 MAX_DETECTIONS = 200_000
 MAX_MAGNITUDE = 1e15  # far past any real value, yet its square is nowhere near overflow
@@ -43,6 +43,7 @@ class Scan:
     cov: Floats | None = None  # (detections, columns, columns)
     pose: Pose | None = None
     ids: list[str | int] | None = None  # one a row, from a sensor that sends its own tracks
+    tag: int = 0  # the tracker's number for its first detection
 
     @classmethod
     def from_message(cls, message: Mapping[str, Any], sensor: str | None = None) -> Self:
@@ -87,22 +88,16 @@ class Scan:
 
 
 def parse_time(value: object) -> float:
-    """Seconds from a number or an ISO 8601 time. A time without a zone is UTC."""
+    """Seconds from a number, or from a date and time. A time without a zone is UTC."""
     if isinstance(value, str):
         try:
             value = float(value)
         except ValueError:
-            return _iso_time(str(value))
+            try:
+                return seconds_of(str(value))
+            except (ValueError, OverflowError) as error:
+                raise ScanRejected("malformed", f"t = {reprlib.repr(value)} {error}") from None
     return _number(value, "t")
-
-
-def _iso_time(text: str) -> float:
-    try:
-        moment = datetime.fromisoformat(text.strip().upper())
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-    except (ValueError, OverflowError):
-        detail = f"'t' must be seconds or an ISO 8601 time, not {reprlib.repr(text)}"
-        raise ScanRejected("malformed", detail) from None
 
 
 def _is_number(kind: type) -> bool:

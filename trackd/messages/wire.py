@@ -1,16 +1,18 @@
 """Messages as bytes: msgpack or JSON, told apart by content."""
 
 import codecs
+import itertools
 from typing import Any, Literal
 
 import msgpack
 import orjson
 
-from trackd.messages.scan import ScanRejected
+from trackd.messages.scan import Scan, ScanRejected
 
 Encoding = Literal["msgpack", "json"]
 
 MAX_PAYLOAD_BYTES = 32 * 2**20
+MAX_CONTAINERS = 1_200_000  # lists and objects in one payload; each takes far more than its bytes
 _MSGPACK_MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
 
 
@@ -26,9 +28,13 @@ def decode(payload: bytes | str) -> dict[str, Any]:
         raise ScanRejected("too_large", f"over the limit of {MAX_PAYLOAD_BYTES} bytes")
     if isinstance(payload, bytes) and payload and payload[0] in _MSGPACK_MAPS:
         try:
-            message = msgpack.unpackb(payload)
+            message = _decode_msgpack(payload)
+        except ScanRejected:
+            raise
         except (ValueError, TypeError) as error:
-            cause = str(error) or type(error).__name__
+            cause = (
+                "nested too deeply" if isinstance(error, msgpack.StackError) else repr(error)[:100]
+            )
             raise ScanRejected("malformed", f"not valid msgpack: {cause}") from None
     else:
         message = _decode_json(payload.encode() if isinstance(payload, str) else payload)
@@ -37,7 +43,33 @@ def decode(payload: bytes | str) -> dict[str, Any]:
     return message
 
 
+def scan_on_topic(sensor: str, payload: bytes, retained: bool) -> Scan:
+    """The scan in a payload that came on a sensor's topic. Raises `ScanRejected`."""
+    if retained:
+        raise ScanRejected("retained", "the broker kept this scan from before the subscription")
+    return Scan.from_message(decode(payload), sensor)
+
+
+def _check_containers(count: int) -> None:
+    if count > MAX_CONTAINERS:
+        raise ScanRejected("too_large", f"over the limit of {MAX_CONTAINERS} lists and objects")
+
+
+def _decode_msgpack(payload: bytes) -> Any:
+    if len(payload) <= MAX_CONTAINERS:
+        return msgpack.unpackb(payload)
+    made = itertools.count(1)
+
+    def counted(container: Any) -> Any:
+        _check_containers(next(made))
+        return container
+
+    return msgpack.unpackb(payload, list_hook=counted, object_hook=counted)
+
+
 def _decode_json(payload: bytes) -> Any:
+    if len(payload) > MAX_CONTAINERS:
+        _check_containers(payload.count(b"[") + payload.count(b"{"))
     try:
         return orjson.loads(payload.removeprefix(codecs.BOM_UTF8))
     except orjson.JSONDecodeError as error:

@@ -14,7 +14,7 @@ from trackd.models.coverage import HEADING, REACH, cell_coverage, chance_in_regi
 from trackd.models.measurement import BEARING, Observation, bearing_column
 from trackd.models.motion import Motion
 from trackd.models.sensors import Look
-from trackd.state import Stateful
+from trackd.state import State, Stateful
 
 _RAY_PIECES = 8  # Gaussians that stand for the unknown range of a bearing
 
@@ -53,6 +53,11 @@ class Undetected(Stateful):
         self._covered: dict[int, tuple[bytes, Floats]] = {}
         initial = mean_of(self._targets.initial_count, self._targets.initial_law)
         self.counts: Floats = np.full(len(index), initial / len(index))
+
+    def restore(self, state: State) -> None:
+        """Counts on another grid, from before the sensors changed, are spread evenly."""
+        saved, cells = state["counts"], len(self.centres)
+        self.counts = saved if len(saved) == cells else np.full(cells, saved.sum() / cells)
 
     @property
     def expected_count(self) -> float:

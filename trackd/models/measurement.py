@@ -25,6 +25,9 @@ class Observation(NamedTuple):
     clutter: Floats  # (detections,) intensity of false alarms at each
     detection_probability: float
 
+    def take(self, rows: Ints) -> "Observation":
+        return self._replace(z=self.z[rows], noise=self.noise[rows], clutter=self.clutter[rows])
+
 
 @inner
 def bearing_column(kind: int) -> int:

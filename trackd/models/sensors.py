@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Floats
+from trackd.arrays import Floats, Ints
 from trackd.config import Config, Sensor
 from trackd.messages import Pose, Scan, ScanRejected
 from trackd.models.counts import LogLaw, against_poisson, mean_of
 from trackd.models.coverage import HALF_ANGLE, REACH, region_measure
 from trackd.models.measurement import BEARING, POSITION, RANGE_BEARING, Observation
 from trackd.models.terrain import Field, Terrain
-from trackd.state import Stateful
+from trackd.state import State, Stateful
 
 _KINDS = {"position": POSITION, "range-bearing": RANGE_BEARING, "bearing": BEARING}
 _FEWEST_FALSE_ALARMS = 1e-6  # weights are divided by the clutter, so it cannot be zero
@@ -31,6 +31,8 @@ class Look(NamedTuple):
     starts_tracks: bool
     name: str
     ids: list[str | int] | None
+    tag: int  # a lineage that starts at detection m is tag + m
+    rows: Ints  # of each detection in the scan as it was sent
     detectability: Field | None  # multiplies the detection probability
     clutter_law: LogLaw | None  # None is Poisson
     depletes: bool = True  # whether a miss is evidence
@@ -104,8 +106,6 @@ class SensorModel:
 class Sensors(Stateful):
     """All sensors of a config, by name."""
 
-    STATE = ("footprints",)
-
     def __init__(self, config: Config) -> None:
         region = np.array(config.tracker.region, np.float64)
         self.names = sorted(config.sensors)
@@ -114,6 +114,13 @@ class Sensors(Stateful):
         self.footprints = np.array([model.footprint for model in self.models])
         self._terrain = Terrain(config)
         self._only_bearings = all(model.kind == BEARING for model in self.models)
+
+    def capture(self) -> State:
+        return {"footprints": dict(zip(self.names, self.footprints, strict=True))}
+
+    def restore(self, state: State) -> None:
+        saved, sensors = state["footprints"], zip(self.names, self.models, strict=True)
+        self.footprints = np.array([saved.get(name, model.footprint) for name, model in sensors])
 
     def check(self, scan: Scan) -> None:
         """Raise `ScanRejected` unless the scan fits a configured sensor."""
@@ -128,12 +135,22 @@ class Sensors(Stateful):
     def look(self, scan: Scan) -> Look:
         index = self._index[scan.sensor]
         model = self.models[index]
-        observation = model.observe(scan)
+        rows = _canonical_order(scan.z)
+        observation = model.observe(scan).take(rows)
         self.footprints = self.footprints.copy()
         self.footprints[index] = observation.footprint
         starts = model.settings.starts_tracks
         if starts is None:
             starts = model.kind != BEARING or self._only_bearings
         detectability = self._terrain.detectability(scan.sensor, observation.footprint)
-        about = scan.sensor, scan.ids, detectability, model.clutter_law
+        about = scan.sensor, scan.ids, scan.tag, rows, detectability, model.clutter_law
         return Look(scan.t, index, observation, self.footprints, starts, *about)
+
+
+def _canonical_order(z: Floats) -> Ints:
+    """Sorted, so that no result depends on the order in which a scan lists its detections."""
+    if len(z) < 2:
+        return np.arange(len(z))
+    order = np.argsort(z[:, 0])
+    ties = np.diff(z[order, 0]) == 0
+    return np.lexsort(z.T[::-1]) if ties.any() else order

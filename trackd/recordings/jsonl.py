@@ -1,16 +1,21 @@
 """The JSON Lines format: one message a line."""
 
+import re
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from trackd.errors import InputError
 from trackd.messages import Scan, ScanRejected, decode
+from trackd.messages.scan import parse_time
 from trackd.recordings.lines import numbered_lines
+from trackd.recordings.ordering import Line
 from trackd.recordings.source import Source
 
 FORMAT = "trackd-scans"
 VERSION = 1  # also that of a recording without a header
+_SENSOR = re.compile(rb'"sensor"\s*:\s*"([^"]{0,200})')
+_TIME = re.compile(rb'"t"\s*:\s*("[^"]{1,64}"|[-+.\deE]{1,64})')
 
 
 def read_messages(source: Source) -> Iterator[tuple[str, dict[str, Any] | ScanRejected]]:
@@ -23,23 +28,26 @@ def read_messages(source: Source) -> Iterator[tuple[str, dict[str, Any] | ScanRe
         yield f"{source.name}, line {number}", message
 
 
-def read_scans(source: Source) -> Iterator[tuple[str, Scan | ScanRejected]]:
-    """The place of each line but a header, and its scan or what is wrong with it."""
-    for place, message in read_messages(source):
-        if isinstance(message, ScanRejected):
-            yield place, message
-        elif message.get("format") == FORMAT and "z" not in message:
-            _check_header(place, message)
-        else:
-            try:
-                yield place, Scan.from_message(message)
-            except ScanRejected as error:
-                yield place, error
+def stamp(line: bytes) -> tuple[str, float] | None:
+    """A line's sensor and time, found without decoding its detections."""
+    sensor, t = _SENSOR.search(line), _TIME.search(line)
+    try:
+        return (repr(sensor[1]), parse_time(t[1].strip(b'"').decode())) if sensor and t else None
+    except ValueError:
+        return None
 
 
-def _check_header(place: str, header: dict[str, Any]) -> None:
-    if (version := header.get("version", VERSION)) != VERSION:
-        raise InputError(
-            f"{place}: the recording has format version {reprlib.repr(version)}, "
-            f"and this trackd reads version {VERSION}"
-        )
+def read_scans(lines: Iterable[Line]) -> Iterator[tuple[int, Scan | ScanRejected]]:
+    """The number of each line but a header, and its scan or what is wrong with it."""
+    for number, line in lines:
+        try:
+            if isinstance(line, ScanRejected):
+                raise line
+            message = decode(line)
+            if message.get("format") != FORMAT or "z" in message:
+                yield number, Scan.from_message(message)
+            elif (version := message.get("version", VERSION)) != VERSION:
+                problem = f"format version {reprlib.repr(version)}, and this trackd reads {VERSION}"
+                raise InputError(f"line {number}: the recording has {problem}")
+        except ScanRejected as error:
+            yield number, error

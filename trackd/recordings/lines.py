@@ -23,8 +23,9 @@ def numbered_lines(
                 yield number, ScanRejected("too_large", f"the line is over {limit:,} bytes long")
                 continue
             if not line.isascii():  # a byte-order mark, or a name in a legacy code page
-                line = decode_text(line).strip().encode()
-            if line := line.strip(b" \t\f\v\x1a"):  # 1A is the end-of-file mark of DOS
+                line = decode_text(line).strip(" \xa0\ufeff").encode()
+            line = line.strip(b" \f\v\x1a")  # 1A is the end-of-file mark of DOS
+            if line and not line.isspace():
                 yield number, line
     except ScanRejected as error:
         yield number + 1, error

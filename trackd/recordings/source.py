@@ -8,7 +8,7 @@ import sys
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import Any, Self, TypeAlias, cast
 
 from trackd.errors import InputError
 from trackd.messages import ScanRejected
@@ -17,6 +17,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 STANDARD_STREAM = "-"
 _CHUNK_BYTES = 2**18
+_LARGEST_RATIO, _ANY_RATIO_UNDER = 300, 2**26  # of unpacked to packed bytes; scans reach about 30
+_MCAP = b"\x89MCA"
 _GZIP = b"\x1f\x8b"
 _OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zX": "xz", b"(\xb5/\xfd": "zstd"}
 
@@ -43,6 +45,9 @@ class Source:
     def position(self) -> int:
         return self._stored.position
 
+    def is_mcap(self) -> bool:
+        return self._stored.head() == _MCAP
+
     def chunks(self) -> Iterator[bytes]:
         """The content, as it arrives. Raises `ScanRejected` where a gzip stream breaks off."""
         head = self._stored.head()
@@ -52,7 +57,13 @@ class Source:
         if head.startswith(_GZIP):
             read = gzip.GzipFile(fileobj=cast(Any, self._stored), mode="rb").read1
         try:
+            unpacked = 0
             while chunk := read(_CHUNK_BYTES):
+                unpacked += len(chunk)
+                if unpacked > _ANY_RATIO_UNDER + _LARGEST_RATIO * self.position:
+                    raise InputError(
+                        f"{self.name}: unpacks to over {_LARGEST_RATIO} times its size"
+                    )
                 yield chunk
         except EOFError:
             raise ScanRejected("truncated", "the gzip data is cut off here") from None
@@ -63,16 +74,24 @@ class Source:
         if not self._standard:
             self._file.close()
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
 
 class _Rewound:
     """A stream whose first four bytes can be looked at and then read again, even from a pipe."""
 
     def __init__(self, file: io.BufferedReader) -> None:
         self._file, self._ahead, self.position = file, b"", 0
+        self._head: bytes | None = None
 
     def head(self) -> bytes:
-        self._ahead = self._file.read(4)
-        return self._ahead
+        if self._head is None:
+            self._head = self._ahead = self._file.read(4)
+        return self._head
 
     def read(self, size: int, /) -> bytes:
         data, self._ahead = self._ahead[:size], self._ahead[size:]

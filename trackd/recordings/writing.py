@@ -1,17 +1,31 @@
-"""Write messages as JSON Lines, without harming a file by mistake."""
+"""Write messages to a file, without harming a file by mistake."""
 
 import gzip
 import os
 import stat
 import sys
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO, Self, cast
 
 from trackd.errors import InputError
 from trackd.messages import encode
+from trackd.recordings.csv_tracks import CsvTracks
 from trackd.recordings.source import STANDARD_STREAM, PathLike
+
+
+def json_line(message: dict[str, Any]) -> bytes:
+    return encode(message, "json") + b"\n"
+
+
+def renderer(path: PathLike, dimensions: int) -> Callable[[dict[str, Any]], bytes]:
+    """How tracks are written to a file of this name."""
+    return CsvTracks(dimensions) if has_suffix(path, ".csv") else json_line
+
+
+def has_suffix(path: PathLike, suffix: str) -> bool:
+    return os.fspath(path).lower().removesuffix(".gz").endswith(suffix)
 
 
 class MessageWriter:
@@ -21,7 +35,10 @@ class MessageWriter:
     If a `with` block fails before that, the file is as it was, or is not there.
     """
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(
+        self, path: PathLike, render: Callable[[dict[str, Any]], bytes] = json_line
+    ) -> None:
+        self._render = render
         self._path, self._standard = Path(path), os.fspath(path) == STANDARD_STREAM
         self._opened = ExitStack()
         self._stream: BinaryIO | None = None
@@ -37,8 +54,7 @@ class MessageWriter:
     def write(self, message: dict[str, Any]) -> None:
         stream = self._stream or self._start()
         try:
-            stream.write(encode(message, "json"))
-            stream.write(b"\n")
+            stream.write(self._render(message))
             if self._standard:  # whoever reads a pipe wants each frame as it comes
                 stream.flush()
         except OSError as error:

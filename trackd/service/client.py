@@ -10,6 +10,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from trackd.config.service import Address
+from trackd.service.access import OPEN, Access
 from trackd.service.sockets import NO_DELAY
 
 IN_FLIGHT = 20  # messages published before the first of them must be confirmed
@@ -19,6 +20,7 @@ _KEEPALIVE = 15
 def make_client(
     broker: Address,
     *,
+    access: Access = OPEN,
     identifier: str | None = None,
     will: aiomqtt.Will | None = None,
     on_message: Callable[[aiomqtt.Message], None] | None = None,
@@ -30,6 +32,9 @@ def make_client(
         broker.port,
         identifier=identifier,
         will=will,
+        username=access.username,
+        password=access.password,
+        tls_context=access.tls,
         keepalive=_KEEPALIVE,
         protocol=aiomqtt.ProtocolVersion.V5 if mqtt5 else aiomqtt.ProtocolVersion.V311,
         properties=_wide_window() if mqtt5 else None,

@@ -12,13 +12,14 @@ from trackd.config import Config
 from trackd.config.service import HTTP_PORT, Address
 from trackd.errors import InputError
 from trackd.messages import encode
+from trackd.service import systemd
 from trackd.service.errors import ServiceError
 from trackd.service.http import http_server
 from trackd.service.link import Link
 from trackd.service.metrics import Metrics
 from trackd.service.queues import Inbox, Outbox
 from trackd.service.sockets import bound, listen, listen_on_loopback
-from trackd.service.worker import DRAIN_SECONDS, Worker
+from trackd.service.worker import DRAIN_SECONDS, Storage, Worker
 
 log = structlog.get_logger()
 
@@ -27,7 +28,11 @@ _GOODBYE_SECONDS = 5.0  # for the broker to take the last outputs
 
 
 async def serve(
-    config: Config, broker: Address | None, http: Address | None, stop: asyncio.Event
+    config: Config,
+    broker: Address | None,
+    http: Address | None,
+    storage: Storage,
+    stop: asyncio.Event,
 ) -> None:
     """Run the daemon until `stop` is set. Without `broker`, run an embedded one too."""
     async with AsyncExitStack() as stack:
@@ -36,7 +41,7 @@ async def serve(
             from trackd.service.broker import embedded_broker  # slow to import
 
             broker = await stack.enter_async_context(embedded_broker())
-        await Daemon(config, broker, server).run(stop)
+        await Daemon(config, broker, server, storage).run(stop)
 
 
 def listen_for_http(http: Address | None) -> socket.socket:
@@ -46,12 +51,14 @@ def listen_for_http(http: Address | None) -> socket.socket:
 class Daemon:
     """One tracker behind one broker and one HTTP port. Make it on the event loop."""
 
-    def __init__(self, config: Config, broker: Address, http: socket.socket) -> None:
+    def __init__(
+        self, config: Config, broker: Address, http: socket.socket, storage: Storage
+    ) -> None:
         self._config, self._http = config, http
         self._metrics = metrics = Metrics(config.sensors)
         self._inbox = Inbox(config.service, metrics)
         self._outbox = Outbox(config.service, metrics)
-        self._worker = Worker(config, self._inbox, self._outbox, metrics)
+        self._worker = Worker(config, storage, self._inbox, self._outbox, metrics)
         self._link = Link(broker, config.mqtt, self._inbox, self._outbox, metrics)
         self._started = time.monotonic()
         self._stopping = False
@@ -86,9 +93,13 @@ class Daemon:
     async def _track(self, finished: asyncio.Future[None], stopped: asyncio.Future[Any]) -> None:
         link = asyncio.create_task(self._link.run())
         summaries = asyncio.create_task(self._summarise_regularly())
+        watchdog = asyncio.create_task(systemd.feed_watchdog(lambda: self._worker.healthy))
+        systemd.notify("READY=1")
         await first_of(stopped, finished, link, summaries)
 
         self._stopping = True
+        systemd.notify("STOPPING=1")
+        watchdog.cancel()
         summaries.cancel()
         await self._link.unsubscribe()
         self._inbox.close()

@@ -13,6 +13,7 @@ from trackd.service.daemon import Daemon, first_of, listen_for_http
 from trackd.service.feed import feed
 from trackd.service.sockets import bound
 from trackd.service.topics import Topics
+from trackd.service.worker import Storage
 
 if TYPE_CHECKING:
     from trackd.evaluation import Simulation
@@ -35,7 +36,7 @@ class Demo:
     async def run(self, http: Address | None, stop: asyncio.Event) -> None:
         with listen_for_http(http) as server:
             async with embedded_broker() as broker:
-                daemon = Daemon(self._config, broker, server)
+                daemon = Daemon(self._config, broker, server, Storage())
                 tracking = asyncio.create_task(daemon.run(stop))
                 playing = asyncio.create_task(self._play(daemon, broker, bound(server)))
                 stopped = asyncio.create_task(stop.wait())

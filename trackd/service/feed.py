@@ -3,30 +3,38 @@
 import asyncio
 import time
 from collections.abc import Iterable
+from itertools import chain, pairwise
 
 import aiomqtt
 import structlog
 
 from trackd.config.service import Address
 from trackd.messages import Encoding, Scan, encode
+from trackd.service.access import OPEN, Access
 from trackd.service.client import IN_FLIGHT, make_client, raise_when_lost
 from trackd.service.errors import ServiceError
 from trackd.service.topics import Topics
 
 log = structlog.get_logger()
 
+_FAR = 10.0  # seconds between the times of two scans
 _LONG_PAUSE = 10.0  # seconds; a longer one is announced
 
 
 async def feed(
-    scans: Iterable[Scan], broker: Address, topics: Topics, encoding: Encoding, speed: float
+    scans: Iterable[Scan],
+    broker: Address,
+    topics: Topics,
+    encoding: Encoding,
+    speed: float,
+    access: Access = OPEN,
 ) -> int:
     """Publish each scan at its time, `speed` times as fast; 0 means without pauses.
 
     Returns how many were published, once the broker has acknowledged them all.
     """
     try:
-        async with make_client(broker) as client, asyncio.TaskGroup() as tasks:
+        async with make_client(broker, access=access) as client, asyncio.TaskGroup() as tasks:
             watch = tasks.create_task(raise_when_lost(client))
             count = await _publish_all(client, scans, topics, encoding, Schedule(speed))
             watch.cancel()
@@ -37,7 +45,7 @@ async def feed(
             error = error.exceptions[0]
         if isinstance(error, aiomqtt.MqttError):
             cause = error.__cause__ or error
-            raise ServiceError(f"cannot publish to mqtt://{broker}: {cause}") from None
+            raise ServiceError(f"cannot publish to {broker.url}: {cause}") from None
         raise error from None
 
 
@@ -47,10 +55,19 @@ class Schedule:
     def __init__(self, speed: float) -> None:
         self._speed = speed
         self._origin: tuple[float, float] | None = None
+        self._newest = 0.0
 
-    def pause_before(self, t: float, now: float) -> float:
-        self._origin = first, started = self._origin or (t, now)
-        return max(started + (t - first) / self._speed - now, 0.0) if self._speed else 0.0
+    def pause_before(self, t: float, following: float | None, now: float) -> float:
+        """A time that the `following` scan does not bear out is wild, and is not waited for."""
+        if not self._speed or (following is not None and following < t - _FAR):
+            return 0.0
+        if (
+            self._origin is None
+            or max(t, t if following is None else following) < self._newest - _FAR
+        ):  # it starts again
+            self._origin, self._newest = (t, now), t
+        (first, started), self._newest = self._origin, max(t, self._newest)
+        return max(started + (t - first) / self._speed - now, 0.0)
 
 
 async def _publish_all(
@@ -60,16 +77,22 @@ async def _publish_all(
     encoding: Encoding,
     schedule: Schedule,
 ) -> int:
-    count, window = 0, asyncio.Semaphore(IN_FLIGHT)
+    count, before, window = 0, 0.0, asyncio.Semaphore(IN_FLIGHT)
     async with asyncio.TaskGroup() as tasks:
-        for scan in scans:
+        for scan, following in pairwise(chain(scans, [None])):
+            assert scan is not None
             try:
                 topic = topics.scan(scan.sensor)
             except ValueError as error:
                 log.warning("scan skipped", sensor=scan.sensor[:200], t=scan.t, detail=str(error))
                 continue
             payload = encode(scan.to_message(), encoding)
-            pause = schedule.pause_before(scan.t, time.monotonic())
+            if following is None and count and scan.t > before + _FAR * 100:
+                schedule = Schedule(0)  # nothing comes after it to say that it is not wild
+            before = scan.t
+            pause = schedule.pause_before(
+                scan.t, following.t if following else None, time.monotonic()
+            )
             if pause > _LONG_PAUSE:
                 log.info("waiting for the next scan", t=scan.t, seconds=round(pause))
             await asyncio.sleep(pause)

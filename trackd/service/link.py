@@ -10,15 +10,19 @@ import aiomqtt
 import structlog
 
 from trackd.config.service import Address, Mqtt
+from trackd.service import clock
+from trackd.service.access import access_to
 from trackd.service.client import IN_FLIGHT, acknowledge_now, make_client, raise_when_lost
 from trackd.service.metrics import Metrics
 from trackd.service.queues import Inbox, Outbox, Parcel
+from trackd.service.throttle import Throttle
 from trackd.service.topics import OFFLINE, ONLINE, Topics
 
 log = structlog.get_logger()
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.1, 5.0  # seconds
 _UNSUBSCRIBE_SECONDS = 2.0
+_QUIET = 5.0  # seconds without a scan, after which the subscription is made again
 
 
 class Link:
@@ -28,11 +32,15 @@ class Link:
         self, broker: Address, settings: Mqtt, inbox: Inbox, outbox: Outbox, metrics: Metrics
     ) -> None:
         self._broker, self._inbox, self._outbox, self._metrics = broker, inbox, outbox, metrics
+        self._access = access_to(broker, settings)
         self._topics, self._qos = Topics(settings.prefix), settings.qos
         # The same at each reconnection, so that the broker ends a half-open predecessor, and
         # publishes its will, before the new `online`.
         self._identifier = f"trackd{secrets.token_hex(8)}"
         self._client: aiomqtt.Client | None = None
+        self._complaints = Throttle(3, per_second=1 / 60)
+        self._renewed = False
+        self._heard = 0.0  # when the last scan came
         self.online = asyncio.Event()
         metrics.online.set_function(self.online.is_set)
 
@@ -48,7 +56,8 @@ class Link:
                 self._metrics.broker_failures.inc()
                 error = errors.exceptions[0]
                 cause = str(error.__cause__ or error)
-                log.warning("no broker", broker=f"mqtt://{self._broker}", cause=cause, retry=delay)
+                if self._complaints.allows(cause[:20]):
+                    log.warning("no broker", broker=self._broker.url, cause=cause, retry=delay)
             else:
                 return
             with suppress(TimeoutError):
@@ -58,26 +67,29 @@ class Link:
 
     async def unsubscribe(self) -> None:
         """Stop the scans. Those that the broker has already sent are in the inbox on return."""
-        if self._client is not None:
+        client, self._client = self._client, None
+        if client is not None:
             with suppress(aiomqtt.MqttError):  # a broker that does not answer sends no scans either
-                await self._client.unsubscribe(self._topics.scans, timeout=_UNSUBSCRIBE_SECONDS)
+                await client.unsubscribe(self._topics.scans, timeout=_UNSUBSCRIBE_SECONDS)
 
     async def _session(self) -> None:
         async with AsyncExitStack() as stack:
-            client = await self._connect(stack)
+            client, self._renewed = await self._connect(stack), False
             async with asyncio.TaskGroup() as tasks:
                 watch = tasks.create_task(raise_when_lost(client))
                 await self._subscribe(client)
+                renewal = tasks.create_task(self._renew_when_quiet(client))
                 self._client = client
                 self.online.set()
                 try:
                     await client.publish(self._topics.status, ONLINE, qos=1, retain=True)
-                    log.info("online", broker=f"mqtt://{self._broker}", scans=self._topics.scans)
+                    log.info("online", broker=self._broker.url, scans=self._topics.scans)
                     while parcels := await self._outbox.take(IN_FLIGHT):
                         await asyncio.gather(*(self._send(client, parcel) for parcel in parcels))
                 finally:
                     self._client = None
                     self.online.clear()
+                    renewal.cancel()
                 await client.publish(self._topics.status, OFFLINE, qos=1, retain=True)
                 watch.cancel()
 
@@ -91,11 +103,20 @@ class Link:
     def _new_client(self, mqtt5: bool) -> aiomqtt.Client:
         return make_client(
             self._broker,
+            access=self._access,
             identifier=self._identifier,
             will=aiomqtt.Will(self._topics.status, OFFLINE, qos=1, retain=True),
             on_message=self._receive,
             mqtt5=mqtt5,
         )
+
+    async def _renew_when_quiet(self, client: aiomqtt.Client) -> None:
+        """A broker can forget a subscription and keep the connection. Silence is the only sign."""
+        while True:
+            await asyncio.sleep(_QUIET)
+            if self._client is not None and clock.now() - self._heard > _QUIET:
+                self._renewed = True
+                await self._subscribe(client)
 
     async def _subscribe(self, client: aiomqtt.Client) -> None:
         (granted,) = await client.subscribe(self._topics.scans, qos=1)
@@ -103,6 +124,9 @@ class Link:
             raise aiomqtt.MqttError(f"subscription to {self._topics.scans} refused: {granted}")
 
     def _receive(self, message: aiomqtt.Message) -> None:
+        if message.retain and self._renewed:  # counted at the first subscription
+            return
+        self._heard = clock.now()
         if (sensor := self._topics.sensor_of(message.topic.value)) is not None:
             self._inbox.put(sensor, message.payload, bool(message.retain))
         if self._client is not None:
@@ -115,4 +139,4 @@ class Link:
             self._metrics.outputs_dropped.labels(parcel.name).inc()
             raise
         self._metrics.published.labels(parcel.name).inc()
-        self._metrics.publish_seconds.observe(time.monotonic() - parcel.time)
+        self._metrics.publish_seconds.observe(clock.now() - parcel.time)

@@ -5,13 +5,14 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from trackd.messages import Frame
 from trackd.service.topics import OUTPUTS
 
 UNKNOWN_SENSOR = "_unknown"
 # Exported as zero from the start, so that the first drop shows as an increase.
 _REASONS = (
     *("malformed", "wrong_shape", "not_finite", "too_large", "wrong_sensor", "unknown_sensor"),
-    *("late", "retained", "overload", "stopping"),
+    *("late", "future", "duplicate", "retained", "overload", "stopping"),
 )
 _BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10)
 
@@ -28,6 +29,12 @@ class Metrics:
         self._scans = {name: scans.labels(name) for name in (*sensors, UNKNOWN_SENSOR)}
         self.scans_used = counter("scans_used", "Scans that went into a frame.")
         self.scans_dropped = counter("scans_dropped", "Scans that were not used.", "reason")
+        self.scans_late_used = counter("scans_late_used", "Scans for which frames were run again.")
+        self.scans_missing = counter(
+            "scans_missing", "Sequence numbers that were skipped.", "sensor"
+        )
+        self.scans_unrecorded = counter("scans_unrecorded", "Scans that the recording lacks.")
+        self.time_jumps = counter("time_jumps", "Times that all clocks moved, or all fell silent.")
         self.scans_queued = gauge("scans_queued", "Scans waiting for the tracking thread.")
         self.scans_pending = gauge("scans_pending", "Scans waiting for the rest of their frame.")
         self.detections = counter("detections", "Detections in accepted scans.", "sensor")
@@ -43,6 +50,11 @@ class Metrics:
         self.outputs_queued = gauge("outputs_queued", "Messages waiting for the broker.")
         self.online = gauge("online", "1 while subscribed and warm.")
         self.broker_failures = counter("broker_failures", "Connections that failed or were lost.")
+        self.events_suppressed = counter("events_suppressed", "Events over the rate limit.")
+
+        self.alarm = gauge("alarm", "1 while something cannot be written to disk.", "alarm")
+        self.checkpoint_time = gauge("checkpoint_timestamp_seconds", "When the last was written.")
+        self.checkpoints_damaged = counter("checkpoints_damaged", "Those set aside at the start.")
 
         self.queue_seconds = seconds("queue", "From a scan's arrival until it is decoded.")
         self.decode_seconds = seconds("decode", "Decoding and checking a scan.")
@@ -55,6 +67,9 @@ class Metrics:
         for name in self._scans.keys() - {UNKNOWN_SENSOR}:
             self.detections.labels(name)
             self.sensor_up.labels(name)
+            self.scans_missing.labels(name)
+        for name in ("checkpoint", "ids", "recording"):
+            self.alarm.labels(name)
         for topic in OUTPUTS:
             self.published.labels(topic)
             self.outputs_dropped.labels(topic)
@@ -62,6 +77,14 @@ class Metrics:
     def count_scan(self, sensor: str) -> None:
         """Count a received scan. All names that the config lacks share one label."""
         self._scans.get(sensor, self._scans[UNKNOWN_SENSOR]).inc()
+
+    def count_frame(self, frame: Frame, seconds: float) -> None:
+        self.wait_seconds.observe(frame.waited)
+        self.frame_seconds.observe(seconds)
+        self.tracks.set(len(frame.tracks))
+        if frame.intensity is not None:
+            self.expected_targets.set(frame.intensity.expected_count)
+        self.frames.inc()
 
     def set_filter_statistics(self, statistics: Mapping[str, float]) -> None:
         for key, value in statistics.items():

@@ -5,11 +5,11 @@ When one is full its oldest message goes, and is counted: a tracker must stay cu
 
 import asyncio
 import threading
-import time
 from collections import deque
 from typing import NamedTuple
 
 from trackd.config.service import Service
+from trackd.service import clock
 from trackd.service.metrics import Metrics
 
 
@@ -18,7 +18,7 @@ class Parcel(NamedTuple):
 
     name: str  # a scan's sensor, or the last level of an output's topic
     payload: bytes
-    time: float  # when it was queued, in monotonic seconds
+    time: float  # when it was queued, by `clock`
     retained: bool = False
 
     @property
@@ -60,6 +60,7 @@ class Inbox:
     def __init__(self, limits: Service, metrics: Metrics) -> None:
         self._buffer = _Buffer(limits)
         self._metrics = metrics
+        self._max_delay, self._overloaded = limits.max_delay, False
         self._changed = threading.Condition()
         self.closed_at: float | None = None
         metrics.scans_queued.set_function(self.__len__)
@@ -72,7 +73,7 @@ class Inbox:
         with self._changed:
             if self.closed_at is not None:
                 self._metrics.scans_dropped.labels("stopping").inc()
-            elif shed := self._buffer.add(Parcel(sensor, payload, time.monotonic(), retained)):
+            elif shed := self._buffer.add(Parcel(sensor, payload, clock.now(), retained)):
                 self._metrics.scans_dropped.labels("overload").inc(len(shed))
             self._changed.notify()
 
@@ -82,15 +83,23 @@ class Inbox:
         Every scan that comes later has a later arrival, so the times handed out never run back.
         """
         with self._changed:
+            idle = not self._buffer
             self._changed.wait_for(lambda: self._buffer or self.closed_at is not None, timeout)
-            if self._buffer:
-                return self._buffer.pop()
-            return time.monotonic() if self.closed_at is None else None
+            self._overloaded &= not idle
+            while self._buffer:
+                parcel = self._buffer.pop()
+                # Once it has fallen behind it stays close to the present, until it has caught up.
+                patience = self._max_delay / (10 if self._overloaded else 1)
+                if clock.now() - parcel.time <= patience or not self._buffer:
+                    return parcel
+                self._overloaded = True
+                self._metrics.scans_dropped.labels("overload").inc()
+            return clock.now() if self.closed_at is None else None
 
     def close(self) -> None:
         """Take no more scans. Those already here can still be fetched."""
         with self._changed:
-            self.closed_at = self.closed_at or time.monotonic()
+            self.closed_at = self.closed_at or clock.now()
             self._changed.notify()
 
 
@@ -113,7 +122,7 @@ class Outbox:
     def put(self, name: str, payload: bytes, linger: float = 0.0) -> None:
         """Queue an output. If the sender is idle, give it up to `linger` seconds to send it."""
         with self._lock:
-            shed = self._buffer.add(Parcel(name, payload, time.monotonic()))
+            shed = self._buffer.add(Parcel(name, payload, clock.now()))
             sender_waits = self._idle.is_set()
             self._idle.clear()
         for parcel in shed:

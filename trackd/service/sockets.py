@@ -16,7 +16,9 @@ NO_DELAY = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 def listen(address: Address, purpose: str) -> socket.socket:
     """Listen exactly there, or raise `ServiceError`."""
     try:
-        family, *_, resolved = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
+        family, *_, resolved = socket.getaddrinfo(
+            address.host, address.port, type=socket.SOCK_STREAM
+        )[0]
         server = socket.create_server(resolved, family=family)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror

@@ -73,6 +73,7 @@ def prune(
     radius: Floats,
     pruning: Pruning,
     serial: int,
+    tag: int,
 ) -> tuple[Forest, Ints, Ints]:
     """The next forest with blank beliefs, and what those must be made from.
 
@@ -115,7 +116,7 @@ def prune(
             elif origin == COMPONENT:
                 new.lineage[leaf] = component_lineage[parent]
             else:
-                new.lineage[leaf] = serial + shoots.detection[chosen[first[tree + 1] - 1]]
+                new.lineage[leaf] = tag + shoots.detection[chosen[first[tree + 1] - 1]]
             if row[leaf] >= 0:
                 new.detection[leaf] = serial + row[leaf]
                 new.path[leaf, window - 1] = _mix_hash(

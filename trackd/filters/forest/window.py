@@ -92,13 +92,23 @@ class Window(Stateful):
         most = self.strain.leaves(self.config.tracker.max_leaves)
         pruning = Pruning(threshold, most, self._frame_starts[0], self.certain)
         self.forest, source, row = prune(
-            forest, mixture.lineage, shoots, probability, graph, radius, pruning, self.serial
+            forest,
+            mixture.lineage,
+            shoots,
+            probability,
+            graph,
+            radius,
+            pruning,
+            self.serial,
+            look.tag,
         )
         update(leaves.beliefs, source[LEAF], row, scan, self.forest.beliefs)
         update(cloud.beliefs, source[COMPONENT], row, scan, self.forest.beliefs)
         plant(seeds, source[SEED], self.motion, self.forest.beliefs)
         self.t, self.serial = look.t, self.serial + rows
-        self.trail.append(Step(look.name, look.t, look.ids, self.forest.ancestor, row))
+        self.trail.append(
+            Step(look.name, look.t, look.ids, self.forest.ancestor, np.append(look.rows, -1)[row])
+        )
         return np.asarray(source[COMPONENT])
 
     def slide(self, merge_gate: float) -> None:

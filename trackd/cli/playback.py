@@ -1,0 +1,86 @@
+"""Play a recording into a tracker, and tell the user what could not be used."""
+
+import json
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from trackd.cli.console import Skips, say
+from trackd.errors import InputError
+
+if TYPE_CHECKING:
+    from trackd.config import Config
+    from trackd.messages import Frame, Output
+    from trackd.recordings import Recording
+    from trackd.tracker import Tracker
+
+_REMEMBERED = 2000  # places of scans, which the tracker may hold for a while and then drop
+
+
+def settings_for(
+    scans: "Recording", recording: Path, config: Path | None, overrides: Iterable[str]
+) -> tuple["Config", Path]:
+    """The config for a recording, and the file that it came from."""
+    from trackd.config import load_config, parse_config
+
+    if config is not None:
+        return load_config(config, overrides), config
+    if str(recording) == "-":
+        raise InputError("a recording on standard input needs --config FILE")
+    if (stored := scans.stored_config()) is not None:
+        say(f"Using the config in {recording}")
+        try:
+            tables = json.loads(stored)
+        except ValueError:
+            raise InputError(f"{recording}: its config is damaged; pass --config FILE") from None
+        return parse_config(tables, overrides), recording
+    beside = recording.parent / "trackd.toml"
+    if not beside.exists():
+        raise InputError(f"no config: pass --config FILE, or put one at {beside}")
+    say(f"Using the config {beside}")
+    return load_config(beside, overrides), beside
+
+
+class Playback:
+    """Give `hear` to the tracker as its listener."""
+
+    def __init__(self, scans: "Recording") -> None:
+        self._scans, self.skips = scans, Skips()
+        self._places: dict[tuple[str, float], str] = {}
+
+    def hear(self, topic: str, output: "Output") -> None:
+        if topic != "events":
+            return
+        event = output.to_message()
+        if event["event"] == "scan_rejected":
+            place = self._places.get((event["sensor"], event["scan_t"]), self._scans.name)
+            self.skips.add(place, event["reason"], event["detail"])
+        elif event["event"] == "time_jumped" and event["t"] < event["from"]:
+            say(
+                f"{self._scans.place}: time runs back to {event['t']}; tracking starts afresh",
+                logging.WARNING,
+            )
+
+    def frames(self, tracker: "Tracker", advance: Callable[[int], object]) -> Iterator["Frame"]:
+        from trackd.messages import ScanRejected
+        from trackd.recordings import Rejected
+
+        scans, places = self._scans, self._places
+        for item in scans:
+            advance(scans.position)
+            if isinstance(item, Rejected):
+                self.skips.add(item.place, item.error.reason, str(item.error))
+                continue
+            places[item.sensor, item.t] = scans.place
+            if len(places) > _REMEMBERED:
+                del places[next(iter(places))]
+            if scans.arrival is not None:
+                yield from tracker.catch_up(scans.arrival)
+            try:
+                yield from tracker.push(item, scans.arrival)
+            except ScanRejected as error:
+                self.skips.add(scans.place, error.reason, str(error))
+        if scans.sorted:
+            say(f"{scans.name}: its lines were put in time order; --order file keeps theirs")
+        yield from tracker.flush()

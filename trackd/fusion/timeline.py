@@ -1,0 +1,148 @@
+"""Which timestamps to believe.
+
+A scan far from the present is held, because one alone cannot say what it means. If the rest carry
+on as before, it was wild, or its sensor's clock is off, and it is dropped. If most sensors follow
+it, time has jumped, and the held scans are used after all.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from trackd.fusion.rhythm import Rhythm
+from trackd.messages import Scan, ScanRejected
+from trackd.state import Stateful
+
+_AHEAD = 3  # usual intervals that a scan may be ahead of the newest
+_WITNESSES = 3  # distinct times that show a jump
+_BACK_FOR = 4  # periods that times must stay in the past; a burst of stale scans is shorter
+_LONE_GAP = 100  # periods before a last scan that is believed without witnesses
+_MOST_HELD = 1000
+
+
+class Accepted(NamedTuple):
+    scan: Scan
+    arrival: float | None
+
+
+class Dropped(NamedTuple):
+    scan: Scan
+    error: ScanRejected
+
+
+class Jump(NamedTuple):
+    before: float
+    after: float
+
+
+class Held(NamedTuple):
+    scan: Scan
+    arrival: float | None
+    present: float  # the newest believed time when it came
+
+
+Verdict = Accepted | Dropped | Jump
+
+
+class Timeline(Stateful):
+    """Verdicts come one at a time, and each must be acted on before the next is asked for."""
+
+    STATE = ("present", "_arrival", "_held", "_rhythms")
+
+    def __init__(
+        self, sensors: Iterable[str], period: float, max_wait: float, floor: Callable[[], float]
+    ) -> None:
+        """`floor()` is the time up to which a scan can no longer be used."""
+        self._period, self._max_wait, self._floor = period, max_wait, floor
+        self._rhythms = {name: Rhythm() for name in sensors}
+        self.present = math.nan
+        self._arrival: float | None = None  # of the scan that set the present
+        self._held: list[Held] = []
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def judge(self, scan: Scan, now: float | None) -> Iterator[Verdict]:
+        waited = 0.0 if now is None or self._arrival is None else max(now - self._arrival, 0.0)
+        if (
+            math.isnan(self.present)
+            or self._floor() < scan.t <= self.present + self._reach() + waited
+        ):
+            yield from self._accept(scan, now)
+            return
+        self._held.append(Held(scan, now, self.present))
+        side = [x for x in self._held if (x.scan.t > self.present) == (scan.t > self.present)]
+        if self._has_jumped(side):
+            yield from self._follow(side)
+        elif len(self._held) > _MOST_HELD:
+            yield self._dropped(self._held.pop(0))
+
+    def flush(self) -> Iterator[Verdict]:
+        """Settle what is held, for when no more scans will come."""
+        while ahead := [x for x in self._held if x.present == self.present < x.scan.t]:
+            times = sorted({x.scan.t for x in ahead})
+            near = _LONE_GAP * self._period
+            if times[0] > self.present + near and not (
+                len(times) > 1 and times[1] < times[0] + near
+            ):
+                break
+            yield from self._follow(ahead)
+        held, self._held = self._held, []
+        yield from map(self._dropped, held)
+
+    def _accept(self, scan: Scan, now: float | None) -> Iterator[Verdict]:
+        self._rhythms[scan.sensor].heard(scan.t, 0.0)
+        if not scan.t <= self.present:
+            self.present, self._arrival = scan.t, now
+        if self._held:
+            oldest, held = self.present - 2 * self._reach(), self._held
+            self._held = [x for x in held if x.scan.sensor != scan.sensor and x.present >= oldest]
+            yield from (self._dropped(x) for x in held if x not in self._held)
+        yield Accepted(scan, now)
+
+    def _active(self) -> dict[str, float]:
+        """The usual interval, at least a period, of each sensor that has scanned lately."""
+        usual = {name: max(self._period, rhythm.usual) for name, rhythm in self._rhythms.items()}
+        return {
+            n: x for n, x in usual.items() if self._rhythms[n].newest >= self.present - _AHEAD * x
+        }
+
+    def _reach(self) -> float:
+        return _AHEAD * min(self._active().values(), default=self._period) + self._max_wait
+
+    def _has_jumped(self, side: list[Held]) -> bool:
+        times, moved = sorted({x.scan.t for x in side}), {x.scan.sensor for x in side}
+        back = times[0] <= self.present
+        if (
+            len(times) < _WITNESSES
+            or times[-1] - times[0] < (_BACK_FOR if back else 1) * self._period
+        ):
+            return False
+        stayed = [usual for name, usual in self._active().items() if name not in moved]
+        unopposed = [x.scan.t for x in side if x.present == self.present] or [0.0]
+        return len(moved) > len(stayed) or max(unopposed) - min(unopposed) > 2 * max(stayed)
+
+    def _follow(self, side: list[Held]) -> Iterator[Verdict]:
+        """Move the present to the first of these scans, and judge all held ones again."""
+        side = sorted(side, key=lambda x: x.scan.t)
+        first, middle = side[0], side[len(side) // 2]
+        if middle.scan.t <= self.present:  # a wild time among them must not become the present
+            first = next(x for x in side if x.scan.t >= middle.scan.t - _LONE_GAP * self._period)
+            self._rhythms = {name: Rhythm() for name in self._rhythms}
+        held, self._held = [x for x in self._held if x is not first], []
+        yield Jump(self.present, first.scan.t)
+        self.present = math.nan
+        yield from self._accept(first.scan, first.arrival)
+        for scan, arrival, _ in held:
+            yield from self.judge(scan, arrival)
+
+    def _dropped(self, held: Held) -> Dropped:
+        scan, gap = held.scan, held.scan.t - held.present
+        where = f"t = {scan.t} is {abs(gap):.6g} s"
+        if gap > 0:
+            return Dropped(
+                scan, ScanRejected("future", f"{where} ahead of the rest; check its clock")
+            )
+        return Dropped(
+            scan, ScanRejected("late", f"{where} behind the rest, and out of the window")
+        )

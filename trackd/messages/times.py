@@ -1,0 +1,43 @@
+"""Dates and times as people write them."""
+
+import re
+from datetime import UTC, datetime
+from functools import lru_cache
+
+_LONGEST = 64  # characters
+_CLOCK = re.compile(r"\d:\d\d")
+_EPOCH = datetime(1970, 1, 1)
+
+
+@lru_cache(maxsize=64)
+def seconds_of(text: str) -> float:
+    """Seconds since 1970. A time without a zone is UTC. Raises `ValueError` with the cause."""
+    text = text.strip()
+    try:
+        moment = datetime.fromisoformat(text.upper())
+    except ValueError:
+        moment = _loosely(text)
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _loosely(text: str) -> datetime:
+    from dateutil import parser
+
+    if len(text) > _LONGEST or not _CLOCK.search(text):
+        raise ValueError("must be seconds, or a date and time such as 2026-03-01T12:00:00Z")
+    year_first, dotted = re.match(r"\d{4}", text), re.match(r"\d\d?\.\d\d?\.\d", text)
+    orders = [False] if year_first else [True] if dotted else [True, False]
+    try:
+        readings = {parser.parse(text, default=_EPOCH, dayfirst=x, tzinfos=_zone) for x in orders}
+    except (parser.ParserError, ArithmeticError):
+        raise ValueError("is not a date and time that trackd can read") from None
+    if len(readings) > 1:
+        raise ValueError("could be day first or month first; write the year first")
+    moment: datetime = readings.pop()
+    return moment
+
+
+def _zone(name: str | None, offset: int | None) -> int | None:
+    if name and offset is None:
+        raise ValueError(f"has the ambiguous zone {name}; write an offset such as +01:00")
+    return offset

@@ -1,0 +1,39 @@
+"""Tracks as CSV: one row a track and frame. A frame without tracks is a row with only a time."""
+
+import csv
+import io
+from typing import Any
+
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+class CsvTracks:
+    def __init__(self, dimensions: int) -> None:
+        axes = "xyz"[:dimensions]
+        self._pairs = [(i, j) for i in range(dimensions) for j in range(i, dimensions)]
+        spread = [f"cov_{axes[i]}{axes[j]}" for i, j in self._pairs]
+        self._columns = ["t", "id", *axes, *(f"v{x}" for x in axes), *spread, "existence"]
+        self._extras = ["name", "parent", "latitude", "longitude"]
+        self._started = False
+
+    def __call__(self, message: dict[str, Any]) -> bytes:
+        text, columns = io.StringIO(), [*self._columns, *self._extras]
+        writer = csv.writer(text, lineterminator="\n")
+        if not self._started:
+            writer.writerow(columns)
+            self._started = True
+        for track in message["tracks"]:
+            spread = [track["covariance"][i][j] for i, j in self._pairs]
+            state = [*track["position"], *track["velocity"], *spread, track["existence"]]
+            extras = [_as_text(track.get(name)) for name in self._extras]
+            writer.writerow([message["t"], track["id"], *state, *extras])
+        if not message["tracks"]:
+            writer.writerow([message["t"], *[""] * (len(columns) - 1)])
+        return text.getvalue().encode()
+
+
+def _as_text(value: object) -> object:
+    """A spreadsheet would run a name that starts like a formula."""
+    return (
+        f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA) else value
+    )

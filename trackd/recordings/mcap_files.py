@@ -1,0 +1,143 @@
+"""MCAP recordings: each payload as it arrived, on its topic, with its arrival as the log time.
+
+Messages are not put in chunks, so all before a torn end can be read. A recording is F.mcap and
+then F.0001.mcap and so on, a new part at each size limit, restart or failure.
+"""
+
+import re
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any, NamedTuple, cast
+
+from mcap.exceptions import EndOfFile, McapError
+from mcap.records import Channel, Chunk, McapRecord, Message, Metadata
+from mcap.stream_reader import StreamReader, breakup_chunk
+from mcap.writer import Writer
+
+from trackd.errors import InputError
+from trackd.messages import ScanRejected
+from trackd.messages.wire import MAX_PAYLOAD_BYTES
+from trackd.recordings.source import Source
+
+VERSION = "1"
+_LARGEST_RECORD = 4 * MAX_PAYLOAD_BYTES
+
+
+class Arrival(NamedTuple):
+    sensor: str
+    payload: bytes
+    time: float  # seconds since 1970, in whole microseconds
+    retained: bool = False
+
+
+def parts_after(path: Path) -> list[tuple[int, Path]]:
+    """The later parts of a recording, by number."""
+    pattern = re.compile(rf"{re.escape(path.stem)}\.(\d{{4,}}){re.escape(path.suffix)}")
+    found = ((pattern.fullmatch(other.name), other) for other in path.parent.iterdir())
+    return sorted((int(match[1]), other) for match, other in found if match)
+
+
+class PartWriter:
+    """Writes the next part. It never replaces a file."""
+
+    def __init__(self, path: Path, prefix: str, config: str) -> None:
+        number = max((n for n, _ in parts_after(path)), default=0)
+        if number or (path.exists() and path.is_file() and path.stat().st_size):
+            path = path.with_suffix(f".{number + 1:04}{path.suffix}")
+        self.path, self._prefix = path, prefix
+        self._file = path.open("ab")
+        self._channels: dict[tuple[str, bool], int] = {}
+        self._writer = Writer(self._file, use_chunking=False, enable_crcs=False)
+        try:
+            self._writer.start(library="trackd")
+            self._writer.add_metadata("trackd", {"version": VERSION, "config": config})
+            self._file.flush()
+        except OSError:
+            self.abandon()
+            if path.is_file():
+                path.unlink()
+            raise
+
+    @property
+    def size(self) -> int:
+        return self._file.tell()
+
+    def add(self, arrival: Arrival) -> None:
+        key, nanoseconds = (arrival.sensor, arrival.retained), 1000 * round(arrival.time * 1e6)
+        if key not in self._channels:
+            about = {"sensor": arrival.sensor} | ({"retained": "true"} if arrival.retained else {})
+            encoding = "json" if arrival.payload.lstrip()[:1] == b"{" else "msgpack"
+            topic = f"{self._prefix}/scans/{arrival.sensor}"
+            self._channels[key] = self._writer.register_channel(topic, encoding, 0, about)
+        self._writer.add_message(self._channels[key], nanoseconds, arrival.payload, nanoseconds)
+
+    def flush(self) -> int:
+        """Hand everything to the system, and return the descriptor to sync."""
+        self._file.flush()
+        return self._file.fileno()
+
+    def finish(self) -> None:
+        with self._file:
+            self._writer.finish()  # type: ignore[no-untyped-call]
+
+    def abandon(self) -> None:
+        """Close it after a failure. What could not be written is lost."""
+        self._file.raw.close()
+
+
+def read_part(source: Source) -> Iterator[Arrival | dict[str, str] | ScanRejected]:
+    """Arrivals, trackd's metadata, and at a torn end the reason."""
+    channels: dict[int, Channel] = {}
+    try:
+        for record in _records(source):
+            if isinstance(record, Channel):
+                channels[record.id] = record
+            elif isinstance(record, Metadata) and record.name == "trackd":
+                if (version := record.metadata.get("version")) != VERSION:
+                    problem = f"has format version {version!r}, and this trackd reads {VERSION}"
+                    raise InputError(f"{source.name} {problem}")
+                yield record.metadata
+            elif (
+                isinstance(record, Message)
+                and "/scans/" in (channel := channels[record.channel_id]).topic
+            ):
+                sensor = channel.metadata.get("sensor") or channel.topic.rpartition("/scans/")[2]
+                time = record.log_time // 1000 / 1e6
+                yield Arrival(sensor, record.data, time, "retained" in channel.metadata)
+    except ScanRejected as error:
+        yield error
+    except InputError:
+        raise
+    except (McapError, struct.error, ValueError, KeyError, RuntimeError) as error:
+        cause = "was not finished" if isinstance(error, EndOfFile) else "is damaged"
+        yield ScanRejected("truncated", f"the file {cause}; all before this was read")
+
+
+def _records(source: Source) -> Iterator[McapRecord]:
+    stream = cast(IO[bytes], _Whole(source.chunks()))
+    for record in StreamReader(stream, emit_chunks=True, record_size_limit=_LARGEST_RECORD).records:
+        if not isinstance(record, Chunk):
+            yield record
+        elif record.uncompressed_size > _LARGEST_RECORD:
+            raise InputError(f"{source.name}: a chunk unpacks to over {_LARGEST_RECORD:,} bytes")
+        else:
+            yield from breakup_chunk(record)
+
+
+class _Whole:
+    """Reads all that is asked for or fails, so that half a message is never taken for one."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._buffer = chunks, bytearray()
+
+    def read(self, size: int, /) -> Any:
+        if size < 0:
+            raise ValueError("a record is shorter than its fields")
+        while len(self._buffer) < size:
+            if (chunk := next(self._chunks, None)) is None:
+                raise EndOfFile
+            self._buffer += chunk
+        data = bytes(self._buffer[:size])
+        del self._buffer[:size]
+        return data

@@ -1,0 +1,55 @@
+"""Events and alarms: counted always, and published and logged within limits."""
+
+import structlog
+
+from trackd.messages import Encoding, Event, encode
+from trackd.service.metrics import Metrics
+from trackd.service.queues import Outbox
+from trackd.service.throttle import Throttle
+
+log = structlog.get_logger()
+
+_ALWAYS = ("track_confirmed", "track_ended")  # published every time, and never logged
+_GOOD_NEWS = ("sensor_back", "alarm_cleared")
+_NAME_SHOWN = 200  # characters of a sensor's name
+
+
+class Notices:
+    """Any thread may use it."""
+
+    def __init__(self, outbox: Outbox, metrics: Metrics, encoding: Encoding) -> None:
+        self._outbox, self._metrics, self._encoding = outbox, metrics, encoding
+        self._events, self._logs = Throttle(50, per_second=10), Throttle(3, per_second=0.2)
+        self._alarms: set[str] = set()
+
+    def event(self, event: Event) -> None:
+        kind, fields, metrics = event.kind, event.fields, self._metrics
+        if kind == "scan_rejected":
+            metrics.scans_dropped.labels(fields["reason"]).inc()
+        elif kind == "scans_missing":
+            metrics.scans_missing.labels(fields["sensor"]).inc(fields["count"])
+        elif kind in ("sensor_silent", "sensor_back"):
+            metrics.sensor_up.labels(fields["sensor"]).set(kind == "sensor_back")
+        elif kind == "time_jumped":
+            metrics.time_jumps.inc()
+        key = f"{kind} {fields.get('reason', '')}"
+        if kind in _ALWAYS or self._events.allows(key):
+            self._outbox.put("events", encode(event.to_message(), self._encoding))
+        else:
+            metrics.events_suppressed.inc()
+        if kind not in _ALWAYS and self._logs.allows(key):
+            (log.info if kind in _GOOD_NEWS else log.warning)(kind.replace("_", " "), **fields)
+
+    def rejected(self, sensor: str, t: float | None, reason: str, detail: str) -> None:
+        fields = {"sensor": sensor[:_NAME_SHOWN], "reason": reason, "detail": detail}
+        self.event(Event("scan_rejected", t, fields))
+
+    def alarm(self, name: str, problem: str | None) -> None:
+        """Raise an alarm, or clear it with `None`. Only a change is announced."""
+        self._metrics.alarm.labels(name).set(problem is not None)
+        if problem is not None and name not in self._alarms:
+            self._alarms.add(name)
+            self.event(Event("alarm", None, {"alarm": name, "detail": problem}))
+        elif problem is None and name in self._alarms:
+            self._alarms.remove(name)
+            self.event(Event("alarm_cleared", None, {"alarm": name}))
