@@ -11,7 +11,7 @@ from trackd.weighting import Problem
 POSITION = {"kind": "position", "noise": [1, 1], "detection_probability": 0.9, "false_alarms": 2}
 
 
-def make_config(sensors=None, targets=None, **tracker):
+def make_config(sensors=None, targets=None, learning=False, zones=None, **tracker):
     return parse_config(
         {
             "tracker": {"period": 1.0, "region": [[0, 200], [0, 200]], **tracker},
@@ -23,6 +23,8 @@ def make_config(sensors=None, targets=None, **tracker):
                 "initial_count": 2,
                 **(targets or {}),
             },
+            "learning": learning if isinstance(learning, dict) else {"enabled": learning},
+            "zones": zones or {},
             "sensors": sensors or {"a": POSITION},
         }
     )

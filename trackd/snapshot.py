@@ -27,6 +27,7 @@ _ARRAY, _RECORD = "\0array", "\0record"
 _RECORDS = {  # kind: module. The kinds and their fields are part of the format.
     "Beliefs": "models.belief",
     "Bodies": "filters.highlights",
+    "Claims": "filters.reports",
     "Clouds": "models.clouds",
     "Entry": "fusion.synchroniser",
     "Forest": "filters.forest.arrays",
@@ -34,6 +35,9 @@ _RECORDS = {  # kind: module. The kinds and their fields are part of the format.
     "Layer": "filters.trajectory_counts",
     "Mixture": "filters.forest.arrays",
     "Moment": "filters.smoother",
+    "Occlusion": "learning.detection",
+    "Panel": "learning.evidence",
+    "Points": "learning.clutter",
     "Pose": "messages.scan",
     "Problem": "weighting.problem",
     "Scan": "messages.scan",

@@ -7,7 +7,11 @@ the containers, and costs microseconds however large the forest is.
 from collections import deque
 from typing import Any, ClassVar
 
+import numpy as np
+
 State = dict[str, Any]
+
+_PLAIN = frozenset([np.ndarray, float, int])  # most values, and quicker to tell so
 
 
 class Stateful:
@@ -26,6 +30,8 @@ class Stateful:
 
 
 def _captured(value: Any) -> Any:
+    if type(value) in _PLAIN:
+        return value
     if isinstance(value, Stateful):
         return value.capture()
     if isinstance(value, dict):

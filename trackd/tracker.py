@@ -99,6 +99,11 @@ class Tracker(Stateful):
         return self._pipeline.statistics()
 
     @property
+    def learned(self) -> dict[str, dict[str, float]]:
+        """What has been learned about each sensor, by name."""
+        return self._pipeline.learner.figures() if self._pipeline.learner else {}
+
+    @property
     def next_id(self) -> int:
         """The id that the next track gets. It can be raised, but not lowered."""
         return self._pipeline.reporter.labels.next_id
@@ -136,6 +141,7 @@ class Tracker(Stateful):
             for scan in rehearsal_scans(self.config):
                 rehearsal.push(scan)
             rehearsal.flush()
+            rehearsal._pipeline.warm_up(scan)
 
     def _floor(self) -> float:
         """A scan must be later than this for the window to be run again from before it."""

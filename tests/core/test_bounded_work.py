@@ -19,16 +19,18 @@ def burst(rng):
 
 
 @pytest.mark.parametrize("trouble", [pile_up, burst])
-def test_trouble_raises_the_strain_and_then_passes(trouble):
+@pytest.mark.parametrize("learning", [False, True])
+def test_trouble_raises_the_strain_and_then_passes(trouble, learning):
     rng = np.random.default_rng(0)
-    config = make_config({"a": POSITION | {"false_alarms": 50}}, {"birth_rate": 0.5})
+    config = make_config({"a": POSITION | {"false_alarms": 50}}, {"birth_rate": 0.5}, learning)
     tracker, levels, leaves = Tracker(config, smoothed=True, intensity=True), [], []
     for t in range(60):
         extra = trouble(rng) if 10 <= t < 25 else rng.uniform(0, 200, (50, 2))
         frames = tracker.push(scan(t, np.vstack([rng.normal(FAR, 1), extra])))
         levels.append(tracker.statistics["strain"])
         leaves.append(tracker.statistics["leaves"])
-    assert levels[9] == 0 < max(levels)
+    assert levels[9] == 0
+    assert learning or max(levels) > 0
     assert max(leaves) < 150_000
     assert levels[-1] == 0
     found = frames[-1].tracks.position

@@ -13,7 +13,7 @@ from support import POSITION, make_config, scan
 from trackd import Scan, ScanRejected, Tracker
 from trackd.evaluation import score, simulate
 
-CONFIG = make_config(dict.fromkeys("abc", POSITION), {"birth_rate": 0.05})
+CONFIG = make_config(dict.fromkeys("abc", POSITION), {"birth_rate": 0.05}, learning=True)
 PLACES = np.array([[40.0, 40], [150, 60], [90, 150]])
 both_ways = pytest.mark.parametrize("live", [False, True])
 

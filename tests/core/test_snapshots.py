@@ -36,7 +36,7 @@ def outputs(tracker, scans, live):
 @pytest.mark.parametrize("live", [False, True])
 @pytest.mark.parametrize("settings", SETTINGS, ids=lambda x: x["filter"])
 def test_a_restored_tracker_goes_on_exactly_as_the_original(settings, live):
-    config, scans = make_config(SENSORS, KNOWN, **settings), feed()
+    config, scans = make_config(SENSORS, KNOWN, True, **settings), feed()
     first, second = (Tracker(config, smoothed=True, intensity=True) for _ in range(2))
     outputs(first, scans[:19], live)
     snapshot = first.snapshot()
@@ -46,7 +46,7 @@ def test_a_restored_tracker_goes_on_exactly_as_the_original(settings, live):
 
 
 def saved():
-    tracker = Tracker(make_config(SENSORS), smoothed=True, intensity=True)
+    tracker = Tracker(make_config(SENSORS, learning=True), smoothed=True, intensity=True)
     for item in feed()[:20]:
         tracker.push(item)
     return tracker.snapshot().to_bytes()
@@ -54,7 +54,7 @@ def saved():
 
 def test_tuning_and_a_new_sensor_keep_the_ids():
     sensors = {"0": POSITION | {"max_range": 50}, **SENSORS}
-    tracker = Tracker(make_config(sensors, {"process_noise": 0.2}, lag=2))
+    tracker = Tracker(make_config(sensors, {"process_noise": 0.2}, True, lag=2))
     tracker.restore(saved())
     frames = [frame for item in feed()[20:] for frame in tracker.push(item)]
     assert frames[-1].tracks.id.tolist() == [1, 2]

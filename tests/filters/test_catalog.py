@@ -68,6 +68,7 @@ def test_each_filter_takes_any_sensors_motion_and_outputs_live(name, axes):
         {"motion": "imm", "known": known, "highlights": 1},
         region=[[0, 200]] * axes,
         outputs=outputs,
+        learning=True,
         **settings,
     )
     tracker, frames = Tracker(config, smoothed=True, intensity=True), []
@@ -96,7 +97,10 @@ def test_each_filter_survives_empty_and_crowded_scans(name):
         scan(t, rng.uniform(-20, 220, (n, 2))) for t, n in enumerate([0, 0, 300, 0, 1, 300, 0])
     ]
     frames = track(
-        make_config(targets=KNOWN | law, filter=name), scans, smoothed=True, intensity=True
+        make_config(targets=KNOWN | law, learning=True, filter=name),
+        scans,
+        smoothed=True,
+        intensity=True,
     )
     assert [frame.t for frame in frames] == list(range(7))
     assert all(np.isfinite(frame.intensity.expected_count) for frame in frames)

@@ -64,6 +64,8 @@ SAVED = {
     "thousands": timed(CLEAN).replace(",", ";").replace(".", ",").replace("1234", "1.234"),
     "quoted": "\n".join(",".join(f'"{x}"' for x in row.split(",")) for row in [HEADER, *ROWS]),
     "header case": "\n".join([" Sensor , Time (s),X [m],Y,RANGE,Azimuth_rad,notes", *ROWS]),
+    "notes": "\n".join([HEADER + ",notes", ROWS[0] + ',"two\nlines"', *ROWS[1:]]),
+    "a name in capitals": timed(CLEAN).replace("щит", "ЩИТ", 1),
     "joined": "\n".join([HEADER, *ROWS[:3], HEADER, *ROWS[3:]]),
     "unsorted": "\n".join([HEADER, *(ROWS[n] for n in (4, 0, 3, 2, 1))]),
     "gzip": gzip.compress(timed(CLEAN).encode()),

@@ -53,3 +53,7 @@ class Skips:
     def __str__(self) -> str:
         parts = ", ".join(f"{count:,} {reason}" for reason, count in self.by_reason.most_common())
         return f"skipped {self.by_reason.total():,} ({parts})"
+
+
+def announce_compilation() -> None:
+    say("Compiling the tracking kernels. This happens once, and takes about a minute.")

@@ -2,11 +2,13 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from trackd.cli.console import Skips, say
+from trackd.cli.init import learned_config
+from trackd.cli.options import OrderOption
 from trackd.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +21,11 @@ _REMEMBERED = 2000  # places of scans, which the tracker may hold for a while an
 
 
 def settings_for(
-    scans: "Recording", recording: Path, config: Path | None, overrides: Iterable[str]
+    scans: "Recording",
+    recording: Path,
+    config: Path | None,
+    order: OrderOption,
+    overrides: Sequence[str],
 ) -> tuple["Config", Path]:
     """The config for a recording, and the file that it came from."""
     from trackd.config import load_config, parse_config
@@ -37,7 +43,10 @@ def settings_for(
         return parse_config(tables, overrides), recording
     beside = recording.parent / "trackd.toml"
     if not beside.exists():
-        raise InputError(f"no config: pass --config FILE, or put one at {beside}")
+        learned, assumptions = learned_config(recording, order, overrides)
+        for assumption in assumptions:
+            say(f"Assumed: {assumption}")
+        return learned, recording
     say(f"Using the config {beside}")
     return load_config(beside, overrides), beside
 
@@ -56,6 +65,8 @@ class Playback:
         if event["event"] == "scan_rejected":
             place = self._places.get((event["sensor"], event["scan_t"]), self._scans.name)
             self.skips.add(place, event["reason"], event["detail"])
+        elif event["event"] == "sensor_misfit":
+            say(f"{event['sensor']}: {event['detail']}; check {event['key']}")
         elif event["event"] == "time_jumped" and event["t"] < event["from"]:
             say(
                 f"{self._scans.place}: time runs back to {event['t']}; tracking starts afresh",

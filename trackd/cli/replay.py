@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from trackd.cli.console import counted, progress, say
+from trackd.cli.console import announce_compilation, counted, progress, say
 from trackd.cli.options import ConfigOption, OrderOption, RecordingArgument, SetOption
 from trackd.cli.playback import Playback, settings_for
 from trackd.errors import InputError
@@ -28,7 +28,7 @@ def replay(
             "--out",
             "-o",
             metavar="FILE",
-            help="Write tracks, as CSV if so named; - is standard output.",
+            help="Write tracks, as CSV or GeoJSON if so named; - is standard output.",
         ),
     ] = None,
     smoothed: Annotated[
@@ -42,7 +42,8 @@ def replay(
 ) -> None:
     """Track a recording, without a broker, as fast as it goes.
 
-    Without --config, it uses the one in an MCAP recording, or the trackd.toml beside it.
+    Without --config, it uses the one in an MCAP recording, or the trackd.toml beside it, or
+    else learns one as `trackd init` does.
     """
     asked = {"tracks": out, "smoothed": smoothed, "intensity": intensity}
     paths = {topic: path for topic, path in asked.items() if path is not None}
@@ -54,14 +55,16 @@ def replay(
             from trackd.recordings import MessageWriter, read_recording, refuse_overwriting
             from trackd.recordings.writing import has_suffix, renderer
 
-            if intensity and has_suffix(intensity, ".csv"):
-                raise InputError(f"--intensity {intensity}: only tracks can be written as CSV")
+            if intensity and has_suffix(intensity, (".csv", ".geojson")):
+                raise InputError(
+                    f"--intensity {intensity}: only tracks can be written as CSV or GeoJSON"
+                )
             scans = stack.enter_context(read_recording(recording, order=order))
-            settings, config = settings_for(scans, recording, config, overrides or ())
-            scans.config, axes = settings, settings.tracker.dimensions
+            settings, config = settings_for(scans, recording, config, order, overrides or ())
+            scans.config = settings
             refuse_overwriting(inputs=[recording, config], outputs=paths.values())
             writers = {
-                topic: stack.enter_context(MessageWriter(path, renderer(path, axes)))
+                topic: stack.enter_context(MessageWriter(path, renderer(path, settings.tracker)))
                 for topic, path in paths.items()
             }
 
@@ -70,7 +73,7 @@ def replay(
             playback = Playback(scans)
             wanted = {"smoothed": bool(smoothed), "intensity": bool(intensity)}
             tracker = Tracker(settings, **wanted, listener=playback.hear)
-            tracker.warm_up(on_compile=_announce_compilation)
+            tracker.warm_up(on_compile=announce_compilation)
 
         started, skips = time.perf_counter(), playback.skips
         frames = 0
@@ -95,10 +98,6 @@ def replay(
         f"in {seconds:.2f} s ({1000 * seconds / frames:.1f} ms a frame)"
     )
     say(f"{summary}; {skips}" if skips else summary, logging.WARNING if skips else logging.INFO)
-
-
-def _announce_compilation() -> None:
-    say("Compiling the tracking kernels. This happens once, and takes about a minute.")
 
 
 @contextmanager

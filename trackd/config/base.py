@@ -2,13 +2,22 @@
 
 from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 Positive = Annotated[float, Field(gt=0, le=1e15)]
 NonNegative = Annotated[float, Field(ge=0, le=1e15)]
 Coordinate = Annotated[float, Field(ge=-1e15, le=1e15)]
 Probability = Annotated[float, Field(gt=0, le=1)]
 Point = Annotated[list[Coordinate], Field(min_length=2, max_length=3)]
+
+
+def _on_the_globe(place: list[float]) -> list[float]:
+    if abs(place[0]) > 90 or abs(place[1]) > 360:
+        raise ValueError("must be [latitude, longitude] in degrees")
+    return place
+
+
+Place = Annotated[Point, AfterValidator(_on_the_globe)]
 
 
 class Table(BaseModel):

@@ -41,13 +41,17 @@ def load_config(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Con
 
 def parse_config(tables: Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
     """Validate nested dictionaries shaped like the TOML file."""
+    try:
+        return Config.model_validate(overridden(tables, overrides))
+    except ValidationError as error:
+        raise ConfigError("\n".join(_explain(problem) for problem in error.errors())) from None
+
+
+def overridden(tables: Mapping[str, Any], overrides: Iterable[str]) -> dict[str, Any]:
     merged = deepcopy(dict(tables))
     for override in overrides:
         _apply(merged, override)
-    try:
-        return Config.model_validate(merged)
-    except ValidationError as error:
-        raise ConfigError("\n".join(_explain(problem) for problem in error.errors())) from None
+    return merged
 
 
 def _apply(tables: dict[str, Any], override: str) -> None:

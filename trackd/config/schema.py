@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from trackd.config.base import BadValue, Table
+from trackd.config.learning import Learning
 from trackd.config.sensors import Sensor, Zone
 from trackd.config.service import Mqtt, Service
 from trackd.config.targets import Targets
@@ -16,6 +17,8 @@ _COLUMNS: dict[tuple[str, int], list[tuple[str, ...]]] = {
     ("position", 3): [("x", "y", "z")],
     ("range-bearing", 2): [("range", "bearing")],
     ("range-bearing", 3): [("range", "bearing", "elevation")],
+    ("geodetic", 2): [("latitude", "longitude")],
+    ("geodetic", 3): [("latitude", "longitude", "height")],
     ("bearing", 2): [("bearing",)],
     ("bearing", 3): [("bearing",), ("bearing", "elevation")],
 }
@@ -29,6 +32,7 @@ class Config(Table):
     targets: Targets = Field(default_factory=lambda: Targets.model_validate({}))
     sensors: dict[str, Sensor] = Field(min_length=1)
     zones: dict[str, Zone] = Field({}, max_length=1000)
+    learning: Learning = Field(default_factory=lambda: Learning.model_validate({}))
     mqtt: Mqtt = Field(default_factory=lambda: Mqtt.model_validate({}))
     service: Service = Field(default_factory=lambda: Service.model_validate({}))
 
@@ -62,6 +66,10 @@ class Config(Table):
                 if (value := getattr(known, key)) is not None and len(value) != dimensions:
                     problem = f"the region has {dimensions} axes"
                     raise BadValue(f"targets.known.{name}.{key}", value, problem)
+        placed = [f"sensors.{n}" for n, s in self.sensors.items() if s.site or s.kind == "geodetic"]
+        placed += [f"zones.{name}" for name, zone in self.zones.items() if zone.geodetic]
+        if placed and self.tracker.origin is None:
+            raise BadValue("tracker.origin", None, f"{placed[0]} needs [latitude, longitude] here")
         for name, zone in self.zones.items():
             for sensor in set(zone.sensors or ()) - set(self.sensors):
                 problem = f"no such sensor (valid: {', '.join(self.sensors)})"

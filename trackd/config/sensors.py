@@ -10,6 +10,7 @@ from trackd.config.base import (
     Coordinate,
     CountLaw,
     NonNegative,
+    Place,
     Point,
     Positive,
     Probability,
@@ -20,10 +21,12 @@ from trackd.config.base import (
 class Sensor(Table):
     """[sensors.NAME]"""
 
-    kind: Literal["position", "range-bearing", "bearing"] = Field(
+    kind: Literal["position", "range-bearing", "bearing", "geodetic"] = Field(
         description="What a row of a scan holds."
     )
-    noise: list[Positive] = Field(min_length=1, max_length=3, description="One sigma a column.")
+    noise: list[Positive] = Field(
+        min_length=1, max_length=3, description="One sigma a column; in metres for `geodetic`."
+    )
     detection_probability: Probability = Field(
         0.9, description="Chance that a scan detects a target inside the coverage."
     )
@@ -32,6 +35,7 @@ class Sensor(Table):
     )
     false_alarm_law: CountLaw | None = Field(None, description="Of `false_alarms`.")
     position: Point | None = Field(None, description="Where the sensor is. Default: the origin.")
+    site: Place | None = Field(None, description="`[latitude, longitude]` in place of `position`.")
     heading: Coordinate = Field(0.0, description="Where it points, counter-clockwise from +x.")
     max_range: Positive | None = Field(
         None, description="How far it sees. Without it, coverage is the region."
@@ -41,6 +45,9 @@ class Sensor(Table):
     )
     field_of_view: Positive | None = Field(
         None, description="Full angle that it sees, centred on the heading. Default: all round."
+    )
+    min_score: Coordinate | None = Field(
+        None, description="Detections with a lower `score` are ignored."
     )
     angle_unit: Literal["radians", "degrees"] = Field(
         "radians", description="Of every angle of this sensor, in its table and in its scans."
@@ -80,6 +87,7 @@ class Sensor(Table):
         names = {
             "position": ("x", "y", "z"),
             "range-bearing": ("range", "bearing", "elevation"),
+            "geodetic": ("latitude", "longitude", "height"),
             "bearing": ("bearing", "elevation"),
         }
         return names[self.kind][: len(self.noise)]
@@ -94,8 +102,12 @@ class Zone(Table):
     polygon: list[Point] = Field(
         min_length=3, max_length=10_000, description="Its corners, `[x, y]`."
     )
+    geodetic: bool = Field(False, description="The corners are `[latitude, longitude]`.")
     detection: float = Field(
         1.0, ge=0, le=1, description="Multiplies the detection probability inside."
     )
     sensors: list[str] | None = Field(None, description="Those that it affects. Default: all.")
+    ignore: bool = Field(
+        False, description="Detections inside are ignored, so tracks coast through."
+    )
     lifetime: Positive | None = Field(None, description="Replaces the targets' lifetime inside.")

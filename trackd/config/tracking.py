@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from trackd.config.base import BadValue, Coordinate, NonNegative, Positive, Table
+from trackd.config.base import BadValue, Coordinate, NonNegative, Place, Positive, Table
 
 Interval = Annotated[list[Coordinate], Field(min_length=2, max_length=2)]
 FilterName = Literal[
@@ -20,6 +20,9 @@ class Tracking(Table):
         min_length=2,
         max_length=3,
         description="`[low, high]` for each axis: where targets appear. Three pairs mean 3-D.",
+    )
+    origin: Place | None = Field(
+        None, description="`[latitude, longitude]` of x = y = 0. Then x is east, and y north."
     )
     filter: FilterName = Field(
         "interval", description="The [filter](filters.md) behind the tracks."

@@ -22,7 +22,7 @@ class View:
 
     def __init__(self, sensor: Sensor, region: Floats, pose: Pose | None = None) -> None:
         self._sensor, self._region = sensor, region
-        position, heading = pose or Pose()
+        position, heading, _ = pose or Pose()
         self._site = np.array([*(position or sensor.position or ()), 0, 0, 0][: len(region)], float)
         self._heading = sensor.heading if heading is None else heading
         self._half_angle = min(sensor.field_of_view or math.tau, math.tau) / 2

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from trackd.config import parse_config
+from trackd.config.writing import config_text
 from trackd.errors import InputError
-from trackd.evaluation.config_text import config_text
 from trackd.evaluation.populations import Crowd
 from trackd.evaluation.scene import Scene, Schedule
 from trackd.evaluation.scenes import SCENES

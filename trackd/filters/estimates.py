@@ -102,6 +102,11 @@ def _gather(forest: Forest, column: Ints, columns: int, axes: int, threshold: fl
     for leaf in range(leaves):  # first to the owner of its newest detection
         if mass[leaf] > 0.0 and owner[column[leaf]] >= 0:
             tree = owner[column[leaf]]
+            if (
+                tree != tree_of[leaf]
+                and separation(forest.beliefs, anchor[tree], leaf, axes) > _SPILL_GATE
+            ):
+                continue  # a bearing is shared by places far apart
             poured = _pour(forest, pool, leaf, tree)
             if tree != tree_of[leaf] and poured > given[tree]:
                 donor[tree], given[tree] = tree_of[leaf], poured

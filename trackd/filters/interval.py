@@ -32,7 +32,7 @@ class Interval(Filter):
         """With `certain`, the known targets are surely there, and stay."""
         self._settings, self._spawns = config.tracker, config.targets.spawn_rate > 0
         self._frames, known = frames or config.tracker.window, known_targets(config)
-        self.window = Window(config, self._frames, len(known.weight) * certain)
+        self.window = Window(config, self._frames, len(known.weight) * certain, hides=True)
         if certain:
             known = known._replace(weight=np.ones(len(known.weight)))
         self.window.forest = saplings(known, self._frames)

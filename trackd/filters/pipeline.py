@@ -4,6 +4,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
+
 from trackd.config import Config
 from trackd.filters.base import IntensityFilter
 from trackd.filters.catalog import make_filter
@@ -11,7 +13,10 @@ from trackd.filters.estimates import Estimates
 from trackd.filters.ifilter import IFilter
 from trackd.filters.reporter import Reporter
 from trackd.filters.smoother import Smoother
+from trackd.learning.evidence import Panel
+from trackd.learning.learner import Learner
 from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
+from trackd.models.belief import moments
 from trackd.models.sensors import Look, Sensors
 from trackd.state import State, Stateful
 
@@ -21,11 +26,14 @@ _WORTH_A_THREAD = 1000  # detections in a frame
 
 
 class Pipeline(Stateful):
-    STATE = ("sensors", "_filter", "_smoother", "_beside", "reporter", "_rerun")
+    STATE = ("sensors", "_filter", "_smoother", "_beside", "learner", "reporter", "_rerun")
 
     def __init__(self, config: Config, *, smoothed: bool, intensity: bool) -> None:
         self.sensors = Sensors(config)
         self._filter = make_filter(config)
+        learns = config.learning.enabled and config.tracker.filter not in ("jifi", "forensic")
+        self.learner = Learner(config) if learns else None
+        self._axes = config.tracker.dimensions
         self._smoother = Smoother(config, smoothed)
         self.reporter = Reporter(config, self._filter)
         own = self._filter if intensity and isinstance(self._filter, IntensityFilter) else None
@@ -51,8 +59,11 @@ class Pipeline(Stateful):
         self.rewind(self._initial)
 
     def end_all(self, t: float) -> list[Event]:
-        """End every track, and start afresh with new ids."""
-        self.restart()
+        """End every track, and start afresh with new ids. What was learned stays."""
+        learned = self.capture()["learner"]
+        self.rewind(self._initial | {"learner": learned})
+        if self.learner:
+            self.learner.forget_tracks()
         self.reporter.forget_times()
         return self.reporter.labels.end_all(t)
 
@@ -70,14 +81,19 @@ class Pipeline(Stateful):
         looks, self._early = [look for _, look in self._early], []
         finish_beside = self._start_beside(looks)
         self._filter.update(new, self._smoother)
+        estimates = self._filter.estimates()
         if not self.reporter.is_new(scans[0].t, t):
+            self._learn(looks, estimates)
             self._filter.close(self._smoother)
             finish_beside()
             return self._smoothed(self._smoother.end_frame(t, labels.known), listener)
-        tracks, events = self.reporter.current(t, self._rerun)
+        tracks, events = self.reporter.current(t, self._without_twins(estimates), self._rerun)
         self._rerun = False
         listener("tracks", tracks)
 
+        self._learn(looks, estimates)
+        if self.learner:
+            events += self.reporter.new_misfits(self.learner.misfits(t))
         self._filter.close(self._smoother)
         events += labels.end_frame(t, self._filter.lineages())
         for event in events:
@@ -88,6 +104,10 @@ class Pipeline(Stateful):
         if intensity is not None:
             listener("intensity", intensity)
         return Frame(t, tracks, smoothed, intensity, events, len(scans), waited=0.0)
+
+    def warm_up(self, scan: Scan) -> None:
+        if self.learner:
+            self.learner.warm_up(self._look(scan))
 
     def smoothed_tail(self, listener: Listener) -> list[Tracks]:
         return self._smoothed(self._smoother.tail(self.reporter.labels.known), listener)
@@ -106,9 +126,29 @@ class Pipeline(Stateful):
             self._rerun = rerun
         if not self._early:
             self._before_early = self.capture()
-        new = [(scan, self.sensors.look(scan)) for scan in scans[len(self._early) :]]
+        new = [(scan, self._look(scan)) for scan in scans[len(self._early) :]]
         self._early += new
         return [look for _, look in new]
+
+    def _look(self, scan: Scan) -> Look:
+        if self.learner is None:
+            return self.sensors.look(scan)
+        return self.learner.adapt(self.sensors.look(scan, self.learner.biases(scan.sensor)))
+
+    def _without_twins(self, estimates: Estimates) -> Estimates:
+        if self.learner is None or not len(twins := self.learner.twins.younger):
+            return estimates
+        return estimates.take(np.flatnonzero(~np.isin(estimates.lineage, twins)))
+
+    def _learn(self, looks: list[Look], estimates: Estimates) -> None:
+        if self.learner:
+            mean, cov = moments(estimates.beliefs, 2 * self._axes)
+            sound = np.flatnonzero(
+                np.isfinite(mean.sum(axis=1) + cov[:, 0, 0]) & (cov[:, 0, 0] > 0)
+            )
+            tracks = Panel(looks[-1].t, estimates.lineage, mean, cov)
+            order = sound[np.argsort(estimates.lineage[sound])]
+            self.learner.learn(looks, self._filter.claims(), tracks.take(order))
 
     def _start_beside(self, looks: list[Look]) -> Callable[[], None]:
         """A large frame's iFilter runs on a second core: the two filters share no state."""

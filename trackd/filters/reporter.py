@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Floats, Ints
+from trackd.arrays import Flags, Floats, Ints
 from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.filters.estimates import Estimates
@@ -15,6 +15,7 @@ from trackd.filters.reports import assignments
 from trackd.messages import Event, Tracks
 from trackd.models.belief import moments
 from trackd.models.dynamics import modes_of
+from trackd.models.globe import Globe
 from trackd.state import Stateful
 
 _SAME_TARGET = 25.0  # squared Mahalanobis distance
@@ -33,12 +34,14 @@ class Shown(NamedTuple):
 class Reporter(Stateful):
     """What it has published stays published: running the window again does not undo its state."""
 
-    STATE = ("labels", "shown", "_opened", "_smoothed_to")
+    STATE = ("labels", "shown", "_opened", "_smoothed_to", "_complaints")
 
     def __init__(self, config: Config, source: Filter) -> None:
         self._settings, self._filter = config.tracker, source
         self._names, self._modes = names_of(config), list(modes_of(config))
+        self._globe = Globe(config.tracker.origin) if config.tracker.origin else None
         self.labels = Labels(config.tracker.lag)
+        self._complaints: list[str] = []
         self.forget_times()
 
     def forget_times(self) -> None:
@@ -52,12 +55,12 @@ class Reporter(Stateful):
         self._opened = opened if new else self._opened
         return new
 
-    def current(self, t: float, rerun: bool) -> tuple[Tracks, list[Event]]:
+    def current(self, t: float, estimates: Estimates, rerun: bool) -> tuple[Tracks, list[Event]]:
         """Those over the threshold, and those of the last frame that have not sunk far below it."""
-        estimates = self._filter.estimates()
         if rerun:
             estimates = estimates._replace(donor=self._predecessors(t, estimates))
         keep = estimates.existence > self._settings.report_threshold
+        keep &= self._may_be_confirmed(estimates)
         if not keep.all():
             keep[~keep] = np.isin(estimates.lineage[~keep], self.shown.lineage)
             estimates = estimates.take(np.flatnonzero(keep))
@@ -78,6 +81,27 @@ class Reporter(Stateful):
                 fresh.append(self._tracks(t, estimates.take(likely))[0])
                 self._smoothed_to = t
         return fresh
+
+    def new_misfits(self, events: list[Event]) -> list[Event]:
+        """Each sensor and key is complained of once."""
+        named = {f"{event.fields['sensor']} {event.fields['key']}": event for event in events}
+        fresh = [name for name in named if name not in self._complaints]
+        self._complaints += fresh
+        return [named[name] for name in fresh]
+
+    def _may_be_confirmed(self, estimates: Estimates) -> Flags:
+        """Targets appear in the region, so what has only ever been outside it is not one."""
+        low, high = np.transpose(self._settings.region)
+        new = np.flatnonzero(
+            ~self.labels.known(estimates.lineage) & ~self.labels.known(estimates.donor)
+        )
+        position, allowed = (
+            estimates.beliefs.take(new).positions(len(low)),
+            np.ones(len(estimates.lineage), np.bool_),
+        )
+        inside = ((low <= position) & (position <= high)).all(axis=1)
+        allowed[new] = inside | np.isin(estimates.lineage[new], list(self._names))
+        return allowed
 
     def _predecessors(self, t: float, estimates: Estimates) -> Ints:
         """A late scan can give a published target a new lineage: find its old one by its place."""
@@ -122,4 +146,8 @@ class Reporter(Stateful):
             existence=estimates.existence[rows],
             extras=self._extras(estimates.lineage[rows], estimates.beliefs.mode[rows]),
         )
+        if self._globe:
+            tracks.extras["latitude"], tracks.extras["longitude"] = self._globe.to_globe(
+                tracks.position
+            )
         return tracks, estimates.lineage[rows]

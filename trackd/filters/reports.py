@@ -12,16 +12,6 @@ from trackd.filters.forest.arrays import Forest
 _LEAST = 1e-4  # probability that is reported
 
 
-class Step(NamedTuple):
-    """What one scan did to a forest."""
-
-    sensor: str
-    t: float
-    ids: list[str | int] | None
-    ancestor: Ints  # (leaves,) in the forest before, or -1
-    row: Ints  # (leaves,) the detection that it took, or -1
-
-
 class Claims(NamedTuple):
     """Chances that lineages made detections of one scan. Repeated pairs add up."""
 
@@ -30,6 +20,17 @@ class Claims(NamedTuple):
     lineage: Ints
     row: Ints
     probability: Floats
+
+
+class Step(NamedTuple):
+    """What one scan did to a forest."""
+
+    sensor: str
+    t: float
+    ids: list[str | int] | None
+    ancestor: Ints  # (leaves,) in the forest before, or -1
+    row: Ints  # (leaves,) the detection that it took, or -1
+    claims: Claims | None = None  # of a scan that made no branches
 
 
 def rows_taken(trail: list[Step]) -> list[Ints]:
@@ -45,7 +46,9 @@ def forest_claims(forest: Forest, trail: list[Step]) -> list[Claims]:
     claims = []
     for step, row in zip(trail, rows_taken(trail), strict=True):
         lineage, probability = forest.lineage[row >= 0], forest.probability[row >= 0]
-        claims.append(Claims(step.sensor, step.t, lineage, row[row >= 0], probability))
+        claims.append(
+            step.claims or Claims(step.sensor, step.t, lineage, row[row >= 0], probability)
+        )
     return claims
 
 

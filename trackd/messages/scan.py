@@ -29,6 +29,7 @@ class Pose(NamedTuple):
 
     position: tuple[float, ...] | None = None
     heading: float | None = None
+    site: tuple[float, ...] | None = None  # latitude and longitude, in place of the position
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -184,8 +185,12 @@ def _pose(pose: Any) -> Pose | None:
         return None
     if not isinstance(pose, Mapping):
         raise ScanRejected("malformed", "'pose' must be an object with 'position' and 'heading'")
-    position, heading = pose.get("position"), pose.get("heading")
-    if position is not None:
-        axes = 3 if isinstance(position, list | tuple | np.ndarray) and len(position) == 3 else 2
-        position = tuple(_numbers(position, "pose.position", (axes,)).tolist())
-    return Pose(position, None if heading is None else _number(heading, "pose.heading"))
+    heading = None if pose.get("heading") is None else _number(pose["heading"], "pose.heading")
+    return Pose(_point(pose, "position"), heading, _point(pose, "site"))
+
+
+def _point(pose: Mapping[str, Any], key: str) -> tuple[float, ...] | None:
+    if (point := pose.get(key)) is None:
+        return None
+    axes = 3 if isinstance(point, list | tuple | np.ndarray) and len(point) == 3 else 2
+    return tuple(_numbers(point, f"pose.{key}", (axes,)).tolist())

@@ -10,9 +10,18 @@ from trackd.jit import inlined, inner, kernel
 from trackd.models.belief import Beliefs, is_planar
 from trackd.models.indexing import enlarged, group_by
 from trackd.models.linalg import whiten
-from trackd.models.measurement import Observation, bearing_column, innovate, measure, project
+from trackd.models.measurement import (
+    TAIL_WIDTH,
+    Observation,
+    bearing_column,
+    innovate,
+    measure,
+    outlier_density,
+    project,
+)
 
 WIDEST_GATE = 50.0  # squared Mahalanobis distance
+_WIDEST_TAIL = 100.0
 _TRIALS = 4_000_000  # pairs tried in one scan, shared evenly among the rows
 
 
@@ -116,6 +125,7 @@ def _gate(
         for i in range(columns):
             widest_noise[i] = max(widest_noise[i], scan.noise[m, i, i])
     found, summed = np.empty(count, np.int64), np.zeros(count)
+    wide_peak = outlier_density(scan, 0.0)
     pairs, most_tried = 0, max(_TRIALS // (rows + 1), 64)
     for row in range(rows):
         hits = 0
@@ -126,6 +136,11 @@ def _gate(
             measure(scan, beliefs.mean[row, k], expected, h)
             project(scan, h, beliefs.cov[row, k], spread)
             size = min(2 * math.log(share * sharpest / least_odds[row]), WIDEST_GATE)
+            wide = wide_peak * share * sharpest
+            if wide > least_odds[row]:
+                size = max(
+                    size, min(2 * TAIL_WIDTH * math.log(wide / least_odds[row]), _WIDEST_TAIL)
+                )
             half = math.sqrt(size * (spread[0, 0] + widest_noise[0]))
             start, stop = _cell_span(grid, 0, expected[0], half, wrapping == 0)
             across = math.sqrt(size * (spread[1, 1] + widest_noise[1]))
@@ -151,7 +166,9 @@ def _gate(
                             if summed[m] == 0.0:
                                 found[hits] = m
                                 hits += 1
-                            density = peak * math.exp(-squared / 2)
+                            density = peak * (1 - scan.tail) * math.exp(-squared / 2)
+                            if scan.tail > 0.0:
+                                density += peak * outlier_density(scan, squared)
                             summed[m] += max(share * density / scan.clutter[m], 1e-300)
         if hits > limit:
             _keep_best(found, hits, summed, limit)

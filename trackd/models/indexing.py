@@ -53,3 +53,13 @@ def sort_descending(items: Ints, count: int, value: Floats) -> None:
                 j -= gap
             items[j] = item
         gap //= 3
+
+
+@inner
+def first_from(ordered: Array, value: float) -> int:
+    """Where `value` belongs. np.searchsorted would make each start import numba's array library."""
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ordered[middle] < value else (low, middle)
+    return low

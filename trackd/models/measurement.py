@@ -12,6 +12,7 @@ from trackd.models.coverage import HEADING
 from trackd.models.linalg import cholesky, solve, whiten, wrap
 
 POSITION, RANGE_BEARING, BEARING = range(3)
+TAIL_WIDTH = 9.0  # an outlier's variance, against the usual
 
 
 class Observation(NamedTuple):
@@ -24,6 +25,7 @@ class Observation(NamedTuple):
     noise: Floats  # (detections, columns, columns)
     clutter: Floats  # (detections,) intensity of false alarms at each
     detection_probability: float
+    tail: float = 0.0  # share of detections that are outliers
 
     def take(self, rows: Ints) -> "Observation":
         return self._replace(z=self.z[rows], noise=self.noise[rows], clutter=self.clutter[rows])
@@ -101,7 +103,35 @@ def innovate(
 
 
 @inner
-def _joseph(scan: Observation, m: int, h: Floats, gain: Floats, p: Floats, work: Floats) -> None:
+def outlier_density(scan: Observation, squared: float) -> float:
+    """The wide part of the likelihood at this squared distance, against the narrow part's peak."""
+    return float(
+        scan.tail * TAIL_WIDTH ** (-scan.z.shape[1] / 2) * math.exp(-squared / (2 * TAIL_WIDTH))
+    )
+
+
+@inner
+def _widen(
+    scan: Observation, m: int, spread: Floats, residual: Floats, lower: Floats, work: Floats
+) -> float:
+    """Scale the noise in S by the chance that the detection is an outlier, and return the scale."""
+    columns = scan.z.shape[1]
+    for i in range(columns):
+        work[i] = residual[i]
+    squared = min(whiten(lower, work, columns), 1000.0)
+    wide = outlier_density(scan, squared)
+    scale = 1 + (TAIL_WIDTH - 1) * wide / (wide + (1 - scan.tail) * math.exp(-squared / 2))
+    for i in range(columns):
+        for j in range(i + 1):
+            lower[i, j] = spread[i, j] + scale * scan.noise[m, i, j]
+    cholesky(lower, columns)
+    return scale
+
+
+@inner
+def _joseph(
+    scan: Observation, m: int, scale: float, h: Floats, gain: Floats, p: Floats, work: Floats
+) -> None:
     """P <- (I - K H) P (I - K H)' + K R K', which keeps P positive definite whatever K is."""
     size, columns = len(p), scan.z.shape[1]
     for j in range(size):  # A = P - K H P
@@ -117,7 +147,7 @@ def _joseph(scan: Observation, m: int, h: Floats, gain: Floats, p: Floats, work:
         for a in range(columns):
             entry = 0.0
             for b in range(columns):
-                entry += gain[i, b] * scan.noise[m, b, a]
+                entry += gain[i, b] * scale * scan.noise[m, b, a]
             for j in range(scan.axes):
                 entry -= p[i, j] * h[a, j]
             work[i, a] = entry
@@ -151,6 +181,13 @@ def _update(
             measure(scan, x, expected, h)
             project(scan, h, p, spread)
             peak = innovate(scan, m, expected, spread, residual, lower)
+            if modes > 1:
+                for a in range(columns):
+                    solved[a] = residual[a]
+                squared = whiten(lower, solved, columns)
+                evidence[k] = math.log(peak * posterior.mode[n, k] + 1e-300) - squared / 2
+                best = max(best, evidence[k])
+            scale = _widen(scan, m, spread, residual, lower, solved) if scan.tail > 0.0 else 1.0
             for i in range(size):
                 for a in range(columns):
                     entry = 0.0
@@ -160,13 +197,7 @@ def _update(
                 solve(lower, gain[i], columns)
                 for a in range(columns):
                     x[i] += gain[i, a] * residual[a]
-            _joseph(scan, m, h, gain, p, work)
-            if modes > 1:
-                for a in range(columns):
-                    solved[a] = residual[a]
-                squared = whiten(lower, solved, columns)
-                evidence[k] = math.log(peak * posterior.mode[n, k] + 1e-300) - squared / 2
-                best = max(best, evidence[k])
+            _joseph(scan, m, scale, h, gain, p, work)
         if modes > 1:
             for k in range(modes):
                 posterior.mode[n, k] = math.exp(evidence[k] - best)

@@ -12,13 +12,19 @@ from trackd.config import Config, Sensor
 from trackd.messages import Pose, Scan, ScanRejected
 from trackd.models.counts import LogLaw, against_poisson, mean_of
 from trackd.models.coverage import HALF_ANGLE, REACH, region_measure
+from trackd.models.globe import Globe
 from trackd.models.measurement import BEARING, POSITION, RANGE_BEARING, Observation
 from trackd.models.terrain import Field, Terrain
 from trackd.state import State, Stateful
 
-_KINDS = {"position": POSITION, "range-bearing": RANGE_BEARING, "bearing": BEARING}
+_KINDS = {
+    "position": POSITION,
+    "range-bearing": RANGE_BEARING,
+    "bearing": BEARING,
+    "geodetic": POSITION,
+}
 _FEWEST_FALSE_ALARMS = 1e-6  # weights are divided by the clutter, so it cannot be zero
-_HIGHEST_DETECTION = 1 - 1e-6  # a miss must stay possible
+HIGHEST_DETECTION = 1 - 1e-6  # a miss must stay possible
 
 
 class Look(NamedTuple):
@@ -35,12 +41,20 @@ class Look(NamedTuple):
     rows: Ints  # of each detection in the scan as it was sent
     detectability: Field | None  # multiplies the detection probability
     clutter_law: LogLaw | None  # None is Poisson
+    uniform: float  # the density of one false alarm that is spread over the coverage
+    score: Floats | None
+    occlusion: tuple[float, ...] | None = None  # chances of hiding and of showing again
+    redundancy: float = 1.0  # scans that say as much as one with independent errors
     depletes: bool = True  # whether a miss is evidence
+
+    @property
+    def only_sharpens(self) -> bool:
+        return self.scan.kind == BEARING and not self.starts_tracks
 
 
 class SensorModel:
-    def __init__(self, settings: Sensor, region: Floats) -> None:
-        self.settings, self._region = settings, region
+    def __init__(self, settings: Sensor, region: Floats, globe: Globe | None) -> None:
+        self.settings, self._region, self._globe = settings, region, globe
         self.kind = _KINDS[settings.kind]
         angle = settings.radians_per_unit
         units = {"bearing": -angle if settings.compass else angle, "elevation": angle}
@@ -53,37 +67,51 @@ class SensorModel:
         self.footprint = self._footprint(Pose())
         self._volume = self._measure(self.footprint)
 
-    def observe(self, scan: Scan) -> Observation:
+    def observe(self, scan: Scan, biases: Floats | None) -> tuple[Observation, float]:
+        """The scan corrected for its biases, and the size of the coverage."""
         settings = self.settings
         footprint, volume = self.footprint, self._volume
         if scan.pose is not None:
             footprint = self._footprint(scan.pose)
             volume = self._measure(footprint)
         z = scan.z.reshape(-1, len(self._units)) * self._units
+        if self._globe and settings.kind == "geodetic" and len(z):
+            z = self._globe.to_plane(z) - footprint[: z.shape[1]]
+        if biases is not None and biases.any():
+            footprint = footprint + np.array([biases[0], biases[1], 0, biases[2], 0, 0])
+            z[:, 0] -= biases[3]
         if self._bearing is not None:
             z[:, self._bearing] = (z[:, self._bearing] + math.pi) % math.tau - math.pi
         if scan.cov is None:
             noise = np.repeat(self.noise[None], len(z), axis=0)
         else:
             noise = scan.cov * np.outer(self._units, self._units)
-        return Observation(
+        observation = Observation(
             kind=self.kind,
             axes=len(self._region),
             footprint=footprint,
             z=z,
             noise=noise,
             clutter=np.full(len(z), self.false_alarms / volume),
-            detection_probability=min(settings.detection_probability, _HIGHEST_DETECTION),
+            detection_probability=min(settings.detection_probability, HIGHEST_DETECTION),
         )
+        return observation, volume
 
     def _footprint(self, pose: Pose) -> Floats:
         settings, angle = self.settings, self.settings.radians_per_unit
         position = [*(settings.position or ()), 0.0, 0.0, 0.0][:3]
+        site = pose.site or (None if pose.position else settings.site)
+        if self._globe and site:
+            position[: len(site)] = self._globe.to_plane([site])[0].tolist()
         if pose.position is not None:
             position[: len(pose.position)] = pose.position
         heading = (settings.heading if pose.heading is None else pose.heading) * angle
         if settings.compass:
-            heading = math.pi / 2 - heading
+            heading = (
+                math.pi / 2 - heading + (self._globe.north(site) if self._globe and site else 0)
+            )
+        if settings.kind == "geodetic":
+            heading = 0.0
         view = math.tau if settings.field_of_view is None else settings.field_of_view * angle
         half_angle = math.pi if view > 6.28 else view / 2
         return np.array([*position, heading, settings.max_range or math.inf, half_angle])
@@ -110,7 +138,10 @@ class Sensors(Stateful):
         region = np.array(config.tracker.region, np.float64)
         self.names = sorted(config.sensors)
         self._index = {name: index for index, name in enumerate(self.names)}
-        self.models = [SensorModel(config.sensors[name], region) for name in self.names]
+        self._globe = Globe(config.tracker.origin) if config.tracker.origin else None
+        self.models = [
+            SensorModel(config.sensors[name], region, self._globe) for name in self.names
+        ]
         self.footprints = np.array([model.footprint for model in self.models])
         self._terrain = Terrain(config)
         self._only_bearings = all(model.kind == BEARING for model in self.models)
@@ -131,19 +162,43 @@ class Sensors(Stateful):
         if len(scan.z) and scan.z.shape[1] != len(columns):
             detail = f"rows of 'z' must be [{', '.join(columns)}], not {scan.z.shape[1]} numbers"
             raise ScanRejected("wrong_shape", detail)
+        site = scan.pose.site if scan.pose else None
+        if site and self._globe is None:
+            raise ScanRejected("malformed", "'pose.site' needs tracker.origin in the config")
+        places = [site[:2]] if site else []
+        if columns[0] == "latitude" and len(scan.z):
+            places.append(tuple(np.abs(scan.z[:, :2]).max(axis=0)))
+        if any(abs(latitude) > 90 or abs(longitude) > 360 for latitude, longitude in places):
+            raise ScanRejected("malformed", "a place must be [latitude, longitude] in degrees")
 
-    def look(self, scan: Scan) -> Look:
+    def look(self, scan: Scan, biases: Floats | None = None) -> Look:
         index = self._index[scan.sensor]
         model = self.models[index]
-        rows = _canonical_order(scan.z)
-        observation = model.observe(scan).take(rows)
+        observation, volume = model.observe(scan, biases)
+        rows = _canonical_order(observation.z)
+        if model.settings.min_score is not None and scan.score is not None:
+            rows = rows[scan.score[rows] >= model.settings.min_score]
+        rows = self._terrain.not_ignored(scan.sensor, observation, rows)
+        observation, score = (
+            observation.take(rows),
+            None if scan.score is None else scan.score[rows],
+        )
         self.footprints = self.footprints.copy()
         self.footprints[index] = observation.footprint
         starts = model.settings.starts_tracks
         if starts is None:
             starts = model.kind != BEARING or self._only_bearings
         detectability = self._terrain.detectability(scan.sensor, observation.footprint)
-        about = scan.sensor, scan.ids, scan.tag, rows, detectability, model.clutter_law
+        about = (
+            scan.sensor,
+            scan.ids,
+            scan.tag,
+            rows,
+            detectability,
+            model.clutter_law,
+            1 / volume,
+            score,
+        )
         return Look(scan.t, index, observation, self.footprints, starts, *about)
 
 

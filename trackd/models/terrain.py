@@ -5,9 +5,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from trackd.arrays import Flags, Floats
+from trackd.arrays import Flags, Floats, Ints
 from trackd.config import Config
 from trackd.jit import kernel
+from trackd.models.globe import Globe
+from trackd.models.measurement import BEARING, Observation
+from trackd.models.places import in_the_world
 
 Field: TypeAlias = Callable[[Floats], Floats]  # a number for each row of positions
 
@@ -19,15 +22,18 @@ class Terrain:
             (zone, np.array([corner[:2] for corner in zone.polygon], np.float64))
             for zone in config.zones.values()
         ]
+        if config.tracker.origin and any(zone.geodetic for zone, _ in self._zones):
+            globe = Globe(config.tracker.origin)
+            self._zones = [(x, globe.to_plane(p) if x.geodetic else p) for x, p in self._zones]
         self.varies_survival = any(zone.lifetime for zone, _ in self._zones)
 
     def detectability(self, sensor: str, footprint: Floats) -> Field | None:
         """What multiplies a sensor's detection probability; `None` if that is the same all over."""
         half_range = self._config.sensors[sensor].half_range
         shadows = [
-            (zone.detection, polygon)
+            (0.0 if zone.ignore else zone.detection, polygon)
             for zone, polygon in self._zones
-            if zone.detection < 1 and sensor in (zone.sensors or [sensor])
+            if (zone.ignore or zone.detection < 1) and sensor in (zone.sensors or [sensor])
         ]
         if half_range is None and not shadows:
             return None
@@ -42,6 +48,13 @@ class Terrain:
             return value
 
         return factor
+
+    def not_ignored(self, sensor: str, scan: Observation, rows: Ints) -> Ints:
+        """Those of these rows that lie in no ignored zone. A bearing has no place, and stays."""
+        for zone, polygon in self._zones:
+            if zone.ignore and scan.kind != BEARING and sensor in (zone.sensors or [sensor]):
+                rows = rows[~inside(polygon, in_the_world(scan, rows))]
+        return rows
 
     def survival(self, positions: Floats, dt: float) -> Floats:
         """The chance of lasting dt more. Where zones overlap, the last one counts."""

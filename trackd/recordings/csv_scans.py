@@ -4,6 +4,7 @@ import re
 import reprlib
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 from trackd.errors import InputError
@@ -16,17 +17,21 @@ _ROWS = (("x", "y", "z"), ("range", "bearing", "elevation"), ("latitude", "longi
 _SHAPES = {row[:n] for row in _ROWS for n in (2, 3)} | {("bearing",), ("bearing", "elevation")}
 _MEASURED = ("latitude", "longitude", "x", "y", "z", "range", "bearing", "elevation")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019]\d{3})+([.,]\d*)?")
+_QUOTED = re.compile(rb'(^|[,;\t|])"')
+_LONGEST_ROW = 20  # lines
 _NOTHING = ("", "-", "na", "n/a", "null", "none")
 
 
 class CsvScans:
-    """`sensor` names the rows of a file without that column.
+    """`name(cell)` is the sensor that a cell means, or for `None`, that of a file without any.
 
     `radians(sensor)` is the size of a sensor's own angle unit, to which named units are converted.
     """
 
-    def __init__(self, header: Header, sensor: str, radians: Callable[[str], float]) -> None:
-        self._header, self._sensor, self._radians = header, sensor, radians
+    def __init__(
+        self, header: Header, name: Callable[[str | None], str], radians: Callable[[str], float]
+    ) -> None:
+        self._header, self._name, self._radians = header, lru_cache(256)(name), radians
         self.columns: dict[str, tuple[str, ...]] = {}  # that each sensor's rows have used
         self._decimal = ""  # the decimal mark, once a number has shown it
 
@@ -72,7 +77,7 @@ class CsvScans:
             t = parse_time(f"{cells.get('date', '')} {text}".strip())
         else:
             t = self._number(cells, "t")
-        return cells.get("sensor", self._sensor), t
+        return self._name(cells.get("sensor")), t
 
     def _row(self, cells: dict[str, str]) -> tuple[str, ...]:
         """The columns that hold this row's detection; none for an empty scan."""
@@ -140,6 +145,25 @@ class CsvScans:
         self._decimal = marks[-1]
         whole, _, fraction = text.rpartition(marks[-1])
         return f"{re.sub(r'[^-0-9]', '', whole) if grouped else whole}.{fraction}"
+
+
+def whole_rows(lines: Iterable[Line]) -> Iterator[Line]:
+    """Join the lines of a row that has a line break inside quotes."""
+    opened: list[tuple[int, bytes]] = []
+    for number, line in lines:
+        if not isinstance(line, bytes) or not (
+            opened or (line.count(b'"') % 2 and _QUOTED.search(line))
+        ):
+            yield number, line
+            continue
+        opened.append((number, line))
+        if len(opened) > 1 and line.count(b'"') % 2:
+            yield opened[0][0], b" ".join(part for _, part in opened)
+            opened = []
+        elif len(opened) > _LONGEST_ROW:  # a stray quote
+            yield from opened
+            opened = []
+    yield from opened
 
 
 def _scans(

@@ -12,7 +12,7 @@ from trackd.errors import InputError
 from trackd.messages import Scan, ScanRejected, scan_on_topic
 from trackd.recordings import jsonl
 from trackd.recordings.csv_header import read_header
-from trackd.recordings.csv_scans import CsvScans
+from trackd.recordings.csv_scans import CsvScans, whole_rows
 from trackd.recordings.lines import numbered_lines
 from trackd.recordings.ordering import Line, Order, Stamp, in_time_order, should_sort
 from trackd.recordings.source import PathLike, Source
@@ -102,9 +102,8 @@ class Recording:
                     yield Rejected(self.place, item)
         if not readable:
             forms = "It must have one JSON object a line, or CSV columns such as sensor,t,x,y."
-            raise InputError(
-                f"{self.name} holds no scans: {f'{cause}. {forms}' if cause else 'it is empty'}"
-            )
+            cause = f"{cause}. {forms}" if cause else "it is empty, or only a header"
+            raise InputError(f"{self.name} holds no scans: {cause}")
 
     def _mcap(self) -> Items:
         from trackd.recordings.mcap_files import Arrival, parts_after, read_part
@@ -156,9 +155,9 @@ class Recording:
                 continue
             if "sensor" not in header.place and len(sensors) > 1:
                 raise InputError(f"{self.name}: needs a column 'sensor', as the config has several")
-            table = CsvScans(header, next(iter(sensors), "sensor"), self._radians)
-            self.columns, heading = table.columns, line
-            return ((n, x) for n, x in lines if x != heading), table, number
+            table = CsvScans(header, self._sensor_name, self._radians)
+            table.columns, heading = self.columns, line
+            return whole_rows((n, x) for n, x in lines if x != heading), table, number
         return chain(seen, lines), None, 0
 
     def _wants_sorting(self, stamp: Stamp, top: int, is_csv: bool) -> bool:
@@ -172,10 +171,16 @@ class Recording:
             lines = ((n, x) for n, x in numbered_lines(again.chunks()) if n > top)
             return should_sort(lines, stamp, far)
 
+    def _sensor_name(self, cell: str | None) -> str:
+        if self.config is None:
+            return "sensor" if cell is None else cell
+        if cell is None:
+            return next(iter(self.config.sensors))
+        return _configured_name(cell, self.config) or cell
+
     def _radians(self, sensor: str) -> float:
-        if self.config is None or (name := _configured_name(sensor, self.config)) is None:
-            return 1.0
-        return self.config.sensors[name].radians_per_unit
+        settings = self.config.sensors.get(sensor) if self.config else None
+        return settings.radians_per_unit if settings else 1.0
 
     def _if_configured(self, scan: Scan) -> Scan | Rejected:
         if self.config is None or scan.sensor in self.config.sensors:

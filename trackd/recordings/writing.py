@@ -7,25 +7,33 @@ import sys
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, BinaryIO, Self, cast
+from typing import TYPE_CHECKING, Any, BinaryIO, Self, cast
 
 from trackd.errors import InputError
 from trackd.messages import encode
 from trackd.recordings.csv_tracks import CsvTracks
+from trackd.recordings.geojson import GeoJsonTracks
 from trackd.recordings.source import STANDARD_STREAM, PathLike
+
+if TYPE_CHECKING:
+    from trackd.config.tracking import Tracking
 
 
 def json_line(message: dict[str, Any]) -> bytes:
     return encode(message, "json") + b"\n"
 
 
-def renderer(path: PathLike, dimensions: int) -> Callable[[dict[str, Any]], bytes]:
+def renderer(path: PathLike, settings: "Tracking") -> Callable[[dict[str, Any]], bytes]:
     """How tracks are written to a file of this name."""
-    return CsvTracks(dimensions) if has_suffix(path, ".csv") else json_line
+    if not has_suffix(path, (".geojson",)):
+        return CsvTracks(settings.dimensions) if has_suffix(path, (".csv",)) else json_line
+    if settings.origin is None:
+        raise InputError(f"{path}: GeoJSON needs tracker.origin = [latitude, longitude]")
+    return GeoJsonTracks()
 
 
-def has_suffix(path: PathLike, suffix: str) -> bool:
-    return os.fspath(path).lower().removesuffix(".gz").endswith(suffix)
+def has_suffix(path: PathLike, suffixes: tuple[str, ...]) -> bool:
+    return os.fspath(path).lower().removesuffix(".gz").endswith(suffixes)
 
 
 class MessageWriter:
@@ -67,7 +75,9 @@ class MessageWriter:
         if self._stream is None and failure is None:
             self._start()
         try:
-            self._opened.close()
+            with self._opened:
+                if self._stream is not None and isinstance(self._render, GeoJsonTracks):
+                    self._stream.write(self._render.ending())
         except OSError as error:
             raise self._named(error) from None
         if self._stream is None and self._is_new:

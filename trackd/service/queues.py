@@ -86,15 +86,22 @@ class Inbox:
             idle = not self._buffer
             self._changed.wait_for(lambda: self._buffer or self.closed_at is not None, timeout)
             self._overloaded &= not idle
-            while self._buffer:
-                parcel = self._buffer.pop()
-                # Once it has fallen behind it stays close to the present, until it has caught up.
-                patience = self._max_delay / (10 if self._overloaded else 1)
-                if clock.now() - parcel.time <= patience or not self._buffer:
-                    return parcel
-                self._overloaded = True
-                self._metrics.scans_dropped.labels("overload").inc()
+            if self._buffer:
+                return self._current()
             return clock.now() if self.closed_at is None else None
+
+    def _current(self) -> Parcel:
+        """Skip a backlog in one piece: an unbroken run of scans tracks better than a thinned one.
+
+        Once it has fallen behind, it stays closer to the present until it has caught up.
+        """
+        parcel, now = self._buffer.pop(), clock.now()
+        if now - parcel.time > self._max_delay / (5 if self._overloaded else 1):
+            self._overloaded = True
+            while self._buffer and now - parcel.time > self._max_delay / 50:
+                self._metrics.scans_dropped.labels("overload").inc()
+                parcel = self._buffer.pop()
+        return parcel
 
     def close(self) -> None:
         """Take no more scans. Those already here can still be fetched."""

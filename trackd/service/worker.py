@@ -21,6 +21,7 @@ from trackd.service.metrics import Metrics
 from trackd.service.notices import Notices
 from trackd.service.queues import Inbox, Outbox, Parcel
 from trackd.service.recorder import Recorder
+from trackd.service.throttle import Throttle
 
 if TYPE_CHECKING:
     from trackd.tracker import Tracker
@@ -58,6 +59,7 @@ class Worker:
         self._heartbeat = math.inf  # compiling takes as long as it takes
         self._computing = 0.0  # seconds spent so far on the next frame
         self._used = self._reruns = 0  # as far as the metrics have counted
+        self._refreshing = Throttle(1, per_second=2)
         self._last_frame: float | None = None
         self.warm: Future[None] = Future()
         self.finished: Future[None] = Future()
@@ -110,6 +112,8 @@ class Worker:
                 self._receive(item)
             else:
                 self._step(partial(self._tracker.poll, item))
+            if self._refreshing.allows("learned"):
+                self._metrics.set_learned(self._tracker.learned)
             if self._checkpoints:
                 self._checkpoints.offer(self._tracker)
         self._step(self._tracker.flush)

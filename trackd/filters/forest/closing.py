@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trackd.arrays import Floats
+from trackd.arrays import Floats, Ints
 from trackd.filters.forest.arrays import Forest, blank_forest
 from trackd.filters.forest.growing import rescale_tree
 from trackd.jit import inner, kernel
@@ -54,19 +54,19 @@ def _redundant(forest: Forest, leaf: int, other: int, axes: int) -> bool:
 @kernel
 def merge(
     forest: Forest, weight: Floats, open_from: int, frames: int, axes: int, gate: float
-) -> tuple[Forest, int]:
+) -> tuple[Forest, int, Ints]:
     """Slide the window by a frame, and merge the leaves of a tree that agree on the rest.
 
     The rest is the newest `frames` frames, whose detections have serials from `open_from`.
     Leaves whose states are more than `gate` apart (see `separation`) stay apart. Returns a forest
-    with room to spare, and its number of leaves.
+    with room to spare, its number of leaves, and the one into which each old leaf went.
     """
     old, (leaves, window) = forest.problem, forest.path.shape
     _, modes, size = forest.beliefs.mean.shape
     new = blank_forest(len(forest.peak), leaves, len(old.claim), window, modes, size)
     problem = new.problem
     leader = np.empty(leaves, np.int64)  # of each merged leaf, the old leaf of most mass
-    count, claims = 0, 0
+    into, count, claims = np.zeros(leaves, np.int64), 0, 0
     for tree in range(len(forest.peak)):
         start = count
         for leaf in range(old.first_leaf[tree], old.first_leaf[tree + 1]):
@@ -94,7 +94,7 @@ def merge(
                         )
                         claims += 1
                 problem.first_claim[count] = claims
-            best = leader[to]
+            best, into[leaf] = leader[to], to
             if (mass, weight[leaf]) > (weight[best] * forest.existence[best], weight[best]):
                 leader[to] = leaf
             problem.weight[to] += weight[leaf]
@@ -111,4 +111,4 @@ def merge(
             new.ancestor[to] = forest.ancestor[best]
         problem.first_leaf[tree + 1], new.peak[tree] = count, forest.peak[tree]
         rescale_tree(problem.weight, start, count)
-    return new, count
+    return new, count, into

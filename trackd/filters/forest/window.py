@@ -12,11 +12,13 @@ from trackd.filters.forest.closing import closed_weights, merge
 from trackd.filters.forest.growing import COMPONENT, LEAF, SEED, Outlook, Shoots, grow
 from trackd.filters.forest.pruning import Pruning, least_odds, prune
 from trackd.filters.forest.strain import Strain
+from trackd.filters.forest.visibility import Visibility
 from trackd.filters.known import FIRST_KNOWN
-from trackd.filters.reports import Step
+from trackd.filters.reports import Claims, Step
+from trackd.filters.sharpening import sharpen
 from trackd.models.birth import Undetected, plant
 from trackd.models.measurement import update
-from trackd.models.prospects import Prospects
+from trackd.models.prospects import Prospect, Prospects
 from trackd.models.sensors import Look
 from trackd.state import Stateful
 from trackd.weighting import Weights, weigh
@@ -27,7 +29,8 @@ class Window(Stateful):
     """The trees, and the Poisson intensity from which new trees come.
 
     The intensity has two parts: `undetected`, for targets never seen, and `mixture`, for those
-    that a filter has put there. The first `certain` trees are targets that cannot end.
+    that a filter has put there. The first `certain` trees are targets that cannot end. With
+    `hides`, targets can be hidden from a sensor.
     """
 
     STATE = (
@@ -43,9 +46,11 @@ class Window(Stateful):
         "born",
         "drained",
         "trail",
+        "_visibility",
     )
 
-    def __init__(self, config: Config, frames: int, certain: int = 0) -> None:
+    def __init__(self, config: Config, frames: int, certain: int = 0, hides: bool = False) -> None:
+        self._visibility = Visibility() if hides else None
         self.config, self.certain, self._prospects = config, certain, Prospects(config)
         self.motion = self._prospects.motion
         self.forest: Forest = empty_forest(frames, self.motion)
@@ -72,6 +77,11 @@ class Window(Stateful):
 
         certain = forest.problem.first_leaf[self.certain]
         leaves = self._prospects.of(forest.beliefs, forest.existence, dt, look, certain)
+        if look.only_sharpens:
+            self._sharpen(look, dt, leaves)
+            return np.full(len(forest.existence), -1)
+        if self._visibility:
+            leaves = self._visibility.dim(leaves, look, forest)
         least = least_odds(forest, leaves.mass, leaves.seen, threshold)
         pairs = leaves.gated(least, look, strain.children())
         outlook = Outlook(leaves.mass, leaves.seen, leaves.in_play, pairs)
@@ -105,6 +115,8 @@ class Window(Stateful):
         update(leaves.beliefs, source[LEAF], row, scan, self.forest.beliefs)
         update(cloud.beliefs, source[COMPONENT], row, scan, self.forest.beliefs)
         plant(seeds, source[SEED], self.motion, self.forest.beliefs)
+        if self._visibility:
+            self._visibility.follow(self.forest.ancestor, row, look.name)
         self.t, self.serial = look.t, self.serial + rows
         self.trail.append(
             Step(look.name, look.t, look.ids, self.forest.ancestor, np.append(look.rows, -1)[row])
@@ -122,13 +134,16 @@ class Window(Stateful):
             _, graph, radius, _ = weigh(self.forest.problem, "cavity")
             weight = closed_weights(self.forest, graph, radius, open_from)
         axes = self.motion.axes
-        self.forest = trimmed(*merge(self.forest, weight, open_from, frames - 1, axes, merge_gate))
+        merged, leaves, into = merge(self.forest, weight, open_from, frames - 1, axes, merge_gate)
+        if self._visibility:
+            self._visibility.merge(self.forest, into, leaves)
+        self.forest = trimmed(merged, leaves)
 
     def marginals(self, trees: int | None = None) -> Forest:
         """The first so many trees, each as one leaf with the moments of all."""
         forest = self.forest._replace(peak=self.forest.peak[:trees])
         return trimmed(
-            *merge(forest, forest.probability, self.serial, 0, self.motion.axes, math.inf)
+            *merge(forest, forest.probability, self.serial, 0, self.motion.axes, math.inf)[:2]
         )
 
     def method(self, one_frame: bool) -> str:
@@ -149,6 +164,26 @@ class Window(Stateful):
             "approximate_clusters": self.approximate,
             "strain": self.strain.level,
         }
+
+    def _sharpen(self, look: Look, dt: float, leaves: Prospect) -> None:
+        forest, mixture = self.forest, self.mixture
+        self.born += self.undetected.predict(dt)
+        found = sharpen(leaves, forest.problem.first_leaf, forest.probability, look)
+        same = np.arange(len(leaves.mass))
+        self.forest = forest._replace(existence=leaves.mass, ancestor=same, beliefs=found.beliefs)
+        lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
+        if count := len(mixture.weight):
+            cloud = self._prospects.of(mixture.beliefs, mixture.weight, dt, look)
+            found = sharpen(cloud, np.arange(count + 1), np.ones(count), look)
+            self.mixture = mixture._replace(weight=cloud.mass, beliefs=found.beliefs)
+            lineage, row = (
+                np.append(lineage, mixture.lineage[found.leaf]),
+                np.append(row, found.detection),
+            )
+            probability = np.append(probability, found.probability)
+        claims = Claims(look.name, look.t, lineage, look.rows[row], probability)
+        self.trail.append(Step(look.name, look.t, look.ids, same, np.full(len(same), -1), claims))
+        self.t = look.t
 
     def _weigh(self, shoots: Shoots, look: Look, method: str) -> tuple[Shoots, Weights]:
         """A law of false alarms weights k detected targets by the chance of so many others."""

@@ -3,8 +3,8 @@
 import json
 import re
 
-from trackd.config import Config
 from trackd.config.base import Table
+from trackd.config.schema import Config
 
 _COMMENT_COLUMN = 34
 

@@ -1,0 +1,46 @@
+"""For each leaf and sensor, the chance that the target is not hidden from that sensor.
+
+Misses lower it, so a long run of them counts ever less against the target's existence.
+"""
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints, sums
+from trackd.filters.forest.arrays import Forest
+from trackd.models.prospects import Prospect
+from trackd.models.sensors import Look
+from trackd.state import Stateful
+
+_ESTABLISHED = 0.99  # only a tree that has been this likely can hide
+
+
+class Visibility(Stateful):
+    STATE = ("_hidden",)
+
+    def __init__(self) -> None:
+        self._hidden: dict[str, Floats] = {}  # by sensor; a sensor without an entry sees all
+
+    def dim(self, leaves: Prospect, look: Look, forest: Forest) -> Prospect:
+        """Step the chain, and weigh detection by it. What it keeps is the chance given a miss."""
+        if look.occlusion is None or not len(leaves.mass):
+            self._hidden.pop(look.name, None)
+            return leaves
+        hiding, showing = look.occlusion
+        own = np.repeat(hiding * (forest.peak > _ESTABLISHED), np.diff(forest.problem.first_leaf))
+        hidden = own + (1 - own - showing) * self._hidden.get(look.name, np.zeros(len(leaves.mass)))
+        factor = (1 - hidden) * (1 + hiding / showing)  # the look's Pd is an average over both
+        seen = leaves.seen * factor
+        self._hidden[look.name] = np.minimum(hidden / (1 - seen), 1.0)
+        detectability = factor if leaves.detectability is None else factor * leaves.detectability
+        return leaves._replace(seen=seen, detectability=detectability)
+
+    def follow(self, ancestor: Ints, row: Ints, sensor: str) -> None:
+        """After growing. A new leaf, or one that this sensor has just detected, is visible."""
+        for name, hidden in self._hidden.items():
+            source = np.where(row >= 0, -1, ancestor) if name == sensor else ancestor
+            self._hidden[name] = np.append(hidden, 0.0)[source]
+
+    def merge(self, forest: Forest, into: Ints, leaves: int) -> None:
+        mass = forest.probability * forest.existence + 1e-300
+        total = sums(into, mass, leaves) if self._hidden else mass
+        self._hidden = {k: sums(into, mass * x, leaves) / total for k, x in self._hidden.items()}

@@ -1,0 +1,77 @@
+"""Kernel densities at the detections of a scan, in the sensor's own coordinates."""
+
+import math
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.jit import inner, kernel
+from trackd.models.coverage import REACH
+from trackd.models.indexing import first_from
+from trackd.models.linalg import wrap
+from trackd.models.measurement import Observation, bearing_column
+
+_PAIRS = 100_000  # of point and detection, past which the wider maps use only some points
+
+
+@inner
+def _biweight(gap: float, width: float) -> float:
+    return 15 / 16 * (1 - (gap / width) ** 2) ** 2 / width if abs(gap) < width else 0.0
+
+
+@inner
+def _gap(scan: Observation, m: int, i: int, centre: Floats) -> float:
+    gap = scan.z[m, i] - centre[i]
+    return wrap(gap) if i == bearing_column(scan.kind) else float(gap)
+
+
+@kernel
+def densities(
+    scan: Observation, centres: Floats, weights: Floats, widths: Floats, spare: bool
+) -> Floats:
+    """Sums of biweight kernels at each detection, for three widths, the last the widest.
+
+    The detections are in order of their first column, unless that is a bearing.
+    With `spare`, a centre adds nothing at its nearest detection, which is taken for its own.
+    """
+    count, columns = scan.z.shape
+    total, first, wraps = np.zeros((count, 3)), scan.z[:, 0], bearing_column(scan.kind) == 0
+    stride = 1 if spare else 1 + len(centres) * count // _PAIRS
+    for n in range(len(centres)):
+        widest = 2 if n % stride == 0 else 0
+        low = first_from(first, centres[n, 0] - widths[widest, 0])
+        high = first_from(first, centres[n, 0] + widths[widest, 0])
+        low, high = (0, count) if wraps else (low, high)
+        own, nearest = -1, math.inf
+        for m in range(low, high if spare else low):
+            squared = 0.0
+            for i in range(columns):
+                squared += (_gap(scan, m, i, centres[n]) / widths[0, i]) ** 2
+            if squared < nearest:
+                own, nearest = m, squared
+        for m in range(low, high):
+            for c in range(widest, -1, -1):
+                value = weights[n, c] * (stride if c else 1) if m != own else 0.0
+                for i in range(columns):
+                    value *= _biweight(_gap(scan, m, i, centres[n]), widths[c, i])
+                if value == 0.0:
+                    break
+                total[m, c] += value
+    return total
+
+
+@kernel
+def echoes(scan: Observation, tracks: Floats, widths: Floats, clearance: float) -> Floats:
+    """Densities that are even in range behind each track, and biweight in its angles."""
+    count, columns = scan.z.shape
+    total, reach = np.zeros((count, len(widths))), scan.footprint[REACH]
+    if count and reach == math.inf:
+        reach = scan.z[-1, 0]
+    for n in range(len(tracks)):
+        for m in range(count):
+            for c in range(len(widths) if scan.z[m, 0] > tracks[n, 0] + clearance else 0):
+                value = 1 / max(reach - tracks[n, 0], 4 * clearance)
+                for i in range(1, columns):
+                    value *= _biweight(_gap(scan, m, i, tracks[n]), widths[c, i])
+                total[m, c] += value
+    return total
