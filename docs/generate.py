@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from trackd import Config
+from trackd.messages import shapes
 
 DOCS = Path(__file__).parent
 
@@ -13,7 +16,8 @@ CONFIG_INTRO = """# Configuration
 
 A config is one TOML file. `trackd check FILE` validates it; an unknown key or a bad value is an
 error that names the key, the value and the nearest valid choice. `--set KEY=VALUE` overrides a key,
-as in `--set tracker.window=4`. A config without `version` is version 1.
+as in `--set tracker.window=4`. A config without `version` is version 1. [Tuning](tuning.md) says
+which key to change, and editors can use the [JSON Schema](schemas/config.json).
 
 Units are seconds, metres (or pixels) and radians. Bearings run counter-clockwise from the sensor's
 heading, which runs counter-clockwise from +x. Elevation is up from the horizontal.
@@ -52,7 +56,18 @@ def config_page() -> str:
 
 
 def pages() -> dict[Path, str]:
-    return {DOCS / "config.md": config_page()}
+    types = {
+        "config": Config,
+        "scan": shapes.ScanMessage,
+        "tracks": shapes.TracksMessage,
+        "intensity": shapes.IntensityMessage,
+        "event": shapes.EventMessage,
+    }
+    schemas = {
+        DOCS / "schemas" / f"{name}.json": json.dumps(TypeAdapter(x).json_schema(), indent=1) + "\n"
+        for name, x in types.items()
+    }
+    return {DOCS / "config.md": config_page(), **schemas}
 
 
 if __name__ == "__main__":

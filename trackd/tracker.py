@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from trackd.config import Config
-from trackd.filters.pipeline import Listener, Pipeline
+from trackd.filters.pipeline import Backdrop, Listener, Pipeline
 from trackd.filters.rehearsal import rehearsal_scans
 from trackd.fusion import Batch, Dropped, Jump, Repeats, Synchroniser, Timeline, Verdict
 from trackd.jit import announcing_compilation
@@ -102,6 +102,11 @@ class Tracker(Stateful):
     def learned(self) -> dict[str, dict[str, float]]:
         """What has been learned about each sensor, by name."""
         return self._pipeline.learner.figures() if self._pipeline.learner else {}
+
+    @property
+    def backdrop(self) -> Backdrop:
+        """The scans and maps behind the last frame, for drawing."""
+        return self._pipeline.backdrop()
 
     @property
     def next_id(self) -> int:

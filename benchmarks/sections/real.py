@@ -29,11 +29,18 @@ def _scores(folder: Path, cutoff: float, learning: str) -> dict[str, Any]:
 
 def _run(folder: Path, cutoff: float) -> dict[str, Any]:
     plain = _scores(folder, cutoff, "false")
-    return {"name": folder.name, "cutoff": cutoff, "plain": plain, **_scores(folder, cutoff, "true")}
+    return {
+        "name": folder.name,
+        "cutoff": cutoff,
+        "plain": plain,
+        **_scores(folder, cutoff, "true"),
+    }
 
 
 def measure(quick: bool) -> Rows:
-    jobs = [(x, cutoff) for start, cutoff in CUTOFFS.items() for x in sorted(FOLDER.glob(f"{start}*"))]
+    jobs = [
+        (x, cutoff) for start, cutoff in CUTOFFS.items() for x in sorted(FOLDER.glob(f"{start}*"))
+    ]
     if not jobs:
         raise FileNotFoundError("no recordings: set TRACKD_REAL to their folder")
     return in_processes(_run, jobs[-1:] if quick else jobs)
@@ -44,7 +51,15 @@ def render(rows: Rows, image: Path) -> str:
         return f"{figure(row[key])} ({figure(row['plain'][key])})"
 
     lines = [
-        [x["name"], x["cutoff"], both(x, "gospa"), f"{x['missed']:.2f}", f"{x['false']:.2f}", x["switches"], both(x, "idf1")]
+        [
+            x["name"],
+            x["cutoff"],
+            both(x, "gospa"),
+            f"{x['missed']:.2f}",
+            f"{x['false']:.2f}",
+            x["switches"],
+            both(x, "idf1"),
+        ]
         for x in rows
     ]
     return table(["Recording", "Cutoff", "GOSPA", "Missed", "False", "Switches", "IDF1"], lines)

@@ -17,6 +17,7 @@ from pathlib import Path
 import msgpack
 import numpy as np
 import paho.mqtt.client as mqtt
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from trackd import Tracker, load_config
@@ -253,3 +254,8 @@ def patched(code):
 def after_each_live_scan(fault):
     push = f"lambda self, scan, now=None: (push(self, scan, now), now and {fault})[0]"
     return patched(f"push = Tracker.push; Tracker.push = {push}")
+
+
+def needs(program):
+    absent = not shutil.which(program) and os.environ.get("CI") != "true"
+    return pytest.mark.skipif(absent, reason=f"needs {program}")

@@ -1,7 +1,6 @@
 """The shipped files, checked by the programs that read them."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -9,15 +8,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from service_helpers import fetch, free_port, make_scans, wait_until
+from service_helpers import fetch, free_port, make_scans, needs, wait_until
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
-
-
-def needs(program):
-    absent = not shutil.which(program) and os.environ.get("CI") != "true"
-    return pytest.mark.skipif(absent, reason=f"needs {program}")
 
 
 def succeed(*command, **options):

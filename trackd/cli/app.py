@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from trackd.cli import check, evaluate, init, live, replay
+from trackd.cli import check, evaluate, init, live, plot, replay
 from trackd.logs import configure_logging
 
 app = typer.Typer(
@@ -19,7 +19,14 @@ app = typer.Typer(
 Command = Callable[..., None]
 
 _LIVE: list[Command] = [live.demo, live.run, live.feed]
-_OFFLINE: list[Command] = [replay.replay, init.init, evaluate.simulate, evaluate.score, check.check]
+_OFFLINE: list[Command] = [
+    replay.replay,
+    init.init,
+    evaluate.simulate,
+    evaluate.score,
+    plot.plot,
+    check.check,
+]
 for _command in _LIVE + _OFFLINE:
     app.command()(_command)
 

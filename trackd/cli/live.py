@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from trackd.cli.options import OrderOption, SetOption
+from trackd.cli.options import HttpOption, OrderOption, SetOption
 from trackd.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,15 +16,6 @@ if TYPE_CHECKING:
     from trackd.messages import Scan
 
 Parsed = TypeVar("Parsed")
-
-HttpOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="HOST:PORT",
-        help="Where to serve /metrics, /healthz and /readyz. Default: 127.0.0.1:9750, or a free "
-        "port if that is taken.",
-    ),
-]
 
 
 class EncodingChoice(StrEnum):

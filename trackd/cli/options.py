@@ -29,3 +29,11 @@ RecordingArgument = Annotated[
         metavar="RECORDING", help="Scans as JSON Lines, CSV or MCAP, or gzip; - is standard input."
     ),
 ]
+HttpOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT",
+        help="Where to serve the live view, and the daemon's /metrics. Default: "
+        "127.0.0.1:9750, or a free port if that is taken.",
+    ),
+]

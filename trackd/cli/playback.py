@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from trackd.messages import Frame, Output
     from trackd.recordings import Recording
     from trackd.tracker import Tracker
+    from trackd.view.player import Player
 
 _REMEMBERED = 2000  # places of scans, which the tracker may hold for a while and then drop
 
@@ -57,10 +59,32 @@ class Playback:
     def __init__(self, scans: "Recording") -> None:
         self._scans, self.skips = scans, Skips()
         self._places: dict[tuple[str, float], str] = {}
+        self._player: Player | None = None
+
+    def open_view(self, config: "Config", http: str | None, speed: float) -> None:
+        from trackd.config.service import parse_listen
+        from trackd.service.sockets import bound, listen_for_http
+        from trackd.view.player import Player
+
+        try:
+            server = listen_for_http(parse_listen(http) if http else None)
+        except ValueError as error:
+            raise InputError(f"--http {http!r}: {error}") from None
+        self._player = Player(config, server, speed)
+        say(f"Watch at http://{bound(server)}/ and stop with Ctrl-C", logging.WARNING)
+
+    def linger(self) -> None:
+        if self._player:
+            with suppress(KeyboardInterrupt):
+                self._player.linger()
 
     def hear(self, topic: str, output: "Output") -> None:
-        if topic != "events":
+        from trackd.messages import Event
+
+        if not isinstance(output, Event):
             return
+        if self._player:
+            self._player.hub.note(output)
         event = output.to_message()
         if event["event"] == "scan_rejected":
             place = self._places.get((event["sensor"], event["scan_t"]), self._scans.name)
@@ -74,6 +98,15 @@ class Playback:
             )
 
     def frames(self, tracker: "Tracker", advance: Callable[[int], object]) -> Iterator["Frame"]:
+        for frame in self._track(tracker, advance):
+            if self._player and frame.scans:
+                self._player.wait_for(frame.t)
+                for look in tracker.backdrop.looks:
+                    self._player.hub.heard(look.name)
+                self._player.hub.show(frame, tracker.backdrop)
+            yield frame
+
+    def _track(self, tracker: "Tracker", advance: Callable[[int], object]) -> Iterator["Frame"]:
         from trackd.messages import ScanRejected
         from trackd.recordings import Rejected
 

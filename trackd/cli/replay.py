@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from trackd.cli.console import announce_compilation, counted, progress, say
-from trackd.cli.options import ConfigOption, OrderOption, RecordingArgument, SetOption
+from trackd.cli.options import ConfigOption, HttpOption, OrderOption, RecordingArgument, SetOption
 from trackd.cli.playback import Playback, settings_for
 from trackd.errors import InputError
 
@@ -37,6 +37,11 @@ def replay(
     intensity: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the iFilter's intensity.")
     ] = None,
+    view: Annotated[
+        bool, typer.Option("--view", help="Play it in the live view, until Ctrl-C.")
+    ] = False,
+    speed: Annotated[float, typer.Option(min=0.01, max=1000, help="Of the view, at first.")] = 1.0,
+    http: HttpOption = None,
     order: OrderOption = "auto",
     overrides: SetOption = None,
 ) -> None:
@@ -47,7 +52,7 @@ def replay(
     """
     asked = {"tracks": out, "smoothed": smoothed, "intensity": intensity}
     paths = {topic: path for topic, path in asked.items() if path is not None}
-    if not paths:
+    if not (paths or view):
         raise InputError("say where the tracks go: --out FILE, or --out - for standard output")
 
     with ExitStack() as stack:
@@ -71,9 +76,11 @@ def replay(
             from trackd.tracker import Tracker
 
             playback = Playback(scans)
-            wanted = {"smoothed": bool(smoothed), "intensity": bool(intensity)}
+            wanted = {"smoothed": bool(smoothed or view), "intensity": bool(intensity or view)}
             tracker = Tracker(settings, **wanted, listener=playback.hear)
             tracker.warm_up(on_compile=announce_compilation)
+            if view:
+                playback.open_view(settings, http, speed)
 
         started, skips = time.perf_counter(), playback.skips
         frames = 0
@@ -98,6 +105,7 @@ def replay(
         f"in {seconds:.2f} s ({1000 * seconds / frames:.1f} ms a frame)"
     )
     say(f"{summary}; {skips}" if skips else summary, logging.WARNING if skips else logging.INFO)
+    playback.linger()
 
 
 @contextmanager

@@ -27,9 +27,14 @@ class Snapshot(NamedTuple):
 NOTHING = Snapshot(-math.inf, np.empty(0, np.int64), np.empty((0, 2)), np.empty((0, 2)))
 
 
-def snapshots(messages: Placed, key: str) -> Iterator[Snapshot]:
-    """The rows under `key` in each message. Any fault is an `InputError` that names its place."""
-    numbers: dict[str | float, int] = {}
+def snapshots(
+    messages: Placed, key: str, numbers: dict[str | float, int] | None = None
+) -> Iterator[Snapshot]:
+    """The rows under `key` in each message. Any fault is an `InputError` that names its place.
+
+    `numbers` is filled with the number that each id gets.
+    """
+    numbers = {} if numbers is None else numbers
     before = -math.inf
     for place, message in messages:
         try:

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.filters.base import IntensityFilter
 from trackd.filters.catalog import make_filter
@@ -17,12 +19,21 @@ from trackd.learning.evidence import Panel
 from trackd.learning.learner import Learner
 from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
 from trackd.models.belief import moments
+from trackd.models.places import in_the_world
 from trackd.models.sensors import Look, Sensors
 from trackd.state import State, Stateful
 
 Listener = Callable[[str, Output], None]
 
 _WORTH_A_THREAD = 1000  # detections in a frame
+
+
+class Backdrop(NamedTuple):
+    """What lies behind a frame's tracks, for drawing."""
+
+    looks: list[Look]
+    clutter: list[Floats]  # the points of each clutter map that is in use
+    zones: list[Floats]
 
 
 class Pipeline(Stateful):
@@ -42,6 +53,7 @@ class Pipeline(Stateful):
         self._second_core = ThreadPoolExecutor(1, "trackd-ifilter")  # starts on first use
         self._rerun = False  # whether the window was run again since the last tracks
         self._early: list[tuple[Scan, Look]] = []  # applied ahead of their frame
+        self._looks: list[Look] = []  # of the last frame
         self._initial = self._before_early = self.capture()
 
     def capture(self) -> State:
@@ -79,6 +91,7 @@ class Pipeline(Stateful):
         """
         t, new, labels = scans[-1].t, self._looks_to_apply(scans), self.reporter.labels
         looks, self._early = [look for _, look in self._early], []
+        self._looks = looks
         finish_beside = self._start_beside(looks)
         self._filter.update(new, self._smoother)
         estimates = self._filter.estimates()
@@ -105,9 +118,17 @@ class Pipeline(Stateful):
             listener("intensity", intensity)
         return Frame(t, tracks, smoothed, intensity, events, len(scans), waited=0.0)
 
+    def backdrop(self) -> Backdrop:
+        maps = [x.clutter for x in self.learner.sensors.values()] if self.learner else []
+        return Backdrop(
+            self._looks, [x.points.position for x in maps if x.in_use], self.sensors.zones
+        )
+
     def warm_up(self, scan: Scan) -> None:
+        look = self._look(scan)
+        in_the_world(look.scan, look.rows)
         if self.learner:
-            self.learner.warm_up(self._look(scan))
+            self.learner.warm_up(look)
 
     def smoothed_tail(self, listener: Listener) -> list[Tracks]:
         return self._smoothed(self._smoother.tail(self.reporter.labels.known), listener)

@@ -144,6 +144,7 @@ class Sensors(Stateful):
         ]
         self.footprints = np.array([model.footprint for model in self.models])
         self._terrain = Terrain(config)
+        self.zones = self._terrain.polygons
         self._only_bearings = all(model.kind == BEARING for model in self.models)
 
     def capture(self) -> State:

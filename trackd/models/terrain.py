@@ -25,6 +25,7 @@ class Terrain:
         if config.tracker.origin and any(zone.geodetic for zone, _ in self._zones):
             globe = Globe(config.tracker.origin)
             self._zones = [(x, globe.to_plane(p) if x.geodetic else p) for x, p in self._zones]
+        self.polygons = [polygon for _, polygon in self._zones]
         self.varies_survival = any(zone.lifetime for zone, _ in self._zones)
 
     def detectability(self, sensor: str, footprint: Floats) -> Field | None:

@@ -9,7 +9,7 @@ from typing import Any
 import structlog
 
 from trackd.config import Config
-from trackd.config.service import HTTP_PORT, Address
+from trackd.config.service import Address
 from trackd.errors import InputError
 from trackd.messages import encode
 from trackd.service import systemd
@@ -18,8 +18,9 @@ from trackd.service.http import http_server
 from trackd.service.link import Link
 from trackd.service.metrics import Metrics
 from trackd.service.queues import Inbox, Outbox
-from trackd.service.sockets import bound, listen, listen_on_loopback
+from trackd.service.sockets import bound, listen_for_http
 from trackd.service.worker import DRAIN_SECONDS, Storage, Worker
+from trackd.view.hub import Hub
 
 log = structlog.get_logger()
 
@@ -44,10 +45,6 @@ async def serve(
         await Daemon(config, broker, server, storage).run(stop)
 
 
-def listen_for_http(http: Address | None) -> socket.socket:
-    return listen(http, "HTTP") if http else listen_on_loopback(HTTP_PORT, "HTTP")
-
-
 class Daemon:
     """One tracker behind one broker and one HTTP port. Make it on the event loop."""
 
@@ -58,7 +55,8 @@ class Daemon:
         self._metrics = metrics = Metrics(config.sensors)
         self._inbox = Inbox(config.service, metrics)
         self._outbox = Outbox(config.service, metrics)
-        self._worker = Worker(config, storage, self._inbox, self._outbox, metrics)
+        self._hub = Hub(config)
+        self._worker = Worker(config, storage, self._inbox, self._outbox, metrics, self._hub)
         self._link = Link(broker, config.mqtt, self._inbox, self._outbox, metrics)
         self._started = time.monotonic()
         self._stopping = False
@@ -70,8 +68,8 @@ class Daemon:
         warm = asyncio.wrap_future(self._worker.warm)
         finished = asyncio.wrap_future(self._worker.finished)
         stopped = asyncio.create_task(stop.wait())
-        async with http_server(self._http, self._metrics, self._health, self._readiness):
-            log.info("serving metrics", url=f"http://{bound(self._http)}/metrics")
+        async with http_server(self._http, self._metrics, self._hub, self._health, self._readiness):
+            log.info("serving the live view and /metrics", url=f"http://{bound(self._http)}/")
             await first_of(warm, finished, stopped)
             if warm.done():
                 await self._track(finished, stopped)

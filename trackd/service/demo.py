@@ -9,9 +9,9 @@ from trackd.messages import Scan, decode
 from trackd.service.broker import embedded_broker
 from trackd.service.client import make_client
 from trackd.service.commentary import Commentary
-from trackd.service.daemon import Daemon, first_of, listen_for_http
+from trackd.service.daemon import Daemon, first_of
 from trackd.service.feed import feed
-from trackd.service.sockets import bound
+from trackd.service.sockets import bound, listen_for_http
 from trackd.service.topics import Topics
 from trackd.service.worker import Storage
 
@@ -88,6 +88,7 @@ class Demo:
         tracks = self._topics.output("tracks")
         self._say(
             f"\ntrackd is tracking a simulated scene at {self._speed:g}x speed. Ctrl-C stops it.\n"
+            f"  Watch    http://{http}/\n"
             f"  Sensors  {sensors}\n"
             f"  Broker   mqtt://{broker}\n"
             f"  Tracks   mosquitto_sub -h {broker.host} -p {broker.port} -t {tracks}\n"

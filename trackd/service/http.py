@@ -1,4 +1,4 @@
-"""The HTTP routes: metrics, liveness and readiness."""
+"""The HTTP routes: the live view, metrics, liveness and readiness."""
 
 import socket
 from collections.abc import AsyncIterator, Callable
@@ -9,6 +9,7 @@ from aiohttp.typedefs import Handler
 from prometheus_client import generate_latest
 
 from trackd.service.metrics import Metrics
+from trackd.view.hub import Hub
 
 Probe = Callable[[], str | None]  # says what is wrong, if anything
 
@@ -17,19 +18,16 @@ _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"  # every Prometheus re
 
 @asynccontextmanager
 async def http_server(
-    server: socket.socket, metrics: Metrics, health: Probe, readiness: Probe
+    server: socket.socket, metrics: Metrics, hub: Hub, health: Probe, readiness: Probe
 ) -> AsyncIterator[None]:
     """Serve on a listening socket."""
-
-    async def index(_: web.Request) -> web.Response:
-        return web.Response(text="trackd\n\n/metrics\n/healthz\n/readyz\n")
 
     async def scrape(_: web.Request) -> web.Response:
         body = generate_latest(metrics.registry)
         return web.Response(body=body, headers={"Content-Type": _TEXT_FORMAT})
 
     app = web.Application()
-    app.router.add_get("/", index)
+    hub.add_routes(app)
     app.router.add_get("/metrics", scrape)
     app.router.add_get("/healthz", _answering(health))
     app.router.add_get("/readyz", _answering(readiness))

@@ -1,5 +1,7 @@
 """Events and alarms: counted always, and published and logged within limits."""
 
+from collections.abc import Callable
+
 import structlog
 
 from trackd.messages import Encoding, Event, encode
@@ -17,13 +19,17 @@ _NAME_SHOWN = 200  # characters of a sensor's name
 class Notices:
     """Any thread may use it."""
 
-    def __init__(self, outbox: Outbox, metrics: Metrics, encoding: Encoding) -> None:
+    def __init__(
+        self, outbox: Outbox, metrics: Metrics, encoding: Encoding, also: Callable[[Event], None]
+    ) -> None:
+        self._also = also
         self._outbox, self._metrics, self._encoding = outbox, metrics, encoding
         self._events, self._logs = Throttle(50, per_second=10), Throttle(3, per_second=0.2)
         self._alarms: set[str] = set()
 
     def event(self, event: Event) -> None:
         kind, fields, metrics = event.kind, event.fields, self._metrics
+        self._also(event)
         if kind == "scan_rejected":
             metrics.scans_dropped.labels(fields["reason"]).inc()
         elif kind == "scans_missing":

@@ -5,7 +5,7 @@ import socket
 
 import structlog
 
-from trackd.config.service import LOOPBACK, Address
+from trackd.config.service import HTTP_PORT, LOOPBACK, Address
 from trackd.service.errors import ServiceError
 
 log = structlog.get_logger()
@@ -35,6 +35,10 @@ def listen_on_loopback(port: int, purpose: str) -> socket.socket:
         server = listen(Address(LOOPBACK, 0), purpose)
         log.warning("default port is taken", of=purpose, default=port, using=bound(server).port)
         return server
+
+
+def listen_for_http(http: Address | None) -> socket.socket:
+    return listen(http, "HTTP") if http else listen_on_loopback(HTTP_PORT, "HTTP")
 
 
 def bound(server: socket.socket) -> Address:

@@ -22,6 +22,7 @@ from trackd.service.notices import Notices
 from trackd.service.queues import Inbox, Outbox, Parcel
 from trackd.service.recorder import Recorder
 from trackd.service.throttle import Throttle
+from trackd.view.hub import Hub
 
 if TYPE_CHECKING:
     from trackd.tracker import Tracker
@@ -47,10 +48,17 @@ class Worker:
     """Owns the `Tracker`. `warm` is done once it takes scans, and `finished` once it has ended."""
 
     def __init__(
-        self, config: Config, storage: Storage, inbox: Inbox, outbox: Outbox, metrics: Metrics
+        self,
+        config: Config,
+        storage: Storage,
+        inbox: Inbox,
+        outbox: Outbox,
+        metrics: Metrics,
+        hub: Hub,
     ) -> None:
         self._config, self._inbox, self._outbox, self._metrics = config, inbox, outbox, metrics
-        self._notices = notices = Notices(outbox, metrics, config.mqtt.encoding)
+        self._notices = notices = Notices(outbox, metrics, config.mqtt.encoding, hub.note)
+        self._hub = hub
         state, record, discard = storage
         self._recorder = Recorder(record, config, notices, metrics) if record else None
         self._checkpoints = Checkpoints(state, discard, notices, metrics) if state else None
@@ -135,6 +143,7 @@ class Worker:
             scan = self._decode(parcel)
             self._metrics.decode_seconds.observe(clock.now() - started)
             self._step(partial(self._tracker.catch_up, parcel.time))
+            self._hub.heard(scan.sensor, clock.now() - parcel.time)
             self._metrics.sensor_up.labels(scan.sensor).set(1)
             self._step(partial(self._tracker.push, scan, parcel.time))
         except ScanRejected as error:
@@ -164,6 +173,7 @@ class Worker:
             metrics.count_frame(frame, self._computing / len(frames))
         if frames:
             self._computing = 0.0
+            self._hub.show(frames[-1], tracker.backdrop)
             metrics.set_filter_statistics(tracker.statistics)
 
     def _emit(self, topic: str, output: Output) -> None:

@@ -1,0 +1,52 @@
+import json
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import pytest
+from PIL import Image
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_a_table_of_detections_becomes_a_plot_in_two_commands(trackd, tmp_path):
+    table, tracks = ROOT / "replay_data" / "detections.csv", tmp_path / "tracks.jsonl"
+    assert trackd("replay", table, "--out", tracks).status == 0
+    assert trackd("plot", tracks, "--scans", table, "--out", tmp_path / "tracks.png").status == 0
+    assert len(json.loads(tracks.read_text().splitlines()[20])["tracks"]) == 5
+    with Image.open(tmp_path / "tracks.png") as image:
+        assert len(image.convert("RGB").getcolors(10**6)) > 100
+
+
+@pytest.fixture
+def scene(trackd, tmp_path):
+    trackd("simulate", "demo", tmp_path, "--frames", 8)
+    outputs = "--out", tmp_path / "tracks.jsonl", "--intensity", tmp_path / "intensity.jsonl"
+    trackd("replay", tmp_path / "scans.jsonl", *outputs, "--set", "targets.motion=imm")
+    return tmp_path
+
+
+def test_error_over_time_and_an_animation(trackd, scene):
+    for name in ("plot.svg", "plot.gif"):
+        assert (
+            trackd(
+                "plot", scene / "tracks.jsonl", "--truth", scene / "truth.jsonl", "-o", scene / name
+            ).status
+            == 0
+        )
+    assert "GOSPA, cutoff" in (scene / "plot.svg").read_text()
+    with Image.open(scene / "plot.gif") as image:
+        assert image.n_frames == len((scene / "tracks.jsonl").read_text().splitlines())
+    assert trackd("plot", scene / "tracks.jsonl", "-o", scene / "plot.doc").status == 2
+
+
+def test_real_messages_fit_the_schemas(scene):
+    def schema(name):
+        return jsonschema.Draft202012Validator(
+            json.loads((ROOT / "docs" / "schemas" / f"{name}.json").read_text())
+        )
+
+    schema("config").validate(tomllib.loads((scene / "trackd.toml").read_text()))
+    for name, file in {"scan": "scans", "tracks": "tracks", "intensity": "intensity"}.items():
+        schema(name).validate(json.loads((scene / f"{file}.jsonl").read_text().splitlines()[-1]))
+        assert not schema(name).is_valid({"t": 1})

@@ -1,0 +1,106 @@
+"""The live page, in a real browser."""
+
+import json
+import shutil
+import signal
+import socket
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from service_helpers import CONFIG, make_scans, needs, wait_until, write_recording
+
+pytestmark = needs("chromium")
+
+NAME = "<img src=x onerror=alert(1)>"
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+]
+ON_SCREEN = """async () => {
+    const { world, camera } = await import("./view/main.js");
+    const { id, position } = world.picture.tracks;
+    return id.map((id, i) => [id, camera.left(position[2 * i]), camera.top(position[2 * i + 1])]);
+}"""
+PIXEL = """([x, y]) =>
+    [...document.getElementById("plan").getContext("2d").getImageData(x, y, 1, 1).data]"""
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        page = browser.new_page()
+        page.errors, page.urls = [], []
+        page.on("console", lambda x: x.type == "error" and page.errors.append(x.text))
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        page.on("request", lambda request: page.urls.append(request.url))
+        expect.set_options(timeout=30_000)
+        yield page
+        browser.close()
+
+
+def test_the_page_shows_tracks_that_move_and_can_be_chosen(page, start, config, broker, connect):
+    config.write_text(CONFIG.replace("süd 1", NAME), encoding="utf-8")
+    client, daemon = connect(broker.port), start().wait_ready()
+    scans = [x if x["sensor"] == "north" else x | {"sensor": NAME} for x in make_scans(20)]
+    address = f"http://127.0.0.1:{daemon.http_port}/"
+    page.goto(address)
+    expect(page.locator("#notice")).to_have_text("Waiting for the first scans")
+    places = []
+    for part, time in ((scans[:20], "9.0 s"), (scans[20:], "19.0 s")):
+        client.send(part)
+        expect(page.locator("#summary")).to_contain_text(f"Time{time}")
+        places.append(page.evaluate(ON_SCREEN))
+    (_, before_x, _), (number, x, y) = places[0][0], places[1][0]
+    assert ([row[0] for row in places[1]], x - before_x > 10) == ([1, 2, 3], True)
+    wait_until(lambda: page.evaluate(PIXEL, [x, y]) == [0x5E, 0xEA, 0xD4, 255], "the track's dot")
+
+    for layer in ("Intensity", "Clutter map"):
+        page.get_by_label(layer).check()
+    page.locator("#plan").click(position={"x": x + 3, "y": y})
+    expect(page.locator("#selected")).to_have_text(f"Track {number}")
+    expect(page.locator("#details")).to_contain_text("Existence")
+    page.get_by_label("Zoom in", exact=True).click()
+    assert page.evaluate(ON_SCREEN)[0][1] != pytest.approx(x)
+
+    client.publish(NAME, "junk")
+    expect(page.locator("#sensors tr").first.locator("td").last).to_have_text("1")
+    expect(page.locator("#sensors td").first).to_have_text(NAME)
+    assert page.locator("#sensors img").count() == 0
+    assert (page.errors, [url for url in page.urls if not url.startswith(address)]) == ([], [])
+
+    daemon.process.send_signal(signal.SIGSTOP)
+    expect(page.locator("#notice")).to_contain_text("Connection lost")
+    daemon.process.send_signal(signal.SIGCONT)
+    expect(page.locator("#link")).to_have_text("Live")
+
+
+def test_a_recording_plays_with_pause_and_speed(page, launch, config, tmp_path):
+    recording = write_recording(tmp_path / "scans.jsonl", make_scans(200))
+    player = launch("replay", recording, "--config", config, "--view")
+    wait_until(lambda: player.get("/")[0] == 200, "the page", 600)
+    page.goto(f"http://127.0.0.1:{player.http_port}/")
+    page.get_by_role("button", name="Pause").click()
+    expect(page.locator("#link")).to_have_text("Paused")
+    page.wait_for_timeout(300)
+    paused = page.locator("#summary").inner_text()
+    page.get_by_label("Speed").select_option("50")
+    page.wait_for_timeout(1200)
+    assert page.locator("#summary").inner_text() == paused
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("#link")).to_have_text("Ended")
+    expect(page.locator("#summary")).to_contain_text("199.0 s")
+    assert (page.errors, player.stop(signal.SIGINT)) == ([], 0)
+
+
+def test_a_browser_that_reads_nothing_holds_nothing_up(start, broker, connect):
+    client, daemon = connect(broker.port), start("mqtt.encoding=json").wait_ready()
+    with socket.socket() as stalled:
+        stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+        stalled.connect(("127.0.0.1", daemon.http_port))
+        stalled.sendall(b"GET /view/stream HTTP/1.1\r\nHost: trackd\r\n\r\n")
+        client.send(make_scans(100))
+        assert client.messages("tracks", 100, json.loads)[-1]["t"] == 99
+        assert daemon.stop(signal.SIGTERM) == 0

@@ -1,0 +1,98 @@
+"""`trackd plot`."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from trackd.cli.console import say
+from trackd.cli.options import ConfigOption, SetOption
+from trackd.cli.playback import settings_for
+from trackd.errors import InputError
+
+if TYPE_CHECKING:
+    from trackd.arrays import Floats
+    from trackd.evaluation.snapshots import Snapshot
+
+_MOST_DETECTIONS = 300_000  # past this they are thinned evenly
+
+
+def plot(
+    tracks: Annotated[Path, typer.Argument(metavar="TRACKS", help="Output of replay, JSON Lines.")],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="FILE", help=".png, .svg, or .gif to animate.")
+    ] = Path("tracks.png"),
+    scans: Annotated[
+        Path | None, typer.Option(metavar="RECORDING", help="Draw its detections.")
+    ] = None,
+    truth: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the true paths.")] = None,
+    cutoff: Annotated[
+        float | None,
+        typer.Option(min=1e-9, help="Of the error. Default: 2 % of the truth's width."),
+    ] = None,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Draw tracks over detections and truth, with their count and error over time."""
+    if out.suffix.lower() not in (".png", ".svg", ".gif"):
+        raise InputError(f"--out {out}: must end in .png, .svg or .gif")
+    if not find_spec("matplotlib"):
+        raise InputError("plots need matplotlib: pip install '.[plot]' in a clone")
+    import numpy as np
+
+    from trackd.evaluation import plotting
+    from trackd.recordings import refuse_overwriting
+
+    refuse_overwriting([x for x in (tracks, scans, truth, config) if x], [out])
+    (found, names), real = _read(tracks, "tracks"), _read(truth, "targets")[0] if truth else []
+    if places := [x.position[:, :2] for x in real if len(x.id)]:
+        cutoff = cutoff or float(f"{0.02 * np.ptp(np.vstack(places), axis=0).max():.1g}") or 1.0
+    seen = _detections(scans, config, overrides or []) if scans else np.zeros((0, 3))
+    render = plotting.animate if out.suffix.lower() == ".gif" else plotting.draw
+    try:
+        render(plotting.Run(found, real, seen, cutoff, names), out)
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from None
+    say(f"Wrote {out}")
+
+
+def _read(path: Path, key: str) -> tuple[list["Snapshot"], list[object]]:
+    from trackd.evaluation.snapshots import snapshots
+    from trackd.recordings.jsonl import read_messages
+    from trackd.recordings.source import Source
+
+    numbers: dict[str | float, int] = {}
+    with Source(path) as source:
+        if not (found := list(snapshots(read_messages(source), key, numbers))):
+            raise InputError(f"{path}: holds no frames")
+    return found, list(numbers)
+
+
+def _detections(path: Path, config: Path | None, overrides: list[str]) -> "Floats":
+    """Rows of t, x and y. A bearing has no place, and is left out."""
+    from contextlib import suppress
+
+    import numpy as np
+
+    from trackd.messages import Scan, ScanRejected
+    from trackd.models.places import in_the_world
+    from trackd.models.sensors import Sensors
+    from trackd.recordings import read_recording
+
+    with read_recording(path) as scans:
+        settings = scans.config = settings_for(scans, path, config, "auto", overrides)[0]
+        sensors, kept, count, every = Sensors(settings), [np.zeros((0, 3))], 0, 1
+        for number, scan in enumerate(scans):
+            if isinstance(scan, Scan) and settings.sensors[scan.sensor].kind != "bearing":
+                with suppress(ScanRejected):
+                    sensors.check(scan)
+                    look = sensors.look(scan)
+                    points = in_the_world(
+                        look.scan, np.arange(number % every, len(look.rows), every)
+                    )
+                    kept.append(np.column_stack([np.full(len(points), scan.t), points[:, :2]]))
+                    count += len(points)
+            if count > _MOST_DETECTIONS:
+                kept, count, every = [np.vstack(kept)[::2]], count // 2, 2 * every
+    return np.vstack(kept)

@@ -1,0 +1,143 @@
+"""Tracks over detections and truth, their error and count over time, and an animation."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.animation import FuncAnimation, PillowWriter
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from trackd.arrays import Floats
+from trackd.evaluation.matching import best_matching, pairs_within
+from trackd.evaluation.snapshots import NOTHING, Snapshot
+
+_COLOURS = [colormaps["tab10"](k) for k in (0, 1, 2, 3, 4, 5, 6, 8, 9)]
+_MOST_LABELS = 40
+_MOST_PICTURES, _TRAIL = 120, 25  # of an animation; frames
+
+
+class Run(NamedTuple):
+    tracks: list[Snapshot]
+    truth: list[Snapshot]
+    detections: Floats  # rows of t, x, y
+    cutoff: float | None
+    names: list[object]  # of the tracks, by their numbers
+
+
+def draw(run: Run, path: Path) -> None:
+    figure = Figure(figsize=(13, 7), layout="constrained")
+    rows = ["count", "error"] if run.truth and run.cutoff else ["count"]
+    axes: dict[Any, Axes] = figure.subplot_mosaic([["plan", x] for x in rows], width_ratios=[3, 2])
+    _plan(axes["plan"], run, run.tracks, run.truth, run.detections)
+    axes["plan"].legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, markerscale=4
+    )
+    start = run.tracks[0].t if run.tracks[0].t > 1e8 else 0.0
+    for series, label, colour in (
+        (run.truth, "truth", "black"),
+        (run.tracks, "tracks", _COLOURS[0]),
+    ):
+        if series:
+            times, counts = [x.t - start for x in series], [len(x.id) for x in series]
+            axes["count"].step(
+                times, counts, where="post", label=label, color=colour, linewidth=1.2
+            )
+    axes["count"].set(ylabel="Count", ylim=(0, None))
+    axes["count"].yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes["count"].legend(frameon=False)
+    if run.truth and run.cutoff:
+        axes["error"].plot(
+            [x.t - start for x in run.truth], _errors(run, run.cutoff), linewidth=1.2
+        )
+        axes["error"].set(ylabel=f"GOSPA, cutoff {run.cutoff:g}", ylim=(0, None))
+    axes[rows[-1]].set_xlabel("Seconds" + " from the start" * bool(start))
+    for name in rows:
+        axes[name].spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=120)
+
+
+def animate(run: Run, path: Path) -> None:
+    figure = Figure(figsize=(7, 7), layout="constrained")
+    axes = figure.subplots()
+    _plan(axes, run, run.tracks, run.truth, run.detections)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+
+    def show(k: int) -> list[Any]:
+        recent, t = run.tracks[max(k - _TRAIL, 0) : k + 1], run.detections[:, 0]
+        truth = [x for x in run.truth if recent[0].t <= x.t <= recent[-1].t]
+        axes.clear()
+        _plan(
+            axes, run, recent, truth, run.detections[(recent[-3:][0].t <= t) & (t <= recent[-1].t)]
+        )
+        axes.set_aspect("auto")
+        axes.set(**limits, xlabel=f"x    (t = {recent[-1].t:.1f})")
+        return []
+
+    frames = range(0, len(run.tracks), -(-len(run.tracks) // _MOST_PICTURES))
+    FuncAnimation(figure, show, frames).save(path, PillowWriter(fps=10), dpi=80)
+
+
+def _paths(snapshots: Iterable[Snapshot]) -> dict[int, Floats]:
+    paths = defaultdict(list)
+    for snapshot in snapshots:
+        for number, position in zip(snapshot.id.tolist(), snapshot.position[:, :2], strict=True):
+            paths[number].append(position)
+    return {number: np.array(path) for number, path in paths.items()}
+
+
+def _plan(
+    axes: Axes, run: Run, tracks: list[Snapshot], truth: list[Snapshot], seen: Floats
+) -> None:
+    if truth:
+        lines = list(_paths(truth).values())
+        axes.add_collection(LineCollection(lines, colors="#00000030", linewidths=5, label="truth"))
+    paths = _paths(tracks)
+    colours = [_COLOURS[number % len(_COLOURS)] for number in paths]
+    axes.add_collection(
+        LineCollection(list(paths.values()), colors=colours or None, label="tracks")
+    )
+    for number in sorted(paths, key=lambda n: -len(paths[n]))[:_MOST_LABELS]:
+        end, colour = paths[number][-1], _COLOURS[number % len(_COLOURS)]
+        axes.plot(*end, "o", color=colour, markersize=4)
+        style = {"color": colour, "fontsize": 8, "parse_math": False, "textcoords": "offset points"}
+        axes.annotate(str(run.names[number]), tuple(end), (4, 4), **style)  # type: ignore[arg-type]
+    axes.set(xlabel="x", ylabel="y")
+    axes.set_aspect("equal", "datalim")
+    axes.autoscale_view()
+    framed = axes.dataLim.frozen()
+    if len(seen):
+        axes.plot(
+            *seen[:, 1:].T,
+            ".",
+            color="#aab2bd",
+            markersize=2,
+            zorder=0,
+            label="detections",
+            rasterized=True,
+            scalex=not paths,
+            scaley=not paths,
+        )
+    if paths:  # the detections may spread far wider than what is of interest
+        axes.dataLim.set(framed)
+
+
+def _errors(run: Run, cutoff: float) -> list[float]:
+    """GOSPA in the plane at each time of the truth."""
+    times, errors = [x.t for x in run.tracks], []
+    for truth in run.truth:
+        newest = int(np.searchsorted(times, truth.t + 1e-5)) - 1
+        found = run.tracks[newest] if newest >= 0 else NOTHING._replace(t=truth.t)
+        moved = found.position + found.velocity * (truth.t - found.t)
+        rows, columns, gaps = pairs_within(truth.position[:, :2], moved[:, :2], cutoff)
+        gains = cutoff**2 - gaps**2
+        saved = gains[best_matching(rows, columns, gains)].sum() if len(gains) else 0.0
+        errors.append(float(np.sqrt(max((len(truth.id) + len(moved)) * cutoff**2 / 2 - saved, 0))))
+    return errors

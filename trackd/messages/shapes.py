@@ -1,0 +1,78 @@
+"""The wire forms as types. The JSON Schemas in docs/schemas are generated from these."""
+
+from typing import Any, NotRequired
+
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+Vector = list[float]
+Matrix = list[list[float]]
+
+
+class PoseMessage(TypedDict, total=False):
+    position: Vector
+    site: Vector
+    heading: float
+
+
+class ScanMessage(TypedDict):
+    """On trackd/scans/<sensor>, or a line of a recording."""
+
+    sensor: NotRequired[str]
+    t: float | str
+    z: Matrix
+    seq: NotRequired[int]
+    score: NotRequired[Vector]
+    cov: NotRequired[list[Matrix]]
+    ids: NotRequired[list[str | int]]
+    pose: NotRequired[PoseMessage]
+
+
+class Track(TypedDict):
+    id: int
+    position: Vector
+    velocity: Vector
+    covariance: Matrix
+    existence: float
+    latitude: NotRequired[float]
+    longitude: NotRequired[float]
+    name: NotRequired[str]
+    parent: NotRequired[int]
+    modes: NotRequired[dict[str, float]]
+    extent: NotRequired[Matrix]
+    highlights: NotRequired[float]
+    assignments: NotRequired[list[dict[str, Any]]]
+
+
+class TracksMessage(TypedDict):
+    """On trackd/tracks and trackd/smoothed."""
+
+    t: float
+    tracks: list[Track]
+    associations: NotRequired[list[dict[str, Any]]]
+    counts: NotRequired[list[dict[str, Any]]]
+    pooled_sensors: NotRequired[dict[str, float]]
+
+
+class Component(TypedDict):
+    weight: float
+    position: Vector
+    covariance: Matrix
+
+
+class IntensityMessage(TypedDict):
+    """On trackd/intensity."""
+
+    t: float
+    expected_count: float
+    components: list[Component]
+
+
+class EventMessage(TypedDict):
+    """On trackd/events. Each kind has further fields."""
+
+    t: float | None
+    event: str
+    id: NotRequired[int]
+    sensor: NotRequired[str]
+    reason: NotRequired[str]
+    detail: NotRequired[str]

@@ -1,0 +1,131 @@
+"""Hand the newest frame to any number of browsers.
+
+The tracking thread only stores a reference. A frame is encoded when a browser is ready for one, so
+a slow browser skips frames, and without a browser nothing is done at all.
+"""
+
+import asyncio
+import time
+from collections import Counter
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+import orjson
+from aiohttp import web
+
+from trackd.config import Config
+from trackd.messages import Event, Frame
+from trackd.view.pictures import picture, setup
+
+if TYPE_CHECKING:
+    from trackd.filters.pipeline import Backdrop
+
+_TICK, _HEARTBEAT = 0.05, 1.0  # seconds
+_MOST_BROWSERS = 32
+_STALLED = 30.0  # seconds for a browser to take a message
+_TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+class Hub:
+    """`heard`, `note` and `show` are for the tracking thread; the rest runs on the event loop."""
+
+    def __init__(self, config: Config, playable: bool = False) -> None:
+        self._setup, self._names = setup(config, playable), sorted(config.sensors)
+        self._newest: tuple[Frame, Backdrop] | None = None
+        self._encoded: tuple[object, bytes] = None, b""
+        self._heard: dict[str, float] = {}
+        self._latency: dict[str, float] = {}
+        self._silent: set[str] = set()
+        self._scans, self._drops = Counter[str](), Counter[str]()
+        self._browsers, self._closed = 0, False
+        self.status: dict[str, Any] = {}  # further fields of the health message
+
+    def heard(self, sensor: str, waited: float = 0.0) -> None:
+        self._heard[sensor] = time.monotonic() - waited
+        self._scans[sensor] += 1
+
+    def note(self, event: Event) -> None:
+        if (sensor := event.fields.get("sensor")) not in self._names:
+            return
+        self._drops[sensor] += event.kind == "scan_rejected"
+        if event.kind == "sensor_silent":
+            self._silent.add(sensor)
+        elif event.kind == "sensor_back":
+            self._silent.discard(sensor)
+
+    def show(self, frame: Frame, backdrop: "Backdrop") -> None:
+        self._newest, now = (frame, backdrop), time.monotonic()
+        for look in backdrop.looks:
+            self._latency[look.name] = now - self._heard.get(look.name, now)
+
+    def add_routes(self, app: web.Application) -> None:
+        app.router.add_get("/", _file)
+        app.router.add_get("/view/stream", self._stream)
+        app.router.add_get(r"/view/{name:[a-z]+\.[a-z]+}", _file)
+        app.on_shutdown.append(self._close)
+
+    async def _close(self, _: web.Application) -> None:
+        self._closed = True
+
+    async def _stream(self, request: web.Request) -> web.StreamResponse:
+        if self._browsers >= _MOST_BROWSERS:
+            raise web.HTTPServiceUnavailable(text=f"{_MOST_BROWSERS} browsers are watching\n")
+        response = web.StreamResponse(headers=_HEADERS | {"Content-Type": "text/event-stream"})
+        self._browsers += 1
+        try:
+            await response.prepare(request)
+            await response.write(_event("setup", self._setup))
+            sent, beat, status = None, 0.0, self.status
+            while not self._closed:
+                newest, now = self._newest, time.monotonic()
+                if newest is not sent or now > beat or status is not self.status:
+                    fresh = self._picture(newest) if newest and newest is not sent else b""
+                    sent, beat, status = newest, now + _HEARTBEAT, self.status
+                    await asyncio.wait_for(response.write(fresh + self._health(now)), _STALLED)
+                await asyncio.sleep(_TICK)
+        except (ConnectionError, TimeoutError):
+            response.force_close()
+        finally:
+            self._browsers -= 1
+        return response
+
+    def _picture(self, newest: "tuple[Frame, Backdrop]") -> bytes:
+        if self._encoded[0] is not newest:
+            self._encoded = newest, _event("picture", picture(*newest))
+        return self._encoded[1]
+
+    def _health(self, now: float) -> bytes:
+        sensors = [
+            {
+                "up": name in self._heard and name not in self._silent,
+                "age": now - self._heard[name] if name in self._heard else None,
+                "latency": self._latency.get(name),
+                "scans": self._scans[name],
+                "drops": self._drops[name],
+            }
+            for name in self._names
+        ]
+        return _event("health", {"sensors": sensors, **self.status})
+
+
+def _event(name: str, data: dict[str, Any]) -> bytes:
+    return b"event: %b\ndata: %b\n\n" % (
+        name.encode(),
+        orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY),
+    )
+
+
+async def _file(request: web.Request) -> web.Response:
+    name = request.match_info.get("name", "index.html")
+    file = files("trackd.view") / "static" / name
+    if not file.is_file():
+        raise web.HTTPNotFound
+    kind = _TYPES[name.rpartition(".")[2]]
+    return web.Response(
+        body=file.read_bytes(), content_type=kind, charset="utf-8", headers=_HEADERS
+    )

@@ -1,0 +1,83 @@
+"""What the page draws, as JSON. Columns of numbers keep a thousand tracks cheap to send."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.config import Config
+from trackd.messages import Frame
+
+if TYPE_CHECKING:
+    from trackd.filters.pipeline import Backdrop
+    from trackd.models.sensors import Look
+
+_MOST_POINTS = 3000  # of one layer and sensor
+
+
+def setup(config: Config, playable: bool) -> dict[str, Any]:
+    """What never changes."""
+    return {
+        "region": config.tracker.region[:2],
+        "filter": config.tracker.filter,
+        "period": config.tracker.period,
+        "sensors": [
+            {"name": name, "kind": config.sensors[name].kind} for name in sorted(config.sensors)
+        ],
+        "playable": playable,
+    }
+
+
+def picture(frame: Frame, backdrop: "Backdrop") -> dict[str, Any]:
+    tracks, intensity = frame.tracks, frame.intensity
+    drawn: dict[str, Any] = {
+        "t": frame.t,
+        "tracks": {
+            "id": tracks.id.tolist(),
+            "position": _flat(tracks.position),
+            "velocity": _flat(tracks.velocity),
+            "spread": _spreads(tracks.covariance),
+            "existence": tracks.existence.astype(np.float32),
+            "extras": {
+                k: v for k, v in tracks.extras.items() if k not in ("assignments", "extent")
+            },
+        },
+        "smoothed": [
+            {"id": x.id.tolist(), "position": _flat(x.position)} for x in frame.smoothed[-1:]
+        ],
+        "scans": [_scan(look) for look in backdrop.looks],
+        "clutter": [_flat(points[-_MOST_POINTS:]) for points in backdrop.clutter],
+        "zones": [_flat(polygon) for polygon in backdrop.zones],
+    }
+    if intensity is not None:
+        rows = np.flatnonzero(intensity.weight > 0.02)[:_MOST_POINTS]
+        drawn["intensity"] = {
+            "count": intensity.expected_count,
+            "weight": intensity.weight[rows].astype(np.float32),
+            "position": _flat(intensity.position[rows]),
+            "spread": _spreads(intensity.covariance[rows]),
+        }
+    return drawn
+
+
+def _scan(look: "Look") -> dict[str, Any]:
+    from trackd.models.places import in_the_world
+
+    x, y, _, heading, reach, half_angle = look.scan.footprint.tolist()
+    return {
+        "sensor": look.sensor,
+        "site": [x, y],
+        "heading": heading,
+        "reach": reach if math.isfinite(reach) else None,
+        "halfAngle": half_angle,
+        "points": _flat(in_the_world(look.scan, np.arange(min(len(look.rows), _MOST_POINTS)))),
+    }
+
+
+def _flat(points: Floats) -> Floats:
+    return points[:, :2].round(3).ravel()
+
+
+def _spreads(covariance: Floats) -> Any:
+    return covariance[:, (0, 0, 1), (0, 1, 1)].astype(np.float32).ravel()

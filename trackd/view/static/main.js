@@ -1,0 +1,136 @@
+// Connect the stream of pictures to the plan and the panel.
+
+import { Camera } from "./camera.js";
+import { byId, element, showDetails, showLink, showSensors, showSummary } from "./panel.js";
+import { draw } from "./plan.js";
+
+const TRAIL_POINTS = 20_000; // in all trails together
+const SILENCE = 5000; // ms without a heartbeat, after which the connection counts as lost
+const layers = {
+  Detections: true,
+  Coverage: true,
+  Trails: true,
+  Ids: true,
+  Velocity: true,
+  Uncertainty: true,
+  Intensity: false,
+  "Clutter map": false,
+};
+
+export const world = { setup: null, picture: null, scans: new Map(), trails: new Map(), selected: null };
+const canvas = byId("plan");
+export const camera = new Camera(canvas, redraw, select);
+let drawing = false;
+let pace = { paused: false, speed: 1 };
+
+function redraw() {
+  if (drawing) return;
+  drawing = true;
+  requestAnimationFrame(() => {
+    drawing = false;
+    const pen = canvas.getContext("2d");
+    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    draw(pen, camera, world, layers);
+  });
+}
+
+function select(left, top) {
+  const { id = [], position } = world.picture?.tracks ?? {};
+  const gaps = id.map((_, i) => Math.hypot(camera.left(position[2 * i]) - left, camera.top(position[2 * i + 1]) - top));
+  const nearest = gaps.reduce((least, gap) => Math.min(least, gap), 20);
+  world.selected = id[gaps.indexOf(nearest)] ?? null;
+  showDetails(world);
+  redraw();
+}
+
+function extendTrails({ smoothed, tracks }) {
+  const longest = 2 * Math.min(Math.max(Math.floor(TRAIL_POINTS / (tracks.id.length + 1)), 4), 120);
+  for (const { id, position } of smoothed) {
+    world.trails = new Map(id.map((name, i) => {
+      const trail = world.trails.get(name) ?? [];
+      trail.push(position[2 * i], position[2 * i + 1]);
+      return [name, trail.slice(-longest)];
+    }));
+  }
+}
+
+const handlers = {
+  setup(setup) {
+    Object.assign(world, { setup, picture: null, scans: new Map(), trails: new Map() });
+    byId("pace").hidden = !setup.playable;
+    if (!camera.moved) camera.fit(setup.region);
+  },
+  picture(picture) {
+    world.picture = picture;
+    picture.scans.forEach((scan) => world.scans.set(scan.sensor, scan));
+    extendTrails(picture);
+    showSummary(world);
+    showDetails(world);
+    redraw();
+  },
+  health({ sensors, paused, speed, ended }) {
+    showSensors(world, sensors);
+    sensors.forEach(({ up }, index) => up || world.scans.get(index)?.points.splice(0));
+    const label = !world.setup.playable ? "Live" : ended ? "Ended" : paused ? "Paused" : "Playing";
+    showLink(label, true, world.picture ? null : "Waiting for the first scans");
+    if (world.setup.playable) showPace({ paused, speed });
+  },
+};
+
+function showPace(now) {
+  byId("pause").textContent = now.paused ? "Play" : "Pause";
+  if (now.speed !== pace.speed || !byId("speed").length) {
+    const speeds = [...new Set([0.25, 0.5, 1, 2, 5, 10, 50, now.speed])].sort((a, b) => a - b);
+    byId("speed").replaceChildren(...speeds.map((x) => new Option(`${x}×`, x, false, x === now.speed)));
+  }
+  pace = now;
+}
+
+function setPace(change) {
+  const body = JSON.stringify({ ...pace, ...change });
+  fetch("view/pace", { method: "POST", headers: { "Content-Type": "application/json" }, body }).catch(showLost);
+}
+
+function showLost() {
+  showLink("Disconnected", false, "Connection lost. This picture is old; reconnecting…");
+}
+
+function connect() {
+  const source = new EventSource("view/stream");
+  const lost = () => {
+    clearTimeout(timer);
+    source.close();
+    showLost();
+    setTimeout(connect, 1000);
+  };
+  let timer = setTimeout(lost, SILENCE);
+  source.onerror = lost;
+  for (const [name, handle] of Object.entries(handlers)) {
+    source.addEventListener(name, (event) => {
+      clearTimeout(timer);
+      timer = setTimeout(lost, SILENCE);
+      handle(JSON.parse(event.data));
+    });
+  }
+}
+
+new ResizeObserver(() => {
+  [camera.width, camera.height] = [canvas.clientWidth, canvas.clientHeight];
+  [canvas.width, canvas.height] = [camera.width * devicePixelRatio, camera.height * devicePixelRatio];
+  if (world.setup && !camera.moved) camera.fit(world.setup.region);
+  redraw();
+}).observe(canvas);
+
+byId("layers").append(...Object.entries(layers).map(([name, checked]) => {
+  const onchange = (event) => {
+    layers[name] = event.target.checked;
+    redraw();
+  };
+  return element("label", {}, element("input", { type: "checkbox", checked, onchange }), name);
+}));
+byId("closer").onclick = () => camera.zoom(1.5);
+byId("farther").onclick = () => camera.zoom(1 / 1.5);
+byId("fit").onclick = () => world.setup && camera.fit(world.setup.region);
+byId("pause").onclick = () => setPace({ paused: !pace.paused });
+byId("speed").onchange = (event) => setPace({ speed: +event.target.value });
+connect();

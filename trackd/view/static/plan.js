@@ -1,0 +1,172 @@
+// Draw the plan view. Each layer is a few paths, whatever the number of tracks.
+
+const SENSOR_COLOURS = ["#60a5fa", "#fbbf24", "#c084fc", "#f472b6", "#a3e635", "#fb923c"];
+const TRACK = "#5eead4";
+const DIM = "#8b9bb4";
+const MOST_LABELS = 150;
+const AHEAD = 6; // periods that a velocity line stands for
+
+export const sensorColour = (index) => SENSOR_COLOURS[index % SENSOR_COLOURS.length];
+
+export function draw(pen, camera, world, layers) {
+  pen.clearRect(0, 0, camera.width, camera.height);
+  pen.font = "12px system-ui, sans-serif";
+  if (!world.setup) return;
+  ground(pen, camera, world);
+  const { picture } = world;
+  if (!picture) return;
+  for (const scan of world.scans.values()) {
+    if (layers.Coverage) coverage(pen, camera, scan);
+    if (layers.Detections) detections(pen, camera, scan, world.setup.sensors[scan.sensor].kind);
+  }
+  if (layers["Clutter map"]) picture.clutter.forEach((points) => dots(pen, camera, points, 9, "#fb718518"));
+  if (layers.Intensity && picture.intensity) intensity(pen, camera, picture.intensity);
+  if (layers.Trails) trails(pen, camera, world);
+  for (const scan of world.scans.values()) site(pen, camera, scan, world.setup.sensors[scan.sensor]);
+  tracks(pen, camera, world, layers);
+}
+
+function stroke(pen, colour, width, trace) {
+  pen.beginPath();
+  trace();
+  pen.strokeStyle = colour;
+  pen.lineWidth = width;
+  pen.stroke();
+}
+
+function polyline(pen, camera, points) {
+  for (let i = 0; i < points.length; i += 2) {
+    pen[i ? "lineTo" : "moveTo"](camera.left(points[i]), camera.top(points[i + 1]));
+  }
+}
+
+function ground(pen, camera, { setup, picture }) {
+  const rough = 110 / camera.scale;
+  const decade = 10 ** Math.floor(Math.log10(rough));
+  const step = decade * [1, 2, 5, 10].find((times) => times * decade >= rough / 1.5);
+  const marks = (centre, pixels) => {
+    const first = Math.ceil((centre - pixels / 2 / camera.scale) / step);
+    return Array.from({ length: pixels / camera.scale / step + 1 }, (_, i) => (first + i) * step);
+  };
+  const [xs, ys] = [marks(camera.x, camera.width), marks(camera.y, camera.height)];
+  stroke(pen, "#172133", 1, () => {
+    xs.forEach((x) => pen.rect(camera.left(x), -1, 0, camera.height + 2));
+    ys.forEach((y) => pen.rect(-1, camera.top(y), camera.width + 2, 0));
+  });
+  pen.fillStyle = "#5b6b85";
+  xs.forEach((x) => camera.left(x) > 50 && pen.fillText(+x.toPrecision(10), camera.left(x) + 4, 14));
+  ys.forEach((y) => camera.top(y) > 30 && pen.fillText(+y.toPrecision(10), 6, camera.top(y) - 4));
+  const [[west, east], [south, north]] = setup.region;
+  stroke(pen, "#3a4a66", 1, () => polyline(pen, camera, [west, south, east, south, east, north, west, north, west, south]));
+  pen.fillStyle = "#8b9bb426";
+  for (const zone of picture?.zones ?? []) {
+    stroke(pen, "#3a4a66", 1, () => polyline(pen, camera, [...zone, zone[0], zone[1]]));
+    pen.fill();
+  }
+}
+
+function coverage(pen, camera, { sensor, site, heading, reach, halfAngle }) {
+  const whole = halfAngle >= Math.PI;
+  if (whole && reach === null) return;
+  const [x, y] = [camera.left(site[0]), camera.top(site[1])];
+  const radius = reach === null ? 1e4 : reach * camera.scale;
+  stroke(pen, `${sensorColour(sensor)}48`, 1, () => {
+    if (!whole) pen.moveTo(x, y);
+    pen.arc(x, y, radius, -heading - halfAngle, -heading + halfAngle);
+    pen.closePath();
+  });
+  pen.fillStyle = `${sensorColour(sensor)}07`;
+  pen.fill();
+}
+
+function site(pen, camera, scan, { name, kind }) {
+  if (scan.reach === null && kind !== "bearing" && kind !== "range-bearing") return; // it has no place
+  const [x, y] = [camera.left(scan.site[0]), camera.top(scan.site[1])];
+  pen.fillStyle = sensorColour(scan.sensor);
+  pen.fill(new Path2D(`M${x} ${y - 7}l6 12h-12z`));
+  pen.textAlign = "center";
+  pen.fillText(name, x, y + 19, 140);
+  pen.textAlign = "left";
+}
+
+function dots(pen, camera, points, size, colour) {
+  pen.fillStyle = colour;
+  for (let i = 0; i < points.length; i += 2) {
+    pen.fillRect(camera.left(points[i]) - size / 2, camera.top(points[i + 1]) - size / 2, size, size);
+  }
+}
+
+function detections(pen, camera, { sensor, site, reach, points }, kind) {
+  if (kind !== "bearing") return dots(pen, camera, points, 3, sensorColour(sensor));
+  const [x, y] = [camera.left(site[0]), camera.top(site[1])];
+  const length = reach === null ? 1e4 : reach * camera.scale;
+  stroke(pen, `${sensorColour(sensor)}28`, 1, () => {
+    for (let i = 0; i < points.length; i += 2) {
+      const angle = Math.atan2(points[i + 1] - site[1], points[i] - site[0]);
+      pen.moveTo(x, y);
+      pen.lineTo(x + length * Math.cos(angle), y - length * Math.sin(angle));
+    }
+  });
+}
+
+// The two-sigma ellipse of row i, with radii of at least `least` pixels.
+function ellipse(pen, camera, { position, spread }, i, least) {
+  const [xx, xy, yy] = [spread[3 * i], spread[3 * i + 1], spread[3 * i + 2]];
+  const [mean, half] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
+  const radius = (variance) => Math.max(2 * Math.sqrt(Math.max(variance, 0)) * camera.scale, least);
+  const [long, turn] = [radius(mean + half), -Math.atan2(2 * xy, xx - yy) / 2];
+  if (long < 3) return;
+  const [x, y] = [camera.left(position[2 * i]), camera.top(position[2 * i + 1])];
+  pen.moveTo(x + long * Math.cos(turn), y + long * Math.sin(turn));
+  pen.ellipse(x, y, long, radius(mean - half), turn, 0, 2 * Math.PI);
+}
+
+function intensity(pen, camera, components) {
+  pen.fillStyle = "#f59e0b";
+  components.weight.forEach((weight, i) => {
+    pen.globalAlpha = 0.08 + 0.35 * Math.min(weight, 1);
+    pen.beginPath();
+    ellipse(pen, camera, components, i, 8);
+    pen.fill();
+  });
+  pen.globalAlpha = 1;
+}
+
+// A trail is smoothed, and so ends a few frames back; a straight line joins it to the track.
+function trails(pen, camera, { picture: { tracks }, trails }) {
+  stroke(pen, `${TRACK}70`, tracks.id.length > MOST_LABELS ? 1 : 1.5, () => {
+    tracks.id.forEach((id, i) => {
+      if (!trails.has(id)) return;
+      polyline(pen, camera, trails.get(id));
+      pen.lineTo(camera.left(tracks.position[2 * i]), camera.top(tracks.position[2 * i + 1]));
+    });
+  });
+}
+
+function tracks(pen, camera, { picture: { tracks }, setup, selected }, layers) {
+  const rows = tracks.id
+    .map((id, i) => ({ id, i, x: camera.left(tracks.position[2 * i]), y: camera.top(tracks.position[2 * i + 1]) }))
+    .filter(({ x, y }) => x > -50 && y > -50 && x < camera.width + 50 && y < camera.height + 50);
+  const crowded = rows.length > MOST_LABELS;
+  if (layers.Uncertainty) stroke(pen, `${TRACK}88`, 1, () => rows.forEach(({ i }) => ellipse(pen, camera, tracks, i, 0)));
+  if (layers.Velocity) {
+    const reach = AHEAD * setup.period * camera.scale;
+    stroke(pen, "#e8fffb", 1, () => rows.forEach(({ i, x, y }) => {
+      pen.moveTo(x, y);
+      pen.lineTo(x + reach * tracks.velocity[2 * i], y - reach * tracks.velocity[2 * i + 1]);
+    }));
+  }
+  pen.fillStyle = TRACK;
+  for (const { x, y } of rows) {
+    if (crowded) pen.fillRect(x - 2, y - 2, 4, 4);
+    else pen.fill(new Path2D(`M${x - 3.5} ${y}a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0 -7 0`));
+  }
+  for (const { id, i, x, y } of rows) {
+    const chosen = id === selected;
+    pen.fillStyle = chosen ? "#fff" : "#c3cfdf";
+    if (chosen || (layers.Ids && !crowded)) pen.fillText(tracks.extras.name?.[i] ?? id, x + 10, y - 9, 140);
+    if (chosen) stroke(pen, "#fff", 1.5, () => pen.arc(x, y, 10, 0, 2 * Math.PI));
+  }
+  pen.fillStyle = DIM;
+  if (layers.Ids && crowded) pen.fillText("Zoom in for ids", 60, camera.height - 22);
+}
