@@ -68,7 +68,7 @@ class Snapshot(NamedTuple):
         changes = [
             f"{key} was {saved!r} and is now {shape[key]!r}"
             for key, saved in self.shape.items()
-            if key != "sensors" and saved != shape[key]
+            if key != "sensors" and saved != shape.get(key, saved)
         ]
         if gone := sorted(set(self.shape["sensors"]) - set(shape["sensors"])):
             changes.append(f"the sensor {gone[0]!r} is gone")
@@ -101,11 +101,14 @@ def _shape(config: Config) -> dict[str, Any]:
         "tracker.filter": tracker.filter,
         "tracker.state": tracker.state,
         "tracker.window": tracker.window,
+        "tracker.tiles": tracker.tiles,
         "the number of axes": tracker.dimensions,
         "targets.motion": [mode.motion for mode in modes_of(config).values()],
         "targets.known": list(config.targets.known),
         "sensors": sorted(config.sensors),
     }
+    if tracker.tiles != [1, 1]:
+        shape["tracker.region"] = tracker.region
     if tracker.state == "particles":
         shape["tracker.particles"] = tracker.particles
     if tracker.filter == "forensic":

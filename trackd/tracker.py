@@ -27,7 +27,7 @@ class Tracker(Stateful):
     Without `now`, a frame goes out once later scans prove it complete.
     """
 
-    STATE = ("_pipeline", "_fusion", "_timeline", "_repeats", "_tag")
+    STATE = ("_fusion", "_timeline", "_repeats", "_tag")
 
     def __init__(
         self,
@@ -40,7 +40,7 @@ class Tracker(Stateful):
         self.config, settings = config, config.tracker
         self._listener = listener or (lambda topic, output: None)
         self._smoothed, self._intensity = smoothed, intensity
-        self._pipeline = Pipeline(config, smoothed=smoothed, intensity=intensity)
+        self._pipeline = self._make_pipeline()
         self._start_timeline()
         self._timeline = Timeline(config.sensors, settings.period, settings.wait, self._floor)
         self._tag = 0  # of the next detection
@@ -101,7 +101,17 @@ class Tracker(Stateful):
     @property
     def learned(self) -> dict[str, dict[str, float]]:
         """What has been learned about each sensor, by name."""
-        return self._pipeline.learner.figures() if self._pipeline.learner else {}
+        return self._pipeline.learned()
+
+    @property
+    def by_tile(self) -> dict[str, dict[str, float]]:
+        """`statistics` for each tile, if there are several."""
+        return {}
+
+    @property
+    def recovering(self) -> bool:
+        """Whether a tile is being restarted. A snapshot would wait for it."""
+        return False
 
     @property
     def backdrop(self) -> Backdrop:
@@ -111,20 +121,18 @@ class Tracker(Stateful):
     @property
     def next_id(self) -> int:
         """The id that the next track gets. It can be raised, but not lowered."""
-        return self._pipeline.reporter.labels.next_id
+        return self._pipeline.next_id
 
     @next_id.setter
     def next_id(self, least: int) -> None:
-        self._pipeline.reporter.labels.next_id = max(self.next_id, least)
+        self._pipeline.next_id = max(self.next_id, least)
 
     def snapshot(self, smoother: bool = True) -> Snapshot:
         """The present state, at next to no cost. Any thread may then turn it into bytes.
 
         Without `smoother` it is far smaller, and lacks the smoothed frames that are still owed.
         """
-        state = self.capture()
-        if not smoother:
-            state["pipeline"] = {k: v for k, v in state["pipeline"].items() if k != "smoother"}
+        state = self.capture() | {"pipeline": self._pipeline.save(smoother)}
         return Snapshot.of(self.config, state)
 
     def restore(self, snapshot: Snapshot | bytes) -> None:  # type: ignore[override]
@@ -133,6 +141,7 @@ class Tracker(Stateful):
             snapshot = Snapshot.from_bytes(snapshot)
         snapshot.check_fits(self.config)
         self._pipeline.restart()
+        self._pipeline.restore(snapshot.state["pipeline"])
         super().restore(snapshot.state)
         self._history.clear()
 
@@ -147,6 +156,9 @@ class Tracker(Stateful):
                 rehearsal.push(scan)
             rehearsal.flush()
             rehearsal._pipeline.warm_up(scan)
+
+    def _make_pipeline(self) -> Pipeline:
+        return Pipeline(self.config, smoothed=self._smoothed, intensity=self._intensity)
 
     def _floor(self) -> float:
         """A scan must be later than this for the window to be run again from before it."""

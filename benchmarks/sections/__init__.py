@@ -16,6 +16,7 @@ SECTIONS = {  # module: whether a run without --only includes it
     "window": True,
     "filters": True,
     "latency": True,
+    "tiles": False,
     "real": False,
     "startup": False,
     "soak": False,

@@ -87,7 +87,7 @@ def test_a_truncated_gzip_is_tracked_as_far_as_it_goes(trackd, folder, clean):
     [
         (["absent.jsonl"], "absent.jsonl: No such file"),
         (["truth.jsonl"], "holds no scans"),
-        (["../lonely.jsonl"], "pass --config"),
+        (["-"], "needs --config"),
         (["scans.jsonl", "--config", DATA / "demo" / "trackd.toml"], "no scan fits"),
         (["scans.jsonl", "--set", "tracker.window=0"], "tracker.window = 0"),
         (["scans.jsonl", "--smoothed", "scans.jsonl"], "also an input"),
@@ -100,7 +100,6 @@ def test_a_failed_start_is_status_2_and_harms_no_file(
     trackd, folder, monkeypatch, arguments, cause
 ):
     monkeypatch.chdir(folder)
-    shutil.copy(SCANS, "../lonely.jsonl")
     Path("out").write_text("yesterday's tracks")
     before = {path: path.read_bytes() for path in folder.iterdir()}
     status, _, err = trackd("replay", *arguments, "--out", "out")

@@ -3,7 +3,6 @@
 import json
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -75,8 +74,7 @@ class Playback:
 
     def linger(self) -> None:
         if self._player:
-            with suppress(KeyboardInterrupt):
-                self._player.linger()
+            self._player.linger()
 
     def hear(self, topic: str, output: "Output") -> None:
         from trackd.messages import Event

@@ -73,11 +73,11 @@ def replay(
                 for topic, path in paths.items()
             }
 
-            from trackd.tracker import Tracker
+            from trackd.cluster import tracker_class
 
             playback = Playback(scans)
             wanted = {"smoothed": bool(smoothed or view), "intensity": bool(intensity or view)}
-            tracker = Tracker(settings, **wanted, listener=playback.hear)
+            tracker = tracker_class(settings)(settings, **wanted, listener=playback.hear)
             tracker.warm_up(on_compile=announce_compilation)
             if view:
                 playback.open_view(settings, http, speed)

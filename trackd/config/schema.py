@@ -11,6 +11,8 @@ from trackd.config.service import Mqtt, Service
 from trackd.config.targets import Targets
 from trackd.config.tracking import Tracking
 
+_JOINT = ("jpda", "cphd", "hybrid", "forensic")
+
 # The columns of a detection, by the sensor's kind and the tracker's number of dimensions.
 _COLUMNS: dict[tuple[str, int], list[tuple[str, ...]]] = {
     ("position", 2): [("x", "y")],
@@ -101,4 +103,22 @@ class Config(Table):
             if chosen in ("jifi", "forensic") and sensor.false_alarm_law is not None:
                 problem = f"{chosen!r} takes false alarms to be Poisson"
                 raise BadValue(f"sensors.{name}.false_alarm_law", "{...}", problem)
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_tiled(self) -> Self:
+        tracker, sensors = self.tracker, self.sensors.values()
+        laws = self.targets.initial_law or any(sensor.false_alarm_law for sensor in sensors)
+        ranges = any(sensor.kind != "bearing" for sensor in sensors)
+        obstacles = {
+            f"{tracker.filter!r} keeps one count for the whole region": tracker.filter in _JOINT,
+            "a count law holds for the whole region": bool(laws),
+            "known targets are named once for the whole region": bool(self.targets.known),
+            "tracker.outputs are joint over the whole region": bool(tracker.outputs),
+            "a bearing that starts tracks would do so in every tile along it": not ranges
+            or any(sensor.kind == "bearing" and sensor.starts_tracks for sensor in sensors),
+        }
+        for reason, holds in obstacles.items():
+            if holds and tracker.tiles != [1, 1]:
+                raise BadValue("tracker.tiles", tracker.tiles, f"cannot be tiled: {reason}")
         return self

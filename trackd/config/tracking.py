@@ -35,8 +35,14 @@ class Tracking(Table):
     max_wait: NonNegative | None = Field(
         None, description="Longest wait for an overdue scan, in seconds. Default: half a period."
     )
-    tiles: list[Literal[1]] = Field(
-        [1, 1], min_length=2, max_length=2, description="One process tracks the whole region."
+    tiles: list[Annotated[int, Field(ge=1, le=64)]] = Field(
+        [1, 1],
+        min_length=2,
+        max_length=2,
+        description="Along x and y. More than one runs [on Ray](scaling.md).",
+    )
+    cluster: str | None = Field(
+        None, description="Ray's `HOST:PORT`, for tiles. Default: a local Ray on loopback."
     )
     report_threshold: float = Field(
         0.5, gt=0, lt=1, description="Existence probability over which a track is reported."

@@ -62,6 +62,20 @@ class Pipeline(Stateful):
             return super().capture()
         return self._before_early | {"reporter": self.reporter.capture()}
 
+    def save(self, smoother: bool) -> State:
+        return {key: x for key, x in self.capture().items() if smoother or key != "smoother"}
+
+    @property
+    def next_id(self) -> int:
+        return self.reporter.labels.next_id
+
+    @next_id.setter
+    def next_id(self, number: int) -> None:
+        self.reporter.labels.next_id = number
+
+    def learned(self) -> dict[str, dict[str, float]]:
+        return self.learner.figures() if self.learner else {}
+
     def rewind(self, state: State) -> None:
         """Go back to an earlier state, but for what has been published."""
         self.restore({key: value for key, value in state.items() if key != "reporter"})

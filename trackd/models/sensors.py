@@ -65,12 +65,12 @@ class SensorModel:
         self.false_alarms = max(mean_of(settings.false_alarms, law), _FEWEST_FALSE_ALARMS)
         self.clutter_law = None if law is None else partial(against_poisson, self.false_alarms, law)
         self.footprint = self._footprint(Pose())
-        self._volume = self._measure(self.footprint)
+        self.volume = self._measure(self.footprint)
 
     def observe(self, scan: Scan, biases: Floats | None) -> tuple[Observation, float]:
         """The scan corrected for its biases, and the size of the coverage."""
         settings = self.settings
-        footprint, volume = self.footprint, self._volume
+        footprint, volume = self.footprint, self.volume
         if scan.pose is not None:
             footprint = self._footprint(scan.pose)
             volume = self._measure(footprint)

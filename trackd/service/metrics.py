@@ -43,7 +43,7 @@ class Metrics:
         self.frames = counter("frames", "Frames processed.")
         self.tracks = gauge("tracks", "Confirmed tracks in the last frame.")
         self.expected_targets = gauge("expected_targets", "The iFilter's expected count.")
-        self._learned: dict[str, Gauge] = {}
+        self._families: dict[str, Gauge] = {}
         self._filter: dict[str, Gauge] = {}
 
         self.published = counter("outputs_published", "Messages sent to the broker.", "topic")
@@ -94,13 +94,14 @@ class Metrics:
                 self._filter[key] = self._gauge(f"filter_{key}", about)
             self._filter[key].set(value)
 
-    def set_learned(self, learned: Mapping[str, Mapping[str, float]]) -> None:
-        for sensor, figures in learned.items():
+    def set_family(self, family: str, label: str, table: Mapping[str, Mapping[str, float]]) -> None:
+        """Gauges `trackd_<family>_<key>{<label>}`, from figures by label and key."""
+        for member, figures in table.items():
             for key, value in figures.items():
-                if key not in self._learned:
-                    about = f"The sensor's {key.replace('_', ' ')}, as learned."
-                    self._learned[key] = self._gauge(f"learned_{key}", about, "sensor")
-                self._learned[key].labels(sensor).set(value)
+                if (name := f"{family}_{key}") not in self._families:
+                    about = f"The {label}'s {key.replace('_', ' ')}."
+                    self._families[name] = self._gauge(name, about, label)
+                self._families[name].labels(member).set(value)
 
     def summary(self) -> dict[str, Any]:
         """Every figure, by its name without `trackd_`. A histogram gives its count and sum."""

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import structlog
 
+from trackd.cluster import tracker_class
 from trackd.config import Config
 from trackd.messages import Event, Frame, Output, Scan, ScanRejected, encode, scan_on_topic
 from trackd.recordings.mcap_files import Arrival
@@ -97,9 +98,8 @@ class Worker:
             self.finished.set_result(None)
 
     def _warm_up(self) -> None:
-        from trackd.tracker import Tracker  # loads numba, while HTTP already answers
-
-        self._tracker = Tracker(self._config, smoothed=True, intensity=True, listener=self._emit)
+        kind = tracker_class(self._config)  # loads numba, while HTTP already answers
+        self._tracker = kind(self._config, smoothed=True, intensity=True, listener=self._emit)
         if self._checkpoints:
             self._checkpoints.resume(self._tracker)
             self._used = self._tracker.pending  # those were counted by the process that got them
@@ -121,8 +121,9 @@ class Worker:
             else:
                 self._step(partial(self._tracker.poll, item))
             if self._refreshing.allows("learned"):
-                self._metrics.set_learned(self._tracker.learned)
-            if self._checkpoints:
+                self._metrics.set_family("learned", "sensor", self._tracker.learned)
+                self._metrics.set_family("tile", "tile", self._tracker.by_tile)
+            if self._checkpoints and not self._tracker.recovering:
                 self._checkpoints.offer(self._tracker)
         self._step(self._tracker.flush)
         if self._checkpoints:

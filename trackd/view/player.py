@@ -1,6 +1,7 @@
 """The live page for a recording: a server beside the replay, and a pace that the page sets."""
 
 import asyncio
+import signal
 import socket
 import threading
 import time
@@ -34,9 +35,13 @@ class Player:
         self._last = t, tick
 
     def linger(self) -> None:
-        """Keep the last frame up until Ctrl-C."""
+        """Keep the last frame up until Ctrl-C or SIGTERM."""
+        stopped = threading.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: stopped.set())
         self.hub.status = self.hub.status | {"ended": True}
-        threading.Event().wait()
+        while not stopped.wait(0.2):  # another thread may have taken the signal
+            pass
 
     async def _serve(self, server: socket.socket) -> None:
         app = web.Application()

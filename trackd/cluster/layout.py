@@ -1,0 +1,101 @@
+"""Cut the region into overlapping tiles, and give each its config and its part of a scan."""
+
+import math
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.config import Config
+from trackd.messages import Scan
+from trackd.models.places import in_the_world
+from trackd.models.sensors import Sensors
+
+_CONFIRMING = 4  # frames that a track takes to start
+
+
+def margin_of(config: Config) -> float:
+    """How far a fast target goes while a track starts, its window closes and it is smoothed."""
+    tracker, side = config.tracker, float(np.ptp(config.tracker.region[:2], axis=1).max())
+    sigmas = [0.0]
+    for sensor in config.sensors.values():
+        if sensor.kind == "range-bearing":
+            across = sensor.noise[1] * sensor.radians_per_unit * (sensor.max_range or side)
+            sigmas += [sensor.noise[0], across]
+        elif sensor.kind != "bearing":
+            sigmas += sensor.noise[:2]
+    frames = _CONFIRMING + tracker.window + tracker.lag
+    return 3 * config.targets.speed * tracker.period * frames + 8 * max(sigmas)
+
+
+class Layout:
+    """A tile answers for its core, and sees a margin beyond it. Outer cores have no outer edge."""
+
+    def __init__(self, config: Config, sensors: Sensors) -> None:
+        self._config, self._sensors, self.margin = config, sensors, margin_of(config)
+        edges = [
+            [-math.inf, *np.linspace(low, high, count + 1)[1:-1], math.inf]
+            for (low, high), count in zip(config.tracker.region, config.tracker.tiles, strict=False)
+        ]
+        spans = ([axis[k : k + 2] for k in range(len(axis) - 1)] for axis in edges)
+        self.cores = np.array(list(product(*spans)))  # (tiles, 2 axes, low and high)
+
+    def __len__(self) -> int:
+        return len(self.cores)
+
+    def depth(self, tile: int, points: Floats) -> Floats:
+        """How far inside the tile's core each point is. Negative is outside."""
+        depth = np.full(len(points), math.inf)
+        for axis, (low, high) in enumerate(self.cores[tile].tolist()):
+            for edge, sign in ((low, 1), (high, -1)):
+                if math.isfinite(edge):
+                    depth = np.minimum(depth, sign * (points[:, axis] - edge))
+        return depth
+
+    def area(self, tile: int, margin: float) -> Floats:
+        """The part of the region within this margin of the tile's core."""
+        region = np.array(self._config.tracker.region, np.float64)
+        widened = self.cores[tile] + [-margin, margin]
+        region[:2] = widened.clip(region[:2, :1], region[:2, 1:])
+        return region
+
+    def share(self, tile: int, margin: float) -> float:
+        whole = np.ptp(self._config.tracker.region, axis=1)
+        return float(np.prod(np.ptp(self.area(tile, margin), axis=1) / whole))
+
+    def config(self, tile: int) -> Config:
+        """With births and false alarms scaled, so that their densities stay the same."""
+        config, share = self._config, self.share(tile, self.margin)
+        tracker = {"region": self.area(tile, self.margin).tolist(), "tiles": [1, 1]}
+        targets = {
+            key: share * getattr(config.targets, key) for key in ("birth_rate", "initial_count")
+        }
+        tables = {
+            "tracker": config.tracker.model_copy(update=tracker),
+            "targets": config.targets.model_copy(update=targets),
+        }
+        own, sensors = Sensors(config.model_copy(update=tables)), dict(config.sensors)
+        for name, whole, part in zip(own.names, self._sensors.models, own.models, strict=True):
+            if whole.settings.kind != "bearing":
+                alarms = whole.settings.false_alarms * part.volume / whole.volume
+                sensors[name] = whole.settings.model_copy(update={"false_alarms": alarms})
+        # A tile gets only some of what a sensor with a reach covers, so it cannot learn its rate.
+        partial = any(x.max_range and x.kind != "bearing" for x in config.sensors.values())
+        off = dict.fromkeys(("false_alarms", "clutter_map"), False) if partial else {}
+        learning = config.learning.model_copy(update=off)
+        return config.model_copy(update=tables | {"sensors": sensors, "learning": learning})
+
+    def split(self, scan: Scan) -> list[Scan]:
+        """Each tile's part. A bearing may point at any tile, so all get those."""
+        model = self._sensors.models[self._sensors.names.index(scan.sensor)]
+        if model.settings.kind == "bearing" or not len(scan.z):
+            return [scan] * len(self)
+        points = in_the_world(model.observe(scan, None)[0], np.arange(len(scan.z)))
+        return [_part(scan, self.depth(tile, points) > -self.margin) for tile in range(len(self))]
+
+
+def _part(scan: Scan, inside: np.ndarray) -> Scan:
+    rows = np.flatnonzero(inside)
+    score, cov = (None if x is None or not len(rows) else x[rows] for x in (scan.score, scan.cov))
+    return replace(scan, z=scan.z.take(rows, axis=0), score=score, cov=cov, ids=None)

@@ -1,0 +1,70 @@
+"""What runs inside one Ray actor: the tracker's pipeline for one tile."""
+
+import math
+import os
+import time
+from collections import deque
+from typing import NamedTuple
+
+from trackd.config import Config
+from trackd.filters.pipeline import Pipeline
+from trackd.messages import Frame, Scan, Tracks
+from trackd.snapshot import Snapshot
+from trackd.state import State
+from trackd.tracker import Tracker
+
+
+class Outcome(NamedTuple):
+    result: Frame | list[Tracks]  # see `Pipeline.process`
+    gauges: dict[str, float]
+    learned: dict[str, dict[str, float]]
+
+
+class Tile:
+    """Its results depend only on the calls that it gets, so a new one can be brought up to date."""
+
+    def __init__(self, config: Config, smoothed: bool, intensity: bool) -> None:
+        Tracker(config, smoothed=smoothed, intensity=intensity).warm_up()
+        self._config = config
+        self._pipeline = Pipeline(config, smoothed=smoothed, intensity=intensity)
+        self._history: deque[tuple[float, State]] = deque(maxlen=config.tracker.window)
+        self._t = -math.inf  # of the last frame
+
+    def process_id(self) -> int:
+        return os.getpid()
+
+    def process(self, scans: list[Scan]) -> Outcome | None:
+        """`None` for a frame that it cannot run again, being before the state that it was given."""
+        started, pipeline = time.process_time(), self._pipeline
+        if not (scans := [scan for scan in scans if scan.t > self._t]):
+            return None
+        self._history.append((self._t, pipeline.capture()))
+        result, self._t = pipeline.process(scans, lambda *_: None), scans[-1].t
+        gauges = pipeline.statistics() | {"compute_seconds": time.process_time() - started}
+        return Outcome(result, gauges, pipeline.learned())
+
+    def rewind(self, t: float) -> None:
+        """Undo the frames after this time."""
+        while self._history and self._t > t:
+            self._t, state = self._history.pop()
+            self._pipeline.rewind(state)
+
+    def end_all(self) -> None:
+        self._pipeline.end_all(self._t)
+        self._history.clear()
+        self._t = -math.inf
+
+    def smoothed_tail(self) -> list[Tracks]:
+        return self._pipeline.smoothed_tail(lambda *_: None)
+
+    def save(self, smoother: bool) -> bytes:
+        return Snapshot.of(
+            self._config, {"t": self._t, "pipeline": self._pipeline.save(smoother)}
+        ).to_bytes()
+
+    def load(self, data: bytes) -> None:
+        state = Snapshot.from_bytes(data).state
+        self._pipeline.restart()
+        self._pipeline.restore(state["pipeline"])
+        self._history.clear()
+        self._t = state["t"]

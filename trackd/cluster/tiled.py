@@ -1,0 +1,217 @@
+"""A tracker whose frames are computed by tiles. It takes and gives what any other does."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trackd.cluster.actors import Remote, connect
+from trackd.cluster.layout import Layout
+from trackd.cluster.stitching import Stitcher
+from trackd.cluster.tile import Outcome
+from trackd.config import Config
+from trackd.filters.pipeline import Backdrop, Listener
+from trackd.messages import Event, Frame, Scan, Tracks
+from trackd.models.sensors import Sensors
+from trackd.state import State
+from trackd.tracker import Tracker
+
+
+class TiledPipeline:
+    """Routes each frame to the tiles, and stitches what they answer."""
+
+    def __init__(self, config: Config, *, smoothed: bool, intensity: bool) -> None:
+        self.sensors, self._axes = Sensors(config), config.tracker.dimensions
+        self._layout = layout = Layout(config, self.sensors)
+        self._stitcher, ray = Stitcher(layout, config.tracker.lag), connect(config.tracker.cluster)
+        self.remotes = [
+            Remote(ray, layout.config(k), smoothed, intensity) for k in range(len(layout))
+        ]
+        self.live = False  # whether to go on without a tile that is being restarted
+        self.seconds: dict[str, float] = defaultdict(float)  # of CPU, by kind of work
+        self._t = self._published = self._opened = -math.inf
+        self._outcomes: dict[int, Outcome] = {}  # each tile's newest
+        self._tracks: dict[int, Tracks] = {}
+        self._ended: list[list[int]] = [[] for _ in self.remotes]  # since the last frame
+        self._events: list[Event] = []
+        self._scans: list[Scan] = []
+
+    @property
+    def next_id(self) -> int:
+        return self._stitcher.next_id
+
+    @next_id.setter
+    def next_id(self, number: int) -> None:
+        self._stitcher.next_id = number
+
+    def process(self, scans: list[Scan], listener: Listener) -> Frame | list[Tracks]:
+        started, t = time.thread_time(), scans[-1].t
+        self._t, self._scans = t, scans
+        for remote, *parts in zip(self.remotes, *map(self._layout.split, scans), strict=True):
+            remote.send("process", parts)
+        self.seconds["routing"] += time.thread_time() - started
+        started, results = time.thread_time(), self._collect()
+        if t <= self._published or scans[0].t <= self._opened:
+            return self._smoothed(results, listener)
+        self._published, self._opened = t, scans[0].t
+        current = [self._tracks_at(tile, t) for tile in range(len(self.remotes))]
+        tracks, events = self._stitcher.current(
+            current, [np.array(x, np.int64) for x in self._ended]
+        )
+        events, self._events, self._ended = events + self._events, [], [[] for _ in self.remotes]
+        self.seconds["merging"] += time.thread_time() - started
+        listener("tracks", tracks)
+        for event in events:
+            listener("events", event)
+        smoothed = self._smoothed(results, listener)
+        clouds = {
+            k: x.intensity for k, x in results.items() if isinstance(x, Frame) and x.intensity
+        }
+        intensity = self._stitcher.intensity(clouds) if clouds else None
+        if intensity is not None:
+            listener("intensity", intensity)
+        return Frame(t, tracks, smoothed, intensity, events, len(scans), waited=0.0)
+
+    def smoothed_tail(self, listener: Listener) -> list[Tracks]:
+        return self._smoothed(dict(enumerate(self.ask("smoothed_tail"))), listener)
+
+    def ask(self, method: str, *arguments: object) -> list[Any]:
+        """Every tile's answer, once it has caught up."""
+        self._collect(patient=True)
+        for remote in self.remotes:
+            remote.send(method, *arguments)
+        return [remote.answers()[-1] for remote in self.remotes]
+
+    def anticipate(self, scans: list[Scan]) -> None:
+        """Tiles get whole frames."""
+
+    def capture(self) -> State:
+        return {"t": self._t}
+
+    def rewind(self, state: State) -> None:
+        self._t = state["t"]
+        for remote in self.remotes:
+            remote.send("rewind", self._t)
+
+    def restart(self) -> None:
+        self.end_all(self._t)
+
+    def end_all(self, t: float) -> list[Event]:
+        self.ask("end_all")
+        self._t = self._published = self._opened = -math.inf
+        self._tracks = {}
+        return self._stitcher.end_all(t)
+
+    def save(self, smoother: bool) -> State:
+        tiles, times = self.ask("save", smoother), [self._t, self._published, self._opened]
+        return {"tiles": tiles, "times": times, "stitcher": self._stitcher.capture()}
+
+    def restore(self, state: State) -> None:
+        for remote, data in zip(self.remotes, state["tiles"], strict=True):
+            remote.send("load", data)
+        self._t, self._published, self._opened = state["times"]
+        self._stitcher.restore(state["stitcher"])
+
+    @property
+    def busy(self) -> bool:
+        return any(remote.behind for remote in self.remotes)
+
+    def statistics(self) -> dict[str, float]:
+        totals: dict[str, float] = defaultdict(float)
+        for outcome in self._outcomes.values():
+            for key, value in outcome.gauges.items():
+                totals[key] = max(totals[key], value) if key == "strain" else totals[key] + value
+        return dict(totals)
+
+    def by_tile(self) -> dict[str, dict[str, float]]:
+        return {
+            str(k): {
+                "up": not x.behind,
+                "restarts": x.restarts,
+                "tracks": len(self._tracks.get(k, ())),
+            }
+            | (self._outcomes[k].gauges if k in self._outcomes else {})
+            for k, x in enumerate(self.remotes)
+        }
+
+    def learned(self) -> dict[str, dict[str, float]]:
+        """Each tile learns for itself. These are the first one's figures."""
+        return self._outcomes[0].learned if 0 in self._outcomes else {}
+
+    def backdrop(self) -> Backdrop:
+        return Backdrop([self.sensors.look(scan) for scan in self._scans], [], self.sensors.zones)
+
+    def _collect(self, patient: bool = False) -> dict[int, Frame | list[Tracks]]:
+        """Take in all that the tiles have answered. Returns the results that are current."""
+        results = {}
+        for tile, remote in enumerate(self.remotes):
+            for answer in remote.answers(patient or not self.live):
+                if isinstance(answer, Outcome):
+                    self._note(tile, answer)
+                    results[tile] = answer.result
+            if remote.behind:
+                results.pop(tile, None)
+        return results
+
+    def _note(self, tile: int, outcome: Outcome) -> None:
+        self._outcomes[tile] = outcome
+        self.seconds["tiles"] += outcome.gauges["compute_seconds"]
+        if isinstance(frame := outcome.result, Frame):
+            self._tracks[tile] = frame.tracks
+            self._ended[tile] += [x.fields["id"] for x in frame.events if x.kind == "track_ended"]
+            misfits = (x for x in frame.events if x.kind == "sensor_misfit")
+            self._events += [replace(x, fields={**x.fields, "tile": tile}) for x in misfits]
+
+    def _tracks_at(self, tile: int, t: float) -> Tracks:
+        """Those of a tile that is behind coast at their last velocity."""
+        if (tracks := self._tracks.get(tile)) is None:
+            return self._nothing(t)
+        if tracks.t == t:
+            return tracks
+        return replace(tracks, t=t, position=tracks.position + tracks.velocity * (t - tracks.t))
+
+    def _nothing(self, t: float) -> Tracks:
+        rows, matrices = np.zeros((0, self._axes)), np.zeros((0, self._axes, self._axes))
+        return Tracks(t, np.zeros(0, np.int64), rows, rows, matrices, np.zeros(0))
+
+    def _smoothed(
+        self, results: dict[int, Frame | list[Tracks]], listener: Listener
+    ) -> list[Tracks]:
+        by_time: dict[float, dict[int, Tracks]] = defaultdict(dict)
+        for tile, result in results.items():
+            for past in result.smoothed if isinstance(result, Frame) else result:
+                by_time[past.t][tile] = past
+        smoothed = []
+        for t, parts in sorted(by_time.items()):
+            whole = [parts.get(tile, self._nothing(t)) for tile in range(len(self.remotes))]
+            smoothed.append(self._stitcher.smoothed(whole))
+            listener("smoothed", smoothed[-1])
+        return smoothed
+
+
+class TiledTracker(Tracker):
+    """Live, frames go on while a tile is restarted. A replay waits for it."""
+
+    def _make_pipeline(self) -> Any:
+        self.tiles = TiledPipeline(self.config, smoothed=self._smoothed, intensity=self._intensity)
+        return self.tiles
+
+    def catch_up(self, now: float) -> list[Frame]:
+        self.tiles.live = True
+        return super().catch_up(now)
+
+    @property
+    def by_tile(self) -> dict[str, dict[str, float]]:
+        return self.tiles.by_tile()
+
+    @property
+    def recovering(self) -> bool:
+        return self.tiles.busy
+
+    def warm_up(self, on_compile: Callable[[], None] | None = None) -> None:
+        super().warm_up(on_compile)
+        self.tiles.ask("process_id")
