@@ -1,4 +1,4 @@
-"""The array types that the whole package uses, and sums by index."""
+"""The array types that the whole package uses, sums by index, and membership."""
 
 from typing import TypeAlias
 
@@ -17,3 +17,10 @@ def sums(index: Ints, values: Floats, size: int) -> Floats:
     total = np.zeros((size, *values.shape[1:]))
     np.add.at(total, index, values)
     return total
+
+
+def among(values: Ints, ordered: Ints) -> Flags:
+    """`np.isin` for a sorted second argument, which takes a tenth of the time."""
+    if not len(ordered):
+        return np.zeros(len(values), np.bool_)
+    return np.asarray(ordered.take(ordered.searchsorted(values), mode="clip") == values)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trackd.arrays import Flags, Ints
+from trackd.arrays import Flags, Ints, among
 from trackd.messages import Event
 from trackd.state import Stateful
 
@@ -22,10 +22,7 @@ class Labels(Stateful):
 
     def known(self, lineage: Ints) -> Flags:
         """Which of these have an id."""
-        if not len(self._lineage):
-            return np.zeros(len(lineage), np.bool_)
-        place = np.minimum(np.searchsorted(self._lineage, lineage), len(self._lineage) - 1)
-        return np.asarray(self._lineage[place] == lineage)
+        return among(lineage, self._lineage)
 
     def ids(self, lineage: Ints) -> Ints:
         return self._id[np.searchsorted(self._lineage, lineage)]
@@ -39,14 +36,15 @@ class Labels(Stateful):
 
         One that has displaced its donor follows the same target, and takes over the donor's id.
         """
-        if (self._ended != _OPEN).any():  # a late scan may revive one, but its id has ended
-            self._keep(np.flatnonzero((self._ended == _OPEN) | ~np.isin(self._lineage, lineage)))
+        ordered, ended = np.sort(lineage), np.flatnonzero(self._ended != _OPEN)
+        if len(revived := ended[among(self._lineage[ended], ordered)]):  # by a late scan
+            self._keep(np.delete(np.arange(len(self._id)), revived))  # its id has ended
         unknown = ~self.known(lineage)
         if not unknown.any():
             return []
-        heirs = np.flatnonzero(unknown & self.known(donor))
+        heirs = np.flatnonzero(unknown)[self.known(donor[unknown])]
         going = self._ended[np.searchsorted(self._lineage, donor[heirs])] == _OPEN
-        heirs = heirs[going & ~np.isin(donor[heirs], lineage)]
+        heirs = heirs[going & ~among(donor[heirs], ordered)]
         donors, first = np.unique(donor[heirs], return_index=True)
         self._lineage = self._lineage.copy()
         self._lineage[np.searchsorted(self._lineage, donors)] = lineage[heirs[first]]

@@ -96,6 +96,7 @@ class Pipeline(Stateful):
     def anticipate(self, scans: list[Scan]) -> None:
         """Apply the scans that the next frame has so far, to leave less for when it is complete."""
         if self._filter.SCAN_BY_SCAN:
+            self._before_early = self._before_early if self._early else self.capture()
             self._filter.update(self._looks_to_apply(scans), self._smoother)
 
     def process(self, scans: list[Scan], listener: Listener) -> Frame | list[Tracks]:
@@ -159,8 +160,6 @@ class Pipeline(Stateful):
             rerun = self._rerun
             self.rewind(self._before_early)
             self._rerun = rerun
-        if not self._early:
-            self._before_early = self.capture()
         new = [(scan, self._look(scan)) for scan in scans[len(self._early) :]]
         self._early += new
         return [look for _, look in new]
@@ -176,14 +175,12 @@ class Pipeline(Stateful):
         return estimates.take(np.flatnonzero(~np.isin(estimates.lineage, twins)))
 
     def _learn(self, looks: list[Look], estimates: Estimates) -> None:
-        if self.learner:
+        if self.learner and not self.learner.skips(looks):
             mean, cov = moments(estimates.beliefs, 2 * self._axes)
-            sound = np.flatnonzero(
-                np.isfinite(mean.sum(axis=1) + cov[:, 0, 0]) & (cov[:, 0, 0] > 0)
-            )
-            tracks = Panel(looks[-1].t, estimates.lineage, mean, cov)
-            order = sound[np.argsort(estimates.lineage[sound])]
-            self.learner.learn(looks, self._filter.claims(), tracks.take(order))
+            sound = np.isfinite(mean.sum(axis=1) + cov[:, 0, 0]) & (cov[:, 0, 0] > 0)
+            order = np.argsort(estimates.lineage)
+            tracks = Panel(looks[-1].t, estimates.lineage, mean, cov).take(order[sound[order]])
+            self.learner.learn(looks, self._filter.claims, tracks)
 
     def _start_beside(self, looks: list[Look]) -> Callable[[], None]:
         """A large frame's iFilter runs on a second core: the two filters share no state."""

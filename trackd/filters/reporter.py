@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Flags, Floats, Ints
+from trackd.arrays import Flags, Floats, Ints, among
 from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.filters.estimates import Estimates
@@ -62,7 +62,7 @@ class Reporter(Stateful):
         keep = estimates.existence > self._settings.report_threshold
         keep &= self._may_be_confirmed(estimates)
         if not keep.all():
-            keep[~keep] = np.isin(estimates.lineage[~keep], self.shown.lineage)
+            keep[~keep] = among(estimates.lineage[~keep], np.sort(self.shown.lineage))
             estimates = estimates.take(np.flatnonzero(keep))
         events = self.labels.confirm(t, estimates.lineage, estimates.donor)
         tracks, lineage = self._tracks(t, estimates)
@@ -91,16 +91,12 @@ class Reporter(Stateful):
 
     def _may_be_confirmed(self, estimates: Estimates) -> Flags:
         """Targets appear in the region, so what has only ever been outside it is not one."""
-        low, high = np.transpose(self._settings.region)
-        new = np.flatnonzero(
-            ~self.labels.known(estimates.lineage) & ~self.labels.known(estimates.donor)
-        )
-        position, allowed = (
-            estimates.beliefs.take(new).positions(len(low)),
-            np.ones(len(estimates.lineage), np.bool_),
-        )
-        inside = ((low <= position) & (position <= high)).all(axis=1)
-        allowed[new] = inside | np.isin(estimates.lineage[new], list(self._names))
+        allowed = self.labels.known(estimates.lineage) | self.labels.known(estimates.donor)
+        if len(new := np.flatnonzero(~allowed)):
+            low, high = np.transpose(self._settings.region)
+            position = estimates.beliefs.take(new).positions(len(low))
+            named = [line in self._names for line in estimates.lineage[new].tolist()]
+            allowed[new] = ((low <= position) & (position <= high)).all(axis=1) | named
         return allowed
 
     def _predecessors(self, t: float, estimates: Estimates) -> Ints:
@@ -133,16 +129,19 @@ class Reporter(Stateful):
     def _tracks(self, t: float, estimates: Estimates) -> tuple[Tracks, Ints]:
         axes = self._settings.dimensions
         mean, cov = moments(estimates.beliefs, 2 * axes)
-        rows = np.flatnonzero(np.isfinite(mean.sum(axis=1) + cov.sum(axis=(1, 2))))
+        rows = np.arange(len(mean))
+        if not math.isfinite(mean.sum() + cov.sum()):
+            rows = rows[np.isfinite(mean.sum(axis=1) + cov.sum(axis=(1, 2)))]
         ids = self.labels.ids(estimates.lineage[rows])
         order = np.argsort(ids)
         rows = rows[order]
+        mean, cov = mean.take(rows, axis=0), cov.take(rows, axis=0)
         tracks = Tracks(
             t=t,
             id=ids[order],
-            position=mean[rows, :axes],
-            velocity=mean[rows, axes:],
-            covariance=cov[rows, :axes, :axes],
+            position=mean[:, :axes],
+            velocity=mean[:, axes:],
+            covariance=cov[:, :axes, :axes].copy(),
             existence=estimates.existence[rows],
             extras=self._extras(estimates.lineage[rows], estimates.beliefs.mode[rows]),
         )

@@ -45,10 +45,9 @@ def rows_taken(trail: list[Step]) -> list[Ints]:
 def forest_claims(forest: Forest, trail: list[Step]) -> list[Claims]:
     claims = []
     for step, row in zip(trail, rows_taken(trail), strict=True):
-        lineage, probability = forest.lineage[row >= 0], forest.probability[row >= 0]
-        claims.append(
-            step.claims or Claims(step.sensor, step.t, lineage, row[row >= 0], probability)
-        )
+        took = np.flatnonzero(row >= 0)
+        made = forest.lineage[took], row[took], forest.probability[took]
+        claims.append(step.claims or Claims(step.sensor, step.t, *made))
     return claims
 
 

@@ -27,7 +27,7 @@ class Panel(NamedTuple):
     cov: Floats
 
     def take(self, rows: Ints) -> "Panel":
-        return Panel(self.t, self.lineage[rows], self.mean[rows], self.cov[rows])
+        return Panel(self.t, self.lineage[rows], self.mean.take(rows, 0), self.cov.take(rows, 0))
 
 
 class Foreseen(NamedTuple):

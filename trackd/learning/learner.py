@@ -1,7 +1,7 @@
 """Adapt each scan to what has been learned, and learn from each frame."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ _CHECK_EVERY = 10  # frames between looks for misfits
 
 
 class Learner(Stateful):
-    STATE = ("sensors", "_registration", "twins", "_tracks", "_frames")
+    STATE = ("sensors", "_registration", "twins", "_tracks", "_frames", "_tracks_frame")
 
     def __init__(self, config: Config) -> None:
         self._config, self._names = config, sorted(config.sensors)
@@ -36,7 +36,7 @@ class Learner(Stateful):
         self._registration = Registration(self._names, [metres.get(x, usual) for x in self._names])
         self.twins = Twins(usual)
         self._pairs_up = config.learning.extra_returns and len(metres) > 1
-        self._frames = 0
+        self._frames = self._tracks_frame = 0
         self.forget_tracks()
 
     def forget_tracks(self) -> None:
@@ -54,16 +54,25 @@ class Learner(Stateful):
             look, self._foresee(self._tracks, look) if sensor.clutter.in_use else None
         )
 
-    def learn(self, looks: list[Look], claims: Iterable[Any], tracks: Panel) -> None:
-        """`claims` has, for each look, who made which of its rows. `tracks` are those after it."""
-        before, self._tracks, self._frames = self._tracks, tracks, self._frames + 1
-        if sum(len(look.rows) for look in looks) > _BUSY and self._frames % _CYCLE > _LESSON:
-            for sensor in self.sensors.values():
-                sensor.pause()
+    def skips(self, looks: list[Look]) -> bool:
+        """Count a frame, and tell whether `learn` can be left out for it."""
+        self._frames += 1
+        if not self._resting(looks, self._frames):
+            return False
+        for sensor in self.sensors.values():
+            sensor.pause()
+        needs_tracks = any(sensor.clutter.in_use for sensor in self.sensors.values())
+        return not needs_tracks and self._resting(looks, self._frames + 1)
+
+    def learn(self, looks: list[Look], claims: Callable[[], Iterable[Any]], tracks: Panel) -> None:
+        """`claims` gives, for each look, who made which of its rows. `tracks` are those after."""
+        before, self._tracks = self._tracks, tracks
+        fresh, self._tracks_frame = self._tracks_frame == self._frames - 1, self._frames
+        if self._resting(looks, self._frames) or not fresh:
             return
         frame, ranging = [], []
         panel = before.take(np.arange(min(len(before.lineage), _PANEL)))
-        for look, (_, _, lineage, row, probability) in zip(looks, claims, strict=True):
+        for look, (_, _, lineage, row, probability) in zip(looks, claims(), strict=True):
             place = np.zeros(look.rows.max(initial=0) + 1, np.int64)
             place[look.rows] = np.arange(len(look.rows))
             sensor, foreseen = self.sensors[look.name], self._foresee(panel, look)
@@ -114,6 +123,10 @@ class Learner(Stateful):
                 for k, d in found.items()
             ]
         return events
+
+    @staticmethod
+    def _resting(looks: list[Look], frame: int) -> bool:
+        return sum(len(look.rows) for look in looks) > _BUSY and frame % _CYCLE > _LESSON
 
     def _foresee(self, tracks: Panel, look: Look) -> Foreseen:
         noise = float(self._config.targets.process_noise)

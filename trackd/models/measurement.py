@@ -28,7 +28,8 @@ class Observation(NamedTuple):
     tail: float = 0.0  # share of detections that are outliers
 
     def take(self, rows: Ints) -> "Observation":
-        return self._replace(z=self.z[rows], noise=self.noise[rows], clutter=self.clutter[rows])
+        z, noise = self.z.take(rows, axis=0), self.noise.take(rows, axis=0)
+        return self._replace(z=z, noise=noise, clutter=self.clutter[rows])
 
 
 @inner

@@ -207,6 +207,6 @@ def _canonical_order(z: Floats) -> Ints:
     """Sorted, so that no result depends on the order in which a scan lists its detections."""
     if len(z) < 2:
         return np.arange(len(z))
-    order = np.argsort(z[:, 0])
-    ties = np.diff(z[order, 0]) == 0
-    return np.lexsort(z.T[::-1]) if ties.any() else order
+    first = z[:, 0].copy()
+    first = first[order := first.argsort()]
+    return np.lexsort(z.T[::-1]) if (first[1:] == first[:-1]).any() else order

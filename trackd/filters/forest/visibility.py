@@ -12,6 +12,7 @@ from trackd.models.sensors import Look
 from trackd.state import Stateful
 
 _ESTABLISHED = 0.99  # only a tree that has been this likely can hide
+_VISIBLE = np.zeros(1)
 
 
 class Visibility(Stateful):
@@ -26,8 +27,9 @@ class Visibility(Stateful):
             self._hidden.pop(look.name, None)
             return leaves
         hiding, showing = look.occlusion
-        own = np.repeat(hiding * (forest.peak > _ESTABLISHED), np.diff(forest.problem.first_leaf))
-        hidden = own + (1 - own - showing) * self._hidden.get(look.name, np.zeros(len(leaves.mass)))
+        first = forest.problem.first_leaf
+        own = (hiding * (forest.peak > _ESTABLISHED)).repeat(first[1:] - first[:-1])
+        hidden = own + ((1 - showing) - own) * self._hidden.get(look.name, 0.0)
         factor = (1 - hidden) * (1 + hiding / showing)  # the look's Pd is an average over both
         seen = leaves.seen * factor
         self._hidden[look.name] = np.minimum(hidden / (1 - seen), 1.0)
@@ -38,7 +40,7 @@ class Visibility(Stateful):
         """After growing. A new leaf, or one that this sensor has just detected, is visible."""
         for name, hidden in self._hidden.items():
             source = np.where(row >= 0, -1, ancestor) if name == sensor else ancestor
-            self._hidden[name] = np.append(hidden, 0.0)[source]
+            self._hidden[name] = np.concatenate((hidden, _VISIBLE))[source]
 
     def merge(self, forest: Forest, into: Ints, leaves: int) -> None:
         mass = forest.probability * forest.existence + 1e-300
