@@ -157,6 +157,9 @@ class Tracker(Stateful):
             rehearsal.flush()
             rehearsal._pipeline.warm_up(scan)
 
+    def close(self) -> None:
+        """Let go of other processes, if there are any. Call it from the thread that made this."""
+
     def _make_pipeline(self) -> Pipeline:
         return Pipeline(self.config, smoothed=self._smoothed, intensity=self._intensity)
 

@@ -1,11 +1,12 @@
 """Files in every released format must keep opening, whole and with the same meaning."""
 
+import json
 import tomllib
 from pathlib import Path
 
 import pytest
 
-from trackd.config import load_config
+from trackd.config import load_config, parse_config
 from trackd.errors import InputError
 from trackd.recordings import read_recording
 
@@ -49,3 +50,18 @@ def test_a_recording_without_a_header_is_version_1(tmp_path):
 def test_a_later_version_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"line 1: .* format version 2"):
         list(read_recording(with_header(tmp_path, 2)))
+
+
+def test_a_csv_file_of_version_1_keeps_every_column():
+    scans = read_recording(FROZEN / "scans-v1.csv", load_config(FROZEN / "config-v1.toml"))
+    without_cov = [{key: x for key, x in scan.items() if key != "cov"} for scan in SCANS_V1]
+    assert [scan.to_message() for scan in scans] == without_cov
+
+
+def test_an_mcap_file_of_version_1_keeps_scans_arrivals_and_config():
+    with read_recording(FROZEN / "scans-v1.mcap") as recording:
+        recording.config = parse_config(json.loads(recording.stored_config()))
+        found = [(scan.to_message(), recording.arrival) for scan in recording]
+    stored, original = recording.config, load_config(FROZEN / "config-v1.toml")
+    assert stored.model_dump(exclude={"mqtt"}) == original.model_dump(exclude={"mqtt"})
+    assert found == [(scan, scan["t"] + 0.125) for scan in SCANS_V1]

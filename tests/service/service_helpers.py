@@ -247,7 +247,7 @@ def write_recording(path, scans):
 
 def patched(code):
     """A command line for trackd with a fault put into its tracker."""
-    prelude = "import time; from trackd.tracker import Tracker; from trackd.cli import main"
+    prelude = "import os, time; from trackd.tracker import Tracker; from trackd.cli import main"
     return [sys.executable, "-c", f"{prelude}\n{code}\nmain()"]
 
 

@@ -78,6 +78,7 @@ def replay(
             playback = Playback(scans)
             wanted = {"smoothed": bool(smoothed or view), "intensity": bool(intensity or view)}
             tracker = tracker_class(settings)(settings, **wanted, listener=playback.hear)
+            stack.callback(tracker.close)
             tracker.warm_up(on_compile=announce_compilation)
             if view:
                 playback.open_view(settings, http, speed)
@@ -98,8 +99,8 @@ def replay(
                         writer.write(result.to_message())
         if not frames:
             raise InputError(f"{scans.name}: no scan fits {config}; {skips}")
+        seconds = time.perf_counter() - started
 
-    seconds = time.perf_counter() - started
     summary = (
         f"Replayed {counted(tracker.used, 'scan')} as {counted(frames, 'frame')} "
         f"in {seconds:.2f} s ({1000 * seconds / frames:.1f} ms a frame)"

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import secrets
 from collections import deque
 from typing import Any
 from unittest.mock import patch
@@ -19,13 +20,18 @@ _MOST_DEATHS = 5  # in a row, without an answer between them
 def connect(address: str | None) -> Any:
     """The `ray` module, connected. Without an address, to a Ray of its own on loopback."""
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    os.environ["RAY_DISABLE_FAILURE_SIGNAL_HANDLER"] = "1"  # SIGTERM is trackd's to handle
     if address is None:
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # despite its name: loopback only
+        os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))  # else it writes to ~/.ray
     try:
         import ray
+        from ray._private import worker
         from ray._private.node import Node
     except ImportError:
         raise InputError("tracker.tiles needs Ray: pip install '.[cluster]' in a clone") from None
+    # Ray prints its errors to standard output, where the tracks may be going.
+    worker.print_to_stdstream = lambda data, **_: log.warning("Ray: %s", " ".join(data["lines"]))
     quiet: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
     if ray.is_initialized():
         return ray
@@ -73,11 +79,13 @@ class Remote:
                 self._restart()
                 continue
             method, arguments = self._calls[-len(self._unanswered)]
+            if method == "save" and arguments[0]:
+                later = list(self._calls)[len(self._calls) - len(self._unanswered) + 1 :]
+                self._calls = deque([("load", (answer,)), *later])
+            elif method in ("save", "process_id"):  # they change nothing
+                del self._calls[-len(self._unanswered)]
             self._unanswered.popleft()
             self._deaths = 0
-            if method == "save" and arguments[0]:
-                later = list(self._calls)[len(self._calls) - len(self._unanswered) :]
-                self._calls = deque([("load", (answer,)), *later])
             found.append(answer)
         self.behind = False
         return found

@@ -82,7 +82,11 @@ class Layout:
                 sensors[name] = whole.settings.model_copy(update={"false_alarms": alarms})
         # A tile gets only some of what a sensor with a reach covers, so it cannot learn its rate.
         partial = any(x.max_range and x.kind != "bearing" for x in config.sensors.values())
-        off = dict.fromkeys(("false_alarms", "clutter_map"), False) if partial else {}
+        off = (
+            dict.fromkeys(("false_alarms", "clutter_map", "extra_returns"), False)
+            if partial
+            else {}
+        )
         learning = config.learning.model_copy(update=off)
         return config.model_copy(update=tables | {"sensors": sensors, "learning": learning})
 

@@ -8,7 +8,7 @@ had, so an id passes from tile to tile, however long the target lingers between 
 import numpy as np
 from scipy.spatial import KDTree
 
-from trackd.arrays import Floats, Ints
+from trackd.arrays import Flags, Floats, Ints, among
 from trackd.cluster.layout import Layout
 from trackd.messages import Event, Intensity, Tracks
 from trackd.state import Stateful
@@ -16,10 +16,11 @@ from trackd.state import Stateful
 _SAME = 16.0  # squared distance, in variances, under which two tiles' tracks may be one target
 _LOYALTY = 0.1  # scales that distance for two that were one target before
 _OPEN = np.iinfo(np.int64).max
+_BITS = 50  # of a key hold the id that a tile gave, and the rest the tile
 
 
 def _keys(tile: int, ids: Ints) -> Ints:
-    return (tile << 48) + ids
+    return (tile << _BITS) + ids
 
 
 class Stitcher(Stateful):
@@ -31,14 +32,21 @@ class Stitcher(Stateful):
         self._id, self._ended = np.zeros(1, np.int64), self._key.copy()  # 0 is no id yet
         self._spoke = np.zeros(1, np.bool_)
 
-    def current(self, parts: list[Tracks], ended: list[Ints]) -> tuple[Tracks, list[Event]]:
-        """From each tile's tracks, and the ids that it has ended."""
+    def current(
+        self, parts: list[Tracks], ended: list[Ints], behind: Flags
+    ) -> tuple[Tracks, list[Event]]:
+        """From each tile's tracks and the ids that it has ended. A tile `behind` speaks last."""
         before, self._frame = self._live(), self._frame + 1
         tracks, key, depth = self._gathered(parts)
         self._admit(key)
-        row = np.searchsorted(self._key, key)
-        group = self._groups(tracks, key >> 48, depth, self._id[row])
-        speaker = _firsts(group, np.argsort(-depth, kind="stable"))
+        row = self._key.searchsorted(key)
+        group = self._groups(tracks, key >> _BITS, depth, self._id[row])
+        shared = np.bincount(group, minlength=1)[group] > 1
+        rivals = np.flatnonzero(shared)
+        rank = np.where(behind[key[rivals] >> _BITS], self._layout.margin / 2.1, -depth[rivals])
+        rank[depth[rivals] <= -self._layout.margin / 2] = np.inf
+        deepest = _firsts(group, rivals[np.argsort(rank, kind="stable")])
+        speaker = np.concatenate([np.flatnonzero(~shared), deepest])
         speaker = speaker[depth[speaker] > -self._layout.margin / 2]
 
         # Those that spoke last choose first: each group takes one id, and each id one group.
@@ -58,7 +66,7 @@ class Stitcher(Stateful):
         self._ended[-1] = _OPEN
         self._keep(np.flatnonzero(self._ended >= self._frame - self._lag))
         events = [Event("track_confirmed", tracks.t, {"id": x}) for x in fresh.tolist()]
-        events += _endings(tracks.t, np.setdiff1d(before, self._live(), assume_unique=True))
+        events += _endings(tracks.t, before[~among(before, self._live())])
         return self._named(tracks, speaker, ids[group[speaker]], key), events
 
     def smoothed(self, parts: list[Tracks]) -> Tracks:
@@ -83,7 +91,7 @@ class Stitcher(Stateful):
         return events
 
     def _live(self) -> Ints:
-        return np.unique(self._id[(self._ended == _OPEN) & (self._id > 0)])
+        return np.sort(self._id[(self._ended == _OPEN) & (self._id > 0)])
 
     def _rows(self, key: Ints) -> Ints:
         """Where these are in the table. One that is not gets the last row, which has no id."""
@@ -94,10 +102,8 @@ class Stitcher(Stateful):
         new = key[self._rows(key) == len(self._key) - 1]
         place = np.searchsorted(self._key, new)
         self._key, self._id = np.insert(self._key, place, new), np.insert(self._id, place, 0)
-        self._spoke, self._ended = (
-            np.insert(self._spoke, place, False),
-            np.insert(self._ended, place, _OPEN),
-        )
+        self._spoke = np.insert(self._spoke, place, False)
+        self._ended = np.insert(self._ended, place, _OPEN)
 
     def _keep(self, rows: Ints) -> None:
         self._key, self._id = self._key[rows], self._id[rows]
@@ -117,13 +123,10 @@ class Stitcher(Stateful):
         group, near = np.arange(len(tile)), np.flatnonzero(depth < self._layout.margin)
         if len(near) < 2:
             return group
-        variance = tracks.covariance.trace(axis1=1, axis2=2)
-        points = tracks.position[near]
-        _, neighbours = KDTree(points).query(points, min(6, len(near)))
+        points, variance = tracks.position[near], tracks.covariance[near].trace(axis1=1, axis2=2)
+        distance, neighbours = KDTree(points).query(points, min(6, len(near)))
+        cost = (distance**2 / (variance[:, None] + variance[neighbours])).ravel()
         a, b = np.repeat(near, neighbours.shape[1]), near[neighbours].ravel()
-        cost = ((tracks.position[a] - tracks.position[b]) ** 2).sum(axis=1) / (
-            variance[a] + variance[b]
-        )
         possible = np.flatnonzero((tile[a] < tile[b]) & (cost < _SAME))
         cost *= np.where((ids[a] == ids[b]) & (ids[a] > 0), _LOYALTY, 1.0)
         members: dict[int, dict[int, int]] = {}  # of each group, its rows by tile
@@ -143,7 +146,7 @@ class Stitcher(Stateful):
         }
         if "parent" in extras:
             local = np.array([x or 0 for x in extras["parent"]], np.int64)
-            parents = self._id[self._rows((key[rows] >> 48 << 48) + local)]
+            parents = self._id[self._rows((key[rows] >> _BITS << _BITS) + local)]
             extras["parent"] = [x or None for x in parents.tolist()]
         columns = tracks.position, tracks.velocity, tracks.covariance, tracks.existence
         position, velocity, covariance, existence = (x.take(rows, axis=0) for x in columns)
@@ -156,4 +159,4 @@ def _firsts(label: Ints, order: Ints) -> Ints:
 
 
 def _endings(t: float, ids: Ints) -> list[Event]:
-    return [Event("track_ended", t, {"id": x}) for x in ids.tolist()]
+    return [Event("track_ended", t, {"id": x}) for x in dict.fromkeys(ids.tolist())]

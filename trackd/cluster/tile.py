@@ -4,18 +4,20 @@ import math
 import os
 import time
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 from trackd.config import Config
 from trackd.filters.pipeline import Pipeline
-from trackd.messages import Frame, Scan, Tracks
+from trackd.messages import Event, Frame, Scan, Tracks
 from trackd.snapshot import Snapshot
 from trackd.state import State
 from trackd.tracker import Tracker
 
 
 class Outcome(NamedTuple):
-    result: Frame | list[Tracks]  # see `Pipeline.process`
+    result: Frame | list[Tracks]  # see `Pipeline.process`; its events are only the misfits
+    ended: list[int]  # ids
     gauges: dict[str, float]
     learned: dict[str, dict[str, float]]
 
@@ -40,8 +42,18 @@ class Tile:
             return None
         self._history.append((self._t, pipeline.capture()))
         result, self._t = pipeline.process(scans, lambda *_: None), scans[-1].t
+        ended = []
+        if isinstance(result, Frame):
+            ended = [x.fields["id"] for x in result.events if x.kind == "track_ended"]
+            result = replace(result, events=[x for x in result.events if self._is_misfit(x)])
         gauges = pipeline.statistics() | {"compute_seconds": time.process_time() - started}
-        return Outcome(result, gauges, pipeline.learned())
+        return Outcome(result, ended, gauges, pipeline.learned())
+
+    def _is_misfit(self, event: Event) -> bool:
+        """A tile that does not learn the false alarms cannot judge them. See `Layout.config`."""
+        return event.kind == "sensor_misfit" and (
+            self._config.learning.false_alarms or not event.fields["key"].endswith(".false_alarms")
+        )
 
     def rewind(self, t: float) -> None:
         """Undo the frames after this time."""
@@ -58,9 +70,8 @@ class Tile:
         return self._pipeline.smoothed_tail(lambda *_: None)
 
     def save(self, smoother: bool) -> bytes:
-        return Snapshot.of(
-            self._config, {"t": self._t, "pipeline": self._pipeline.save(smoother)}
-        ).to_bytes()
+        state = {"t": self._t, "pipeline": self._pipeline.save(smoother)}
+        return Snapshot.of(self._config, state).to_bytes()
 
     def load(self, data: bytes) -> None:
         state = Snapshot.from_bytes(data).state

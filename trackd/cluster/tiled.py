@@ -25,9 +25,11 @@ class TiledPipeline:
     """Routes each frame to the tiles, and stitches what they answer."""
 
     def __init__(self, config: Config, *, smoothed: bool, intensity: bool) -> None:
+        self._config = config
         self.sensors, self._axes = Sensors(config), config.tracker.dimensions
         self._layout = layout = Layout(config, self.sensors)
-        self._stitcher, ray = Stitcher(layout, config.tracker.lag), connect(config.tracker.cluster)
+        self._stitcher = Stitcher(layout, config.tracker.lag)
+        self.ray = ray = connect(config.tracker.cluster)
         self.remotes = [
             Remote(ray, layout.config(k), smoothed, intensity) for k in range(len(layout))
         ]
@@ -59,9 +61,9 @@ class TiledPipeline:
             return self._smoothed(results, listener)
         self._published, self._opened = t, scans[0].t
         current = [self._tracks_at(tile, t) for tile in range(len(self.remotes))]
-        tracks, events = self._stitcher.current(
-            current, [np.array(x, np.int64) for x in self._ended]
-        )
+        ended = [np.array(ids, np.int64) for ids in self._ended]
+        behind = np.array([remote.behind for remote in self.remotes])
+        tracks, events = self._stitcher.current(current, ended, behind)
         events, self._events, self._ended = events + self._events, [], [[] for _ in self.remotes]
         self.seconds["merging"] += time.thread_time() - started
         listener("tracks", tracks)
@@ -116,8 +118,12 @@ class TiledPipeline:
         self._t, self._published, self._opened = state["times"]
         self._stitcher.restore(state["stitcher"])
 
-    @property
-    def busy(self) -> bool:
+    def recovering(self) -> bool:
+        """Ask each tile for a sign of life, since an idle feed would show no death or return."""
+        for remote in self.remotes:
+            if not remote.behind:
+                remote.send("process_id")
+        self._collect()
         return any(remote.behind for remote in self.remotes)
 
     def statistics(self) -> dict[str, float]:
@@ -128,12 +134,10 @@ class TiledPipeline:
         return dict(totals)
 
     def by_tile(self) -> dict[str, dict[str, float]]:
+        self.recovering()
         return {
-            str(k): {
-                "up": not x.behind,
-                "restarts": x.restarts,
-                "tracks": len(self._tracks.get(k, ())),
-            }
+            str(k): {"up": not x.behind, "restarts": x.restarts}
+            | {"tracks": len(self._tracks.get(k, ()))}
             | (self._outcomes[k].gauges if k in self._outcomes else {})
             for k, x in enumerate(self.remotes)
         }
@@ -162,17 +166,20 @@ class TiledPipeline:
         self.seconds["tiles"] += outcome.gauges["compute_seconds"]
         if isinstance(frame := outcome.result, Frame):
             self._tracks[tile] = frame.tracks
-            self._ended[tile] += [x.fields["id"] for x in frame.events if x.kind == "track_ended"]
-            misfits = (x for x in frame.events if x.kind == "sensor_misfit")
-            self._events += [replace(x, fields={**x.fields, "tile": tile}) for x in misfits]
+            self._ended[tile] += outcome.ended
+            self._events += [replace(x, fields={**x.fields, "tile": tile}) for x in frame.events]
 
     def _tracks_at(self, tile: int, t: float) -> Tracks:
-        """Those of a tile that is behind coast at their last velocity."""
+        """Those of a tile that is behind coast, with a roughly grown covariance."""
         if (tracks := self._tracks.get(tile)) is None:
             return self._nothing(t)
         if tracks.t == t:
             return tracks
-        return replace(tracks, t=t, position=tracks.position + tracks.velocity * (t - tracks.t))
+        dt, period = t - tracks.t, self._config.tracker.period
+        drift = self._config.targets.process_noise * abs(dt) ** 3 / 3 * np.eye(self._axes)
+        covariance = tracks.covariance * (1 + (dt / period) ** 2 / 4) + drift
+        position = tracks.position + tracks.velocity * dt
+        return replace(tracks, t=t, position=position, covariance=covariance)
 
     def _nothing(self, t: float) -> Tracks:
         rows, matrices = np.zeros((0, self._axes)), np.zeros((0, self._axes, self._axes))
@@ -210,8 +217,11 @@ class TiledTracker(Tracker):
 
     @property
     def recovering(self) -> bool:
-        return self.tiles.busy
+        return self.tiles.recovering()
 
     def warm_up(self, on_compile: Callable[[], None] | None = None) -> None:
         super().warm_up(on_compile)
         self.tiles.ask("process_id")
+
+    def close(self) -> None:
+        self.tiles.ray.shutdown()

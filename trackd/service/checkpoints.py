@@ -70,6 +70,8 @@ class Checkpoints:
             if self._writing is not None:
                 self._writing.result()
             self._due = clock.now() + INTERVAL
+            if tracker.recovering:
+                return
             snapshot = tracker.snapshot(smoother=False)
             self._writing = self._writer.submit(self._write, snapshot, tracker.next_id)
 

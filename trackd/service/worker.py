@@ -123,11 +123,12 @@ class Worker:
             if self._refreshing.allows("learned"):
                 self._metrics.set_family("learned", "sensor", self._tracker.learned)
                 self._metrics.set_family("tile", "tile", self._tracker.by_tile)
-            if self._checkpoints and not self._tracker.recovering:
+            if self._checkpoints:
                 self._checkpoints.offer(self._tracker)
         self._step(self._tracker.flush)
         if self._checkpoints:
             self._checkpoints.finish(self._tracker)
+        self._tracker.close()
 
     def _patience(self) -> float:
         deadline = self._tracker.deadline

@@ -1,0 +1,48 @@
+"""State of every released format must keep opening, whole, and tracking must go on from it."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from trackd import Tracker
+from trackd.config import parse_config
+from trackd.service.state_folder import StateFolder
+from trackd.snapshot import Snapshot
+
+STATE_V1 = zipfile.Path(Path(__file__).parents[1] / "frozen" / "state-v1.zip")
+FILTERS = ("interval", "interval-ifilter", "ifilter", "cphd", "jpda", "jipda", "hybrid", "jifi")
+
+
+def assert_holds(present, saved):
+    if isinstance(saved, dict):
+        for key, value in saved.items():
+            assert_holds(present[key], value)
+    elif isinstance(saved, list | tuple):
+        for pair in zip(present, saved, strict=True):
+            assert_holds(*pair)
+    elif hasattr(saved, "to_message"):
+        assert present.to_message() == saved.to_message()
+    else:
+        np.testing.assert_equal(present, saved)
+
+
+@pytest.mark.parametrize("name", [*FILTERS, "forensic"])
+def test_a_checkpoint_of_version_1_opens_whole(name):
+    about = json.loads((STATE_V1 / name / "about.json").read_text())
+    data = (STATE_V1 / name / "checkpoint").read_bytes()
+    tracker = Tracker(parse_config(about["config"]), smoothed=True, intensity=True)
+    tracker.restore(data)
+    assert_holds(tracker.snapshot().state, Snapshot.from_bytes(data).state)
+    frames = [frame for scan in about["later_scans"] for frame in tracker.push(scan, scan["t"])]
+    assert frames[-1].tracks.id.tolist() == about["ids"] != []
+    np.testing.assert_allclose(frames[-1].tracks.position, about["positions"], atol=1)
+
+
+def test_an_ids_file_of_version_1_keeps_its_limit(tmp_path):
+    (tmp_path / "ids").write_bytes((STATE_V1 / "ids").read_bytes())
+    folder = StateFolder(tmp_path)
+    assert folder.read_id_limit() == 1234
+    folder.close()

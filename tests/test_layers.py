@@ -1,0 +1,31 @@
+"""The table of docs/architecture.md is true: imports point down it."""
+
+import ast
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+
+
+def layers():
+    rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/architecture.md").read_text(), re.M)
+    return [name for row in rows for name in re.findall(r"`(\w+)", row)]
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_point_down_the_table():
+    order, upward = layers(), []
+    for path in sorted((ROOT / "trackd").rglob("*.py")):
+        own = path.relative_to(ROOT / "trackd").parts[0].removesuffix(".py")
+        if not own.startswith("__"):
+            names = {x.split(".")[1] for x in imported(path) if x.startswith("trackd.")}
+            allowed = {*order[order.index(own) :], "__version__"}
+            upward += [(own, path.name, name) for name in names - allowed]
+    assert upward == []
