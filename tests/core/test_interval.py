@@ -3,6 +3,8 @@ import pytest
 from support import POSITION, constant_velocity, make_config, scan, track
 
 from trackd import ScanRejected, Tracker
+from trackd.config import parse_config
+from trackd.evaluation import score, simulate
 
 
 def line(frames, start=(20.0, 50.0), velocity=(2.0, 1.0)):
@@ -184,3 +186,18 @@ def test_scans_applied_on_arrival_give_the_replays_tracks_in_any_order():
         assert a.tracks.to_message() == b.tracks.to_message()
         assert [x.to_message() for x in a.smoothed[:1]] == [x.to_message() for x in b.smoothed[:1]]
     assert len(live) >= 11
+
+
+def test_a_lag_beyond_the_window_still_helps():
+    """Closing merges a target's end with its less likely going on. The smoother follows the end."""
+    simulation = simulate("faint", seed=1)
+    batches, truth = zip(*simulation.frames(), strict=True)
+    scores = []
+    for lag in (5, 15):
+        config = parse_config(
+            simulation.config.model_dump(exclude_unset=True), [f"tracker.lag={lag}"]
+        )
+        frames = track(config, [x for batch in batches for x in batch], smoothed=True)
+        smoothed = [past.to_message() for frame in frames for past in frame.smoothed]
+        scores.append(score(truth, smoothed, 10)["gospa"])
+    assert scores[1] < 0.95 * scores[0]

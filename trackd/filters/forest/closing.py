@@ -66,6 +66,7 @@ def merge(
     new = blank_forest(len(forest.peak), leaves, len(old.claim), window, modes, size)
     problem = new.problem
     leader = np.empty(leaves, np.int64)  # of each merged leaf, the old leaf of most mass
+    heaviest = np.empty(leaves, np.int64)  # and that of most weight, though its target has ended
     into, count, claims = np.zeros(leaves, np.int64), 0, 0
     for tree in range(len(forest.peak)):
         start = count
@@ -83,7 +84,7 @@ def merge(
                 to += 1
             if to == count:
                 count += 1
-                leader[to] = leaf
+                leader[to] = heaviest[to] = leaf
                 for frame in range(window - 1 - frames, window - 1):
                     new.path[to, frame] = forest.path[leaf, frame + 1]
                 for place in range(old.first_claim[leaf], old.first_claim[leaf + 1]):
@@ -97,6 +98,8 @@ def merge(
             best, into[leaf] = leader[to], to
             if (mass, weight[leaf]) > (weight[best] * forest.existence[best], weight[best]):
                 leader[to] = leaf
+            if weight[leaf] > weight[heaviest[to]]:
+                heaviest[to] = leaf
             problem.weight[to] += weight[leaf]
             new.probability[to] += forest.probability[leaf]
             if mass > 0.0:
@@ -108,7 +111,7 @@ def merge(
             if new.existence[to] > 0.0:
                 new.existence[to] = min(new.existence[to] / problem.weight[to], 1.0)
             new.detection[to], new.lineage[to] = forest.detection[best], forest.lineage[best]
-            new.ancestor[to] = forest.ancestor[best]
+            new.ancestor[to] = forest.ancestor[best if new.existence[to] > 0.5 else heaviest[to]]
         problem.first_leaf[tree + 1], new.peak[tree] = count, forest.peak[tree]
         rescale_tree(problem.weight, start, count)
     return new, count, into
