@@ -156,10 +156,8 @@ def test_rejected_scans_harm_nothing():
 def test_other_outputs_do_not_change_the_tracks():
     rng = np.random.default_rng(5)
     scans = [scan(t, np.vstack([x, rng.uniform(0, 200, (5, 2))])) for t, x in enumerate(line(20))]
-    plain, full = (
-        track(make_config(), scans),
-        track(make_config(), scans, smoothed=True, intensity=True),
-    )
+    plain = track(make_config(), scans)
+    full = track(make_config(), scans, smoothed=True, intensity=True)
     assert [f.tracks.to_message() for f in plain] == [f.tracks.to_message() for f in full]
 
 

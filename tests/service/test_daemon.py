@@ -123,10 +123,8 @@ def test_a_backlog_does_not_make_a_sensor_silent(start, broker, connect, config)
 
 
 def test_a_burst_of_thousands_loses_nothing(start, broker, connect):
-    client, daemon = (
-        connect(broker.port, topics=["status"]),
-        start("service.max_delay=600").wait_ready(),
-    )
+    client = connect(broker.port, topics=["status"])
+    daemon = start("service.max_delay=600").wait_ready()
     client.send([{**scan, "z": []} for scan in make_scans(1500)])
     wait_until(lambda: daemon.metric("trackd_frames_total") == 1500, "every frame")
     assert daemon.metric("trackd_scans_used_total") == 3000

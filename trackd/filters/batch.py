@@ -55,10 +55,8 @@ class Batch(Stateful):
             labelled = np.isin(known.lineage, list(names_of(config)))
         self.window = window = Window(config, frames, int(labelled.sum()))
         certain = known._replace(weight=np.ones(len(labelled))).take(np.flatnonzero(labelled))
-        window.forest, window.mixture = (
-            saplings(certain, frames),
-            known.take(np.flatnonzero(~labelled)),
-        )
+        window.forest = saplings(certain, frames)
+        window.mixture = known.take(np.flatnonzero(~labelled))
         self.age = self._detections = 0
         self._mass = float(window.mixture.weight.sum()) + window.undetected.expected_count
         self._law = _initial_law(config, window.mixture.weight) if counted else None

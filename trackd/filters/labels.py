@@ -73,8 +73,6 @@ class Labels(Stateful):
         return events
 
     def _keep(self, rows: Ints) -> None:
-        self._lineage, self._id, self._ended = (
-            self._lineage[rows],
-            self._id[rows],
-            self._ended[rows],
-        )
+        self._lineage = self._lineage[rows]
+        self._id = self._id[rows]
+        self._ended = self._ended[rows]

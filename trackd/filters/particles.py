@@ -166,10 +166,8 @@ class ParticleFilter(Filter):
         rows = np.flatnonzero((self.clouds.weight**2).sum(axis=1) > 2 / count)
         worn = self.clouds.take(rows)
         state, mode, weight = self.clouds.take(np.arange(len(self.existence)))
-        chosen, (mean, cov) = (
-            kernels.systematic_sample(worn.weight, rng.random(len(rows))),
-            worn.moments(),
-        )
+        chosen = kernels.systematic_sample(worn.weight, rng.random(len(rows)))
+        (mean, cov) = worn.moments()
         gap = np.take_along_axis(worn.state, chosen[..., None], axis=1) - mean[:, None]
         jitter = rng.standard_normal(gap.shape) @ roots(cov).transpose(0, 2, 1)
         state[rows] = mean[:, None] + math.sqrt(1 - _JITTER**2) * gap + _JITTER * jitter

@@ -93,10 +93,8 @@ class Clutter(Stateful):
     def learn(self, scan: Observation, uniform: float, tracks: Foreseen, false: Floats) -> None:
         """`false` is each detection's chance of being a false alarm."""
         total, weighing = float(false.sum()), self.wants_tracks
-        self._count, self._exposure = (
-            _RATE_MEMORY * self._count + total,
-            _RATE_MEMORY * self._exposure + 1,
-        )
+        self._count = _RATE_MEMORY * self._count + total
+        self._exposure = _RATE_MEMORY * self._exposure + 1
         if weighing:
             terms, offered = self._terms(scan, uniform, tracks)
             terms *= (weights := self.weights)
@@ -127,18 +125,14 @@ class Clutter(Stateful):
             narrow = 4 * sigma
             wide = np.maximum(_WIDEST * np.ptp(seen[:, :columns], axis=0), 2 * narrow)
             widths = np.array([narrow, np.sqrt(narrow * wide), wide])
-            terms[:, 1:4], offered[1:4] = (
-                densities(scan, seen, weights, widths, False),
-                weights.sum(0),
-            )
+            terms[:, 1:4] = densities(scan, seen, weights, widths, False)
+            offered[1:4] = weights.sum(0)
         if self._parts[4] and (near := tracks.expected[tracks.covered]).size:
             terms[:, 4:7] = densities(
                 scan, near, np.ones((len(near), 3)), _HALOS[:, None] * sigma, True
             )
             offered[4:7] = len(near)
             if scan.kind == RANGE_BEARING:
-                terms[:, 7:], offered[7:] = (
-                    echoes(scan, near, _ECHOES[:, None] * sigma, 4 * sigma[0]),
-                    len(near),
-                )
+                terms[:, 7:] = echoes(scan, near, _ECHOES[:, None] * sigma, 4 * sigma[0])
+                offered[7:] = len(near)
         return terms, offered

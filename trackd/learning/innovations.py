@@ -53,10 +53,8 @@ class Innovations(Stateful):
         columns, residual = self._columns, sightings.residual[hit]
         s = sightings.foreseen.spread[hit, :columns, :columns] + scan.noise[sightings.row[hit]]
         distance = (residual * np.linalg.solve(s, residual[..., None])[..., 0]).sum(axis=1)
-        scaled, lineage = (
-            (residual / np.sqrt(s.diagonal(0, 1, 2))).clip(-5, 5),
-            sightings.lineage[hit],
-        )
+        scaled = (residual / np.sqrt(s.diagonal(0, 1, 2))).clip(-5, 5)
+        lineage = sightings.lineage[hit]
         place = np.minimum(np.searchsorted(lineage, self._lineage), len(hit) - 1)
         again = lineage[place] == self._lineage
         now, before = scaled[place[again]], self._last[again]

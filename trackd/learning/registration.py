@@ -71,10 +71,8 @@ class Registration(Stateful):
         rows = np.zeros((len(tracks), columns, axes + len(self._evidence) + 1))
         if not len(scan.z):
             return rows
-        h, expected = (
-            sightings.foreseen.jacobian[tracks, :columns, :axes],
-            sightings.foreseen.expected[tracks],
-        )
+        h = sightings.foreseen.jacobian[tracks, :columns, :axes]
+        expected = sightings.foreseen.expected[tracks]
         b = rows[:, :, axes + len(BIASES) * sensor :]
         rows[:, :, :axes], b[:, :, :2], rows[:, :, -1] = h, -h[:, :, :2], sightings.residual[tracks]
         if scan.kind == POSITION:

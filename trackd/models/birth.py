@@ -119,11 +119,9 @@ def _from_polar(origin: Floats, polar: Floats, x: Floats, jacobian: Floats) -> f
 @inner
 def _from_position(origin: Floats, z: Floats, x: Floats, jacobian: Floats) -> None:
     c, s = math.cos(origin[HEADING]), math.sin(origin[HEADING])
-    x[0], x[1], x[2] = (
-        origin[0] + c * z[0] - s * z[1],
-        origin[1] + s * z[0] + c * z[1],
-        origin[2] + z[2],
-    )
+    x[0] = origin[0] + c * z[0] - s * z[1]
+    x[1] = origin[1] + s * z[0] + c * z[1]
+    x[2] = origin[2] + z[2]
     jacobian[0, 0], jacobian[0, 1], jacobian[1, 0], jacobian[1, 1] = c, -s, s, c
     jacobian[2, 2] = 1.0
 
@@ -184,11 +182,9 @@ def _seeds(scan: Observation, region: Floats, cells: Ints, density: Floats) -> S
                         cov[i, j] += jacobian[i, a] * noise[a, b] * jacobian[j, b]
         if known < axes:  # a bearing without elevation says nothing of height
             height = region[2, 1] - region[2, 0]
-            x[2], cov[2, 2], volume = (
-                region[2, 0] + height / 2,
-                height * height / 12,
-                volume * height,
-            )
+            x[2] = region[2, 0] + height / 2
+            cov[2, 2] = height * height / 12
+            volume = volume * height
         if scan.kind != BEARING:
             volume *= chance_in_region(region, x, cov)
         out.detection[n] = m

@@ -180,10 +180,8 @@ class Sensors(Stateful):
         if model.settings.min_score is not None and scan.score is not None:
             rows = rows[scan.score[rows] >= model.settings.min_score]
         rows = self._terrain.not_ignored(scan.sensor, observation, rows)
-        observation, score = (
-            observation.take(rows),
-            None if scan.score is None else scan.score[rows],
-        )
+        observation = observation.take(rows)
+        score = None if scan.score is None else scan.score[rows]
         self.footprints = self.footprints.copy()
         self.footprints[index] = observation.footprint
         starts = model.settings.starts_tracks

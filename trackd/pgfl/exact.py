@@ -52,10 +52,8 @@ class ExactPosterior:
 
     def assignments(self, source: Measured) -> Array:
         """For each measurement of its scan, the probability that it came from this source."""
-        columns, slope = (
-            np.array(self._evidence.columns(source), int),
-            self._result.derivative(source),
-        )
+        columns = np.array(self._evidence.columns(source), int)
+        slope = self._result.derivative(source)
         terms = slope[..., -1 - 2**columns] * self._evidence.densities[source][..., columns]
         return self._normalised(terms.sum(axis=tuple(range(terms.ndim - 1))))
 

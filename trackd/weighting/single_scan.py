@@ -19,10 +19,8 @@ def weigh_scan(
     detects = np.ones(first_leaf[-1], np.bool_)
     detects[first_leaf[:-1]] = False
     weight = np.empty(len(detects))
-    weight[~detects], weight[detects] = (
-        np.append(miss, np.ones(count)),
-        np.append(pairs.odds, first_seen),
-    )
+    weight[~detects] = np.append(miss, np.ones(count))
+    weight[detects] = np.append(pairs.odds, first_seen)
     claim = np.append(pairs.detection, np.arange(count))
     problem = Problem(
         first_leaf, weight, np.append(0, detects.cumsum()), claim, np.ones(len(claim))

@@ -36,10 +36,8 @@ class Mixture(NamedTuple):
         return Mixture(self.weight[rows], self.lineage[rows], self.beliefs.take(rows))
 
     def joined(self, other: "Mixture") -> "Mixture":
-        weight, lineage = (
-            np.append(self.weight, other.weight),
-            np.append(self.lineage, other.lineage),
-        )
+        weight = np.append(self.weight, other.weight)
+        lineage = np.append(self.lineage, other.lineage)
         return Mixture(weight, lineage, self.beliefs.joined(other.beliefs))
 
 

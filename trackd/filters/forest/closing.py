@@ -89,10 +89,8 @@ def merge(
                     new.path[to, frame] = forest.path[leaf, frame + 1]
                 for place in range(old.first_claim[leaf], old.first_claim[leaf + 1]):
                     if old.claim[place] >= open_from:
-                        problem.claim[claims], problem.radius[claims] = (
-                            old.claim[place],
-                            old.radius[place],
-                        )
+                        problem.claim[claims] = old.claim[place]
+                        problem.radius[claims] = old.radius[place]
                         claims += 1
                 problem.first_claim[count] = claims
             best, into[leaf] = leader[to], to

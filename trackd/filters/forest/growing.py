@@ -136,17 +136,13 @@ def grow(
         claims += children * (old.first_claim[leaf + 1] - old.first_claim[leaf])
     trees = len(forest.peak)
     first_leaf, weight = np.zeros(trees + rows + 1, np.int64), np.empty(most)
-    first_claim, claim, radius = (
-        np.zeros(most + 1, np.int64),
-        np.empty(claims, np.int64),
-        np.empty(claims),
-    )
+    first_claim = np.zeros(most + 1, np.int64)
+    claim = np.empty(claims, np.int64)
+    radius = np.empty(claims)
     peak, existence = np.empty(trees + rows), np.empty(most)
-    origin, parent, row = (
-        np.empty(most, np.int64),
-        np.empty(most, np.int64),
-        np.empty(most, np.int64),
-    )
+    origin = np.empty(most, np.int64)
+    parent = np.empty(most, np.int64)
+    row = np.empty(most, np.int64)
     problem = Problem(first_leaf, weight, first_claim, claim, radius)
     shoots = Shoots(problem, peak, existence, origin, parent, row)
     n, wish, demand = 0, np.zeros(rows), np.zeros(rows)

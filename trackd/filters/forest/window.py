@@ -176,10 +176,8 @@ class Window(Stateful):
             cloud = self._prospects.of(mixture.beliefs, mixture.weight, dt, look)
             found = sharpen(cloud, np.arange(count + 1), np.ones(count), look)
             self.mixture = mixture._replace(weight=cloud.mass, beliefs=found.beliefs)
-            lineage, row = (
-                np.append(lineage, mixture.lineage[found.leaf]),
-                np.append(row, found.detection),
-            )
+            lineage = np.append(lineage, mixture.lineage[found.leaf])
+            row = np.append(row, found.detection)
             probability = np.append(probability, found.probability)
         claims = Claims(look.name, look.t, lineage, look.rows[row], probability)
         self.trail.append(Step(look.name, look.t, look.ids, same, np.full(len(same), -1), claims))
