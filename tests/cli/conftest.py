@@ -1,5 +1,7 @@
 import gc
 import logging
+import shutil
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -38,3 +40,9 @@ def trackd(capfd):
         return Result(ended.value.code, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A copy of a small recording, with its config and truth."""
+    return shutil.copytree(Path(__file__).parents[2] / "replay_data/crossing", tmp_path / "scene")

@@ -50,3 +50,22 @@ def test_real_messages_fit_the_schemas(scene):
     for name, file in {"scan": "scans", "tracks": "tracks", "intensity": "intensity"}.items():
         schema(name).validate(json.loads((scene / f"{file}.jsonl").read_text().splitlines()[-1]))
         assert not schema(name).is_valid({"t": 1})
+
+
+def test_tracks_and_truth_in_csv_score_and_plot_as_json_lines_do(trackd, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    rows = [
+        f"{target['id']};{line['t']};{target['position'][0]};{target['position'][1]}"
+        for line in map(json.loads, (folder / "truth.jsonl").read_text().splitlines())
+        for target in line["targets"]
+    ]
+    text = "\r\n".join(["Truth", "Target ID;Time (s);X;Y", *sorted(rows)]).replace(".", ",")
+    (folder / "truth.csv").write_text(text, "utf-16")
+    scores = []
+    for suffix in ("jsonl", "csv"):
+        trackd("replay", "scans.jsonl", "--out", f"tracks.{suffix}")
+        status, out, _ = trackd("score", f"truth.{suffix}", f"tracks.{suffix}", "--cutoff", "8")
+        scores.append((status, json.loads(out)))
+    assert scores[1] == (0, pytest.approx(scores[0][1]))
+    assert trackd("plot", "tracks.csv", "--truth", "truth.csv")[0] == 0
+    assert (folder / "tracks.png").read_bytes().startswith(b"\x89PNG")

@@ -2,7 +2,6 @@ import gzip
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -18,11 +17,6 @@ REPLAY = [sys.executable, "-m", "trackd", "replay"]
 
 def times(path):
     return [json.loads(line)["t"] for line in path.read_text().splitlines()]
-
-
-@pytest.fixture
-def folder(tmp_path):
-    return shutil.copytree(SCANS.parent, tmp_path / "scene")
 
 
 @pytest.fixture

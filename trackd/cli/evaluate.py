@@ -44,7 +44,9 @@ def simulate(
 
 
 def score(
-    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="True positions, JSON Lines.")],
+    truth: Annotated[
+        Path, typer.Argument(metavar="TRUTH", help="True positions: JSON Lines or CSV.")
+    ],
     tracks: Annotated[
         Path, typer.Argument(metavar="TRACKS", help="Output of replay; - is standard input.")
     ],

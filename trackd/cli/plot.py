@@ -19,7 +19,7 @@ _MOST_DETECTIONS = 300_000  # past this they are thinned evenly
 
 
 def plot(
-    tracks: Annotated[Path, typer.Argument(metavar="TRACKS", help="Output of replay, JSON Lines.")],
+    tracks: Annotated[Path, typer.Argument(metavar="TRACKS", help="Output of replay.")],
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="FILE", help=".png, .svg, or .gif to animate.")
     ] = Path("tracks.png"),
@@ -59,13 +59,12 @@ def plot(
 
 def _read(path: Path, key: str) -> tuple[list["Snapshot"], list[object]]:
     from trackd.evaluation.snapshots import snapshots
-    from trackd.recordings.jsonl import read_messages
+    from trackd.recordings.results import read_messages
     from trackd.recordings.source import Source
 
     numbers: dict[str | float, int] = {}
     with Source(path) as source:
-        if not (found := list(snapshots(read_messages(source), key, numbers))):
-            raise InputError(f"{path}: holds no frames")
+        found = list(snapshots(read_messages(source, key), key, numbers))
     return found, list(numbers)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from trackd.errors import InputError
 from trackd.evaluation.snapshots import NOTHING, Placed, Snapshot, snapshots
-from trackd.recordings.jsonl import read_messages
+from trackd.recordings.results import read_messages
 from trackd.recordings.source import PathLike, Source
 
 _SAME_TIME = 1e-5  # seconds by which rounding may put an output after its truth
@@ -36,9 +36,9 @@ def score(
 
 
 def score_files(truth: PathLike, output: PathLike, cutoff: float) -> Scores:
-    """`score` on JSON Lines files. A bad line is an error: to skip it would change the scores."""
+    """`score` on files. A bad line is an error: to skip it would change the scores."""
     with closing(Source(truth)) as first, closing(Source(output)) as second:
-        return _score(read_messages(first), read_messages(second), cutoff)
+        return _score(read_messages(first, "targets"), read_messages(second, "tracks"), cutoff)
 
 
 def _numbered(name: str, messages: Iterable[Mapping[str, Any]]) -> Placed:

@@ -9,10 +9,9 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.errors import InputError
-from trackd.messages import ScanRejected
 from trackd.messages.scan import MAX_MAGNITUDE, parse_time
 
-Placed = Iterable[tuple[str, Mapping[str, Any] | ScanRejected]]
+Placed = Iterable[tuple[str, Mapping[str, Any]]]
 
 
 class Snapshot(NamedTuple):
@@ -38,8 +37,6 @@ def snapshots(
     before = -math.inf
     for place, message in messages:
         try:
-            if isinstance(message, ScanRejected):
-                raise message
             snapshot = _snapshot(message, key, numbers)
             if snapshot.t < before:
                 raise InputError(f"t = {snapshot.t} comes after t = {before}; sort it by time")

@@ -4,9 +4,12 @@ import csv
 import math
 import re
 import unicodedata
+from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from trackd.errors import InputError
+from trackd.recordings.ordering import Line
 
 _ALIASES = {
     "t": "time timestamp datetime date_time",
@@ -28,6 +31,12 @@ _ALIASES = {
     "heading": "sensor_heading pose_heading",
 }
 _COLUMNS = {alias: name for name, more in _ALIASES.items() for alias in (name, *more.split())}
+TRACK_COLUMNS = {
+    **{alias: name for alias, name in _COLUMNS.items() if name in ("t", "date", "x", "y", "z")},
+    **dict.fromkeys(("id", "track", "track_id", "target", "target_id"), "id"),
+    **{name: name for name in ("vx", "vy", "vz")},
+}
+_TITLE_LINES = 50  # that may stand above the header
 _UNITS = {  # name: (what it measures, its size in seconds, metres or radians)
     **dict.fromkeys(("s", "sec", "seconds", "utc", "iso"), ("time", 1.0)),
     **dict.fromkeys(("m", "px", "metres", "meters", "pixels"), ("length", 1.0)),
@@ -57,10 +66,28 @@ def cells_of(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def read_header(line: str) -> Header | None:
+def find_header(
+    lines: Iterator[Line], known: Mapping[str, str] = _COLUMNS
+) -> tuple[Iterator[Line], Header | None, int]:
+    """The lines of data, their header if they are CSV, and its line number."""
+    seen = []
+    for number, line in lines:
+        seen.append((number, line))
+        if not isinstance(line, bytes) or line.lstrip()[:1] == b"{" or len(seen) > _TITLE_LINES:
+            break
+        try:
+            header = _header(line[:10_000].decode(errors="replace"), known)
+        except InputError as error:
+            raise InputError(f"line {number}: {error}") from None
+        if header is not None:
+            return (item for item in lines if item[1] != seen[-1][1]), header, number
+    return chain(seen, lines), None, 0
+
+
+def _header(line: str, known: Mapping[str, str]) -> Header | None:
     """`None` unless the line names a time and a measurement."""
     for delimiter in ",;\t|":
-        columns = [_column(cell) for cell in cells_of(line.lstrip("# "), delimiter)]
+        columns = [_column(cell, known) for cell in cells_of(line.lstrip("# "), delimiter)]
         names = [name for name, _ in columns]
         if "t" in names and {"x", "bearing", "latitude"} & set(names):
             for name in set(names) - {None}:
@@ -72,17 +99,17 @@ def read_header(line: str) -> Header | None:
     return None
 
 
-def _column(cell: str) -> tuple[str | None, str]:
+def _column(cell: str, known: Mapping[str, str]) -> tuple[str | None, str]:
     """A cell such as ` Bearing (deg)` as the column's name and its unit."""
     words = re.findall(r"[^\W_]+|°", unicodedata.normalize("NFKC", cell).casefold())
-    if (name := _COLUMNS.get("_".join(words))) or not words:
+    if (name := known.get("_".join(words))) or not words:
         return name, ""
     is_unit = words[-1] in _UNITS or cell.rstrip().endswith((")", "]"))
-    return (_COLUMNS.get("_".join(words[:-1])), words[-1]) if is_unit else (None, "")
+    return (known.get("_".join(words[:-1])), words[-1]) if is_unit else (None, "")
 
 
 def _size(name: str, unit: str) -> float:
-    if name in ("latitude", "longitude", "score", "seq", "sensor", "date"):
+    if name in ("latitude", "longitude", "score", "seq", "sensor", "date", "id"):
         return 1.0
     wanted = "time" if name == "t" else "angle" if name in ANGLES else "length"
     measures, size = _UNITS.get(unit, ("", 0.0))

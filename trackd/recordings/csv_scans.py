@@ -1,24 +1,19 @@
 """The CSV format: one detection a row. Rows of one sensor and time make a scan."""
 
-import re
-import reprlib
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
 from trackd.errors import InputError
 from trackd.messages import Scan, ScanRejected
-from trackd.messages.scan import MAX_DETECTIONS, MAX_MAGNITUDE, parse_time
-from trackd.recordings.csv_header import ANGLES, Header, cells_of
+from trackd.messages.scan import MAX_DETECTIONS
+from trackd.recordings.csv_cells import Cells
+from trackd.recordings.csv_header import ANGLES, Header
 from trackd.recordings.ordering import Line
 
 _ROWS = (("x", "y", "z"), ("range", "bearing", "elevation"), ("latitude", "longitude", "z"))
 _SHAPES = {row[:n] for row in _ROWS for n in (2, 3)} | {("bearing",), ("bearing", "elevation")}
 _MEASURED = ("latitude", "longitude", "x", "y", "z", "range", "bearing", "elevation")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019]\d{3})+([.,]\d*)?")
-_QUOTED = re.compile(rb'(^|[,;\t|])"')
-_LONGEST_ROW = 20  # lines
 _NOTHING = ("", "-", "na", "n/a", "null", "none")
 
 
@@ -33,11 +28,11 @@ class CsvScans:
     ) -> None:
         self._header, self._name, self._radians = header, lru_cache(256)(name), radians
         self.columns: dict[str, tuple[str, ...]] = {}  # that each sensor's rows have used
-        self._decimal = ""  # the decimal mark, once a number has shown it
+        self._cells = Cells(header)
 
     def stamp(self, line: bytes) -> tuple[str, float] | None:
         try:
-            return self._stamp(self._cells(line))
+            return self._stamp(self._cells.of(line))
         except ScanRejected:
             return None
 
@@ -48,7 +43,7 @@ class CsvScans:
             try:
                 if isinstance(line, ScanRejected):
                     raise line
-                if not any((cells := self._cells(line)).values()) or line.startswith(b"#"):
+                if not any((cells := self._cells.of(line)).values()) or line.startswith(b"#"):
                     continue
                 (sensor, t), row = self._stamp(cells), self._row(cells)
                 if group and next(iter(group.values()))[1]["t"] != t:
@@ -63,21 +58,8 @@ class CsvScans:
                 raise InputError(f"line {number}: {error}") from None
         yield from _scans(group.values())
 
-    def _cells(self, line: bytes) -> dict[str, str]:
-        header = self._header
-        cells = cells_of(line.decode(errors="replace"), header.delimiter)
-        if any(cell.strip() for cell in cells[header.width :]):
-            detail = f"{len(cells)} cells under {header.width} columns"
-            raise ScanRejected("malformed", f"{detail}; a decimal comma needs quotes or semicolons")
-        return {name: cells[i].strip() for name, i in header.place.items() if i < len(cells)}
-
     def _stamp(self, cells: dict[str, str]) -> tuple[str, float]:
-        text = cells.get("t", "")
-        if re.search(r"\d[:T]\d", text):
-            t = parse_time(f"{cells.get('date', '')} {text}".strip())
-        else:
-            t = self._number(cells, "t")
-        return self._name(cells.get("sensor")), t
+        return self._name(cells.get("sensor")), self._cells.time(cells)
 
     def _row(self, cells: dict[str, str]) -> tuple[str, ...]:
         """The columns that hold this row's detection; none for an empty scan."""
@@ -109,61 +91,8 @@ class CsvScans:
         message["score"] += score
 
     def _number(self, cells: dict[str, str], name: str, sensor: str = "") -> float:
-        text = cells.get(name, "")
-        try:
-            value = float(self._with_a_point(text))
-        except InputError:
-            raise
-        except ValueError:
-            raise ScanRejected(
-                "malformed", f"{name} = {reprlib.repr(text)}: not a number"
-            ) from None
-        if not abs(value := value * self._header.unit.get(name, 1.0)) <= MAX_MAGNITUDE:
-            raise ScanRejected("not_finite", f"{name} = {reprlib.repr(text)}: not a finite number")
-        return (
-            value / self._radians(sensor) if name in ANGLES and name in self._header.unit else value
-        )
-
-    def _with_a_point(self, text: str) -> str:
-        """A number without separators of thousands, and with a point for its decimal mark."""
-        if not text.isascii():
-            text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
-        marks = re.findall("[.,]", text)
-        if not marks or (
-            marks == ["."] and self._decimal == "." and " " not in text and "'" not in text
-        ):
-            return re.sub("[ '\u2019]", "", text) if _GROUPED.fullmatch(text) else text
-        grouped = _GROUPED.fullmatch(text)
-        if grouped and len(set(marks)) == 1 and not grouped[2]:  # such as 1,234
-            if len(marks) > 1 or self._decimal not in ("", marks[0]):
-                return re.sub(r"[^-\d]", "", text)
-            if not self._decimal and (marks[0] == ",") == (self._header.delimiter == ","):
-                if marks[0] == ",":
-                    raise InputError(f"{text!r} could have a decimal comma, or one for thousands")
-                return text
-            return text.replace(",", ".")
-        self._decimal = marks[-1]
-        whole, _, fraction = text.rpartition(marks[-1])
-        return f"{re.sub(r'[^-0-9]', '', whole) if grouped else whole}.{fraction}"
-
-
-def whole_rows(lines: Iterable[Line]) -> Iterator[Line]:
-    """Join the lines of a row that has a line break inside quotes."""
-    opened: list[tuple[int, bytes]] = []
-    for number, line in lines:
-        if not isinstance(line, bytes) or not (
-            opened or (line.count(b'"') % 2 and _QUOTED.search(line))
-        ):
-            yield number, line
-            continue
-        opened.append((number, line))
-        if len(opened) > 1 and line.count(b'"') % 2:
-            yield opened[0][0], b" ".join(part for _, part in opened)
-            opened = []
-        elif len(opened) > _LONGEST_ROW:  # a stray quote
-            yield from opened
-            opened = []
-    yield from opened
+        converts = name in ANGLES and name in self._header.unit
+        return self._cells.number(cells, name) / (self._radians(sensor) if converts else 1.0)
 
 
 def _scans(

@@ -3,29 +3,16 @@
 import re
 import reprlib
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from trackd.errors import InputError
 from trackd.messages import Scan, ScanRejected, decode
 from trackd.messages.scan import parse_time
-from trackd.recordings.lines import numbered_lines
 from trackd.recordings.ordering import Line
-from trackd.recordings.source import Source
 
 FORMAT = "trackd-scans"
 VERSION = 1  # also that of a recording without a header
 _SENSOR = re.compile(rb'"sensor"\s*:\s*"([^"]{0,200})')
 _TIME = re.compile(rb'"t"\s*:\s*("[^"]{1,64}"|[-+.\deE]{1,64})')
-
-
-def read_messages(source: Source) -> Iterator[tuple[str, dict[str, Any] | ScanRejected]]:
-    """The place of each line, and its object or what is wrong with it."""
-    for number, line in numbered_lines(source.chunks()):
-        try:
-            message = decode(line) if isinstance(line, bytes) else line
-        except ScanRejected as error:
-            message = error
-        yield f"{source.name}, line {number}", message
 
 
 def stamp(line: bytes) -> tuple[str, float] | None:

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 from trackd.errors import InputError
 from trackd.messages import Scan, ScanRejected, scan_on_topic
 from trackd.recordings import jsonl
-from trackd.recordings.csv_header import read_header
-from trackd.recordings.csv_scans import CsvScans, whole_rows
+from trackd.recordings.csv_cells import whole_rows
+from trackd.recordings.csv_header import find_header
+from trackd.recordings.csv_scans import CsvScans
 from trackd.recordings.lines import numbered_lines
 from trackd.recordings.ordering import Line, Order, Stamp, in_time_order, should_sort
 from trackd.recordings.source import PathLike, Source
@@ -20,7 +21,6 @@ from trackd.recordings.source import PathLike, Source
 if TYPE_CHECKING:
     from trackd.config import Config
 
-_TITLE_LINES = 50  # that may stand above a CSV header
 _CODE_PAGES = (
     "cp1250",
     "cp1251",
@@ -138,27 +138,17 @@ class Recording:
 
     def _find_header(self, lines: Iterator[Line]) -> tuple[Iterator[Line], CsvScans | None, int]:
         """The lines of data, their CSV reader if they are CSV, and the header's line number."""
-        seen, sensors = [], self.config.sensors if self.config else {}
-        for number, line in lines:
-            seen.append((number, line))
-            if (
-                not isinstance(line, bytes)
-                or line.lstrip().startswith(b"{")
-                or len(seen) > _TITLE_LINES
-            ):
-                break
-            try:
-                header = read_header(line[:10_000].decode(errors="replace"))
-            except InputError as error:
-                raise InputError(f"{self.name}, line {number}: {error}") from None
-            if header is None:
-                continue
-            if "sensor" not in header.place and len(sensors) > 1:
-                raise InputError(f"{self.name}: needs a column 'sensor', as the config has several")
-            table = CsvScans(header, self._sensor_name, self._radians)
-            table.columns, heading = self.columns, line
-            return whole_rows((n, x) for n, x in lines if x != heading), table, number
-        return chain(seen, lines), None, 0
+        try:
+            lines, header, top = find_header(lines)
+        except InputError as error:
+            raise InputError(f"{self.name}, {error}") from None
+        if header is None:
+            return lines, None, 0
+        if "sensor" not in header.place and self.config and len(self.config.sensors) > 1:
+            raise InputError(f"{self.name}: needs a column 'sensor', as the config has several")
+        table = CsvScans(header, self._sensor_name, self._radians)
+        table.columns = self.columns
+        return whole_rows(lines), table, top
 
     def _wants_sorting(self, stamp: Stamp, top: int, is_csv: bool) -> bool:
         if self._order != "auto":

@@ -1,0 +1,92 @@
+"""The rows of a CSV file, and their numbers and times as people write them."""
+
+import re
+import reprlib
+import unicodedata
+from collections.abc import Iterable, Iterator
+
+from trackd.errors import InputError
+from trackd.messages import ScanRejected
+from trackd.messages.scan import MAX_MAGNITUDE, parse_time
+from trackd.recordings.csv_header import Header, cells_of
+from trackd.recordings.ordering import Line
+
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019]\d{3})+([.,]\d*)?")
+_QUOTED = re.compile(rb'(^|[,;\t|])"')
+_LONGEST_ROW = 20  # lines
+
+
+class Cells:
+    """Raises `ScanRejected` for a faulty row, and `InputError` for an ambiguous file."""
+
+    def __init__(self, header: Header) -> None:
+        self._header = header
+        self._decimal = ""  # the decimal mark, once a number has shown it
+
+    def of(self, line: bytes) -> dict[str, str]:
+        header = self._header
+        cells = cells_of(line.decode(errors="replace"), header.delimiter)
+        if any(cell.strip() for cell in cells[header.width :]):
+            detail = f"{len(cells)} cells under {header.width} columns"
+            raise ScanRejected("malformed", f"{detail}; a decimal comma needs quotes or semicolons")
+        return {name: cells[i].strip() for name, i in header.place.items() if i < len(cells)}
+
+    def time(self, cells: dict[str, str]) -> float:
+        if re.search(r"\d[:T]\d", text := cells.get("t", "")):
+            return parse_time(f"{cells.get('date', '')} {text}".strip())
+        return self.number(cells, "t")
+
+    def number(self, cells: dict[str, str], name: str) -> float:
+        text = cells.get(name, "")
+        try:
+            value = float(self._with_a_point(text))
+        except InputError:
+            raise
+        except ValueError:
+            raise ScanRejected(
+                "malformed", f"{name} = {reprlib.repr(text)}: not a number"
+            ) from None
+        if not abs(value := value * self._header.unit.get(name, 1.0)) <= MAX_MAGNITUDE:
+            raise ScanRejected("not_finite", f"{name} = {reprlib.repr(text)}: not a finite number")
+        return value
+
+    def _with_a_point(self, text: str) -> str:
+        """A number without separators of thousands, and with a point for its decimal mark."""
+        if not text.isascii():
+            text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+        marks = re.findall("[.,]", text)
+        if not marks or (
+            marks == ["."] and self._decimal == "." and " " not in text and "'" not in text
+        ):
+            return re.sub("[ '\u2019]", "", text) if _GROUPED.fullmatch(text) else text
+        grouped = _GROUPED.fullmatch(text)
+        if grouped and len(set(marks)) == 1 and not grouped[2]:  # such as 1,234
+            if len(marks) > 1 or self._decimal not in ("", marks[0]):
+                return re.sub(r"[^-\d]", "", text)
+            if not self._decimal and (marks[0] == ",") == (self._header.delimiter == ","):
+                if marks[0] == ",":
+                    raise InputError(f"{text!r} could have a decimal comma, or one for thousands")
+                return text
+            return text.replace(",", ".")
+        self._decimal = marks[-1]
+        whole, _, fraction = text.rpartition(marks[-1])
+        return f"{re.sub(r'[^-0-9]', '', whole) if grouped else whole}.{fraction}"
+
+
+def whole_rows(lines: Iterable[Line]) -> Iterator[Line]:
+    """Join the lines of a row that has a line break inside quotes."""
+    opened: list[tuple[int, bytes]] = []
+    for number, line in lines:
+        if not isinstance(line, bytes) or not (
+            opened or (line.count(b'"') % 2 and _QUOTED.search(line))
+        ):
+            yield number, line
+            continue
+        opened.append((number, line))
+        if len(opened) > 1 and line.count(b'"') % 2:
+            yield opened[0][0], b" ".join(part for _, part in opened)
+            opened = []
+        elif len(opened) > _LONGEST_ROW:  # a stray quote
+            yield from opened
+            opened = []
+    yield from opened

@@ -1,0 +1,67 @@
+"""Read tracks or truth back from a file: JSON Lines, or CSV with one row a track and time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from trackd.errors import InputError
+from trackd.messages import ScanRejected, decode
+from trackd.recordings.csv_cells import Cells, whole_rows
+from trackd.recordings.csv_header import TRACK_COLUMNS, Header, find_header
+from trackd.recordings.lines import numbered_lines
+from trackd.recordings.ordering import Line
+from trackd.recordings.source import Source
+
+Numbered = tuple[int, dict[str, Any]]
+
+
+def read_messages(source: Source, key: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each message with its place. The rows of a CSV file go under `key`."""
+    number = 0
+    try:
+        lines, header, _ = find_header(numbered_lines(source.chunks()), TRACK_COLUMNS)
+        for number, message in _grouped(lines, header, key) if header else _decoded(lines):
+            yield f"{source.name}, line {number}", message
+    except InputError as error:
+        raise InputError(f"{source.name}, {error}") from None
+    if not number:
+        raise InputError(f"{source.name} is empty, or only a header")
+
+
+def _decoded(lines: Iterator[Line]) -> Iterator[Numbered]:
+    for number, line in lines:
+        with _at(number):
+            message = decode(_sound(line))
+        yield number, message
+
+
+def _grouped(lines: Iterator[Line], header: Header, key: str) -> list[Numbered]:
+    """In time order, whatever that of the rows. A row with only a time is a frame without any."""
+    reader, frames = Cells(header), dict[float, Numbered]()
+    axes = "xyz" if "z" in header.place else "xy"
+    for number, line in whole_rows(lines):
+        with _at(number):
+            if not any((cells := reader.of(_sound(line))).values()):
+                continue
+            t = reader.time(cells)
+            rows = frames.setdefault(t, (number, {"t": t, key: []}))[1][key]
+            if cells.get("id") or cells.get("x"):
+                row = {"id": cells.get("id") or None}
+                position = [reader.number(cells, x) for x in axes]
+                velocity = [reader.number(cells, f"v{x}") for x in axes if cells.get("vx")]
+                rows.append(row | {"position": position, "velocity": velocity})
+    return [frames[t] for t in sorted(frames)]
+
+
+def _sound(line: bytes | ScanRejected) -> bytes:
+    if isinstance(line, ScanRejected):
+        raise line
+    return line
+
+
+@contextmanager
+def _at(number: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"line {number}: {error}") from None
