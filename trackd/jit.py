@@ -17,7 +17,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _TESTED_INTERNALS = ("0.68.",)  # other versions of numba load the usual, slower way
 _ROOT = Path(__file__).parent
-_IMPORT = re.compile(rb"^from trackd\.((?:models|weighting|filters)\.[\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(
+    rb"^from trackd\.((?:models|weighting|filters|learning)\.[\w.]+) import", re.MULTILINE
+)
 
 
 def kernel(function: Function) -> Function:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Floats
+from trackd.arrays import Flags, Floats, Ints
+from trackd.jit import kernel
 from trackd.learning.evidence import Sightings, beyond_doubt
 from trackd.state import Stateful
 
@@ -54,6 +55,36 @@ def _log_chances() -> Floats:
     return np.asarray(np.log(np.stack(chances, axis=-1)))
 
 
+@kernel
+def _extend_runs(
+    lineage: Ints, run: Ints, listed: Flags, sightings: Sightings
+) -> tuple[Ints, Ints, Flags, Floats]:
+    """Each track's run of misses after one more scan, and how many runs ended at each length.
+
+    Both lists of tracks are in order of lineage. A run that is not counted starts too long.
+    """
+    room, new = len(lineage) + len(sightings.lineage), sightings.lineage
+    lines, runs = np.empty(room, np.int64), np.empty(room, np.int64)
+    present, ended = np.empty(room, np.bool_), np.zeros(_LONGEST_RUN)
+    old, n, count = 0, 0, 0
+    while old < len(lineage) or n < len(new):
+        known = old < len(lineage) and (n == len(new) or lineage[old] <= new[n])
+        now = n < len(new) and (old == len(lineage) or new[n] <= lineage[old])
+        # One that is back was detected in the last scan, when it was not yet listed.
+        misses = max(run[old] - (now and not listed[old]), 0) if known else _LONGEST_RUN
+        if now and sightings.foreseen.covered[n] and sightings.row[n] >= 0:
+            if misses < _LONGEST_RUN:
+                ended[misses] += 1
+            misses = 0
+        elif now and (sightings.chance[n] > _DOUBTFUL or not sightings.foreseen.covered[n]):
+            misses = _LONGEST_RUN  # a near miss may be a manoeuvre that the track is yet to follow
+        else:
+            misses += 1
+        lines[count], runs[count], present[count] = new[n] if now else lineage[old], misses, now
+        old, n, count = old + known, n + now, count + (misses < 2 * _LONGEST_RUN)
+    return lines[:count], runs[:count], present[:count], ended
+
+
 class Detection(Stateful):
     STATE = ("_lineage", "_run", "_listed", "_runs", "_news", "probability", "occlusion")
 
@@ -71,25 +102,11 @@ class Detection(Stateful):
 
     def learn(self, sightings: Sightings) -> None:
         """A track that has dropped out of the sightings is taken to be missed where it was."""
-        lineage = np.union1d(self._lineage, sightings.lineage)
-        run, now = np.full(len(lineage), _LONGEST_RUN), np.searchsorted(lineage, sightings.lineage)
-        old, listed = np.searchsorted(lineage, self._lineage), np.zeros(len(lineage), np.bool_)
-        listed[now] = True
-        # One that is back was detected in the last scan, when it was not yet listed.
-        run[old] = np.maximum(self._run - (listed[old] & ~self._listed), 0)
-        hit, covered = sightings.row >= 0, sightings.foreseen.covered
-        ended = run[now[hit & covered]]
-        ended = ended[ended < _LONGEST_RUN]
-        run += 1
-        # A near miss may be a manoeuvre that the track is yet to follow: that run is not counted.
-        run[now[~hit & (sightings.chance > _DOUBTFUL)]] = _LONGEST_RUN
-        run[now[hit]], run[now[~covered]] = 0, _LONGEST_RUN
-        keep = run < 2 * _LONGEST_RUN
-        self._lineage, self._run, self._listed = lineage[keep], run[keep], listed[keep]
-        if len(ended):
-            memory = 1 - min(len(ended) / _WORTH, 0.5)
-            self._runs = memory * self._runs + np.bincount(ended, minlength=_LONGEST_RUN)
-            self._news += len(ended)
+        runs = _extend_runs(self._lineage, self._run, self._listed, sightings)
+        self._lineage, self._run, self._listed, ended = runs
+        if count := int(ended.sum()):
+            self._runs = (1 - min(count / _WORTH, 0.5)) * self._runs + ended
+            self._news += count
         if self._news > self._runs.sum() / 20:
             (self.probability, self.occlusion), self._news = self._estimate(), 0
 

@@ -4,7 +4,11 @@ import math
 
 import numpy as np
 
+from trackd.arrays import Floats, Ints
+from trackd.jit import kernel
 from trackd.learning.evidence import Sightings
+from trackd.models.indexing import first_from
+from trackd.models.linalg import cholesky, whiten
 from trackd.models.measurement import Observation
 from trackd.state import Stateful
 
@@ -47,21 +51,57 @@ class Innovations(Stateful):
         return (1 + self.correlation) / (1 - self.correlation)
 
     def learn(self, scan: Observation, sightings: Sightings) -> None:
-        hit = np.flatnonzero(sightings.row >= 0)
-        if not len(hit):
+        outlying = _OUTLYING[self._columns - 1]
+        lineage, scaled, squares, outliers = _standardised(scan, sightings, outlying)
+        products, paired = _lag_products(self._lineage, self._last, lineage, scaled)
+        if not len(lineage):
             return
-        columns, residual = self._columns, sightings.residual[hit]
-        s = sightings.foreseen.spread[hit, :columns, :columns] + scan.noise[sightings.row[hit]]
-        distance = (residual * np.linalg.solve(s, residual[..., None])[..., 0]).sum(axis=1)
-        scaled = (residual / np.sqrt(s.diagonal(0, 1, 2))).clip(-5, 5)
-        lineage = sightings.lineage[hit]
-        place = np.minimum(np.searchsorted(lineage, self._lineage), len(hit) - 1)
-        again = lineage[place] == self._lineage
-        now, before = scaled[place[again]], self._last[again]
-        memory = 1 - min(len(hit) / _WORTH, 0.5)
-        self.count = memory * self.count + len(hit)
-        self._squares = memory * self._squares + (scaled * scaled).sum(axis=0)
-        self._outliers = memory * self._outliers + int((distance > _OUTLYING[columns - 1]).sum())
-        self._products = memory * self._products + float((now * before).sum())
-        self._paired = memory * self._paired + float((now * now + before * before).sum()) / 2
+        memory = 1 - min(len(lineage) / _WORTH, 0.5)
+        self.count = memory * self.count + len(lineage)
+        self._squares = memory * self._squares + squares
+        self._outliers = memory * self._outliers + outliers
+        self._products = memory * self._products + products
+        self._paired = memory * self._paired + paired
         self._lineage, self._last = lineage, scaled
+
+
+@kernel
+def _standardised(
+    scan: Observation, sightings: Sightings, outlying: float
+) -> tuple[Ints, Floats, Floats, int]:
+    """The tracks seen, their e_i = r_i / sqrt(S_ii), the sums of e_i^2, and the outliers' count.
+
+    An outlier has r' S^-1 r over `outlying`.
+    """
+    tracks, columns = sightings.residual.shape
+    lineage, scaled = np.empty(tracks, np.int64), np.empty((tracks, columns))
+    s, residual, squares = np.empty((3, 3)), np.empty(3), np.zeros(columns)
+    spread, noise = sightings.foreseen.spread, scan.noise
+    count, outliers = 0, 0
+    for n in range(tracks):
+        row = sightings.row[n]
+        if row < 0:
+            continue
+        for i in range(columns):
+            for j in range(columns):
+                s[i, j] = spread[n, i, j] + noise[row, i, j]
+            residual[i] = sightings.residual[n, i]
+            scaled[count, i] = min(max(residual[i] / math.sqrt(s[i, i]), -5.0), 5.0)
+            squares[i] += scaled[count, i] ** 2
+        cholesky(s, columns)
+        outliers += whiten(s, residual, columns) > outlying
+        lineage[count] = sightings.lineage[n]
+        count += 1
+    return lineage[:count], scaled[:count], squares, outliers
+
+
+@kernel
+def _lag_products(earlier: Ints, before: Floats, later: Ints, now: Floats) -> tuple[float, float]:
+    """Over the tracks seen in both scans, the sums of e e_before and of (e^2 + e_before^2) / 2."""
+    products, paired = 0.0, 0.0
+    for n in range(len(later)):
+        m = first_from(earlier, later[n])
+        for i in range(now.shape[1] if m < len(earlier) and earlier[m] == later[n] else 0):
+            products += now[n, i] * before[m, i]
+            paired += (now[n, i] ** 2 + before[m, i] ** 2) / 2
+    return products, paired
