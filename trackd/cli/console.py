@@ -56,4 +56,4 @@ class Skips:
 
 
 def announce_compilation() -> None:
-    say("Compiling the tracking kernels. This happens once, and takes about a minute.")
+    say("Compiling kernels that have not been used before. It can take a minute, once.")

@@ -16,6 +16,7 @@ from trackd.tracker import Tracker
 
 _SHORTEST = 5  # detections of a track that is learned from
 _SETTLED = 8  # frames after which the first targets have been found
+_LEAST_AGILITY = 1e-4  # q dt / speed^2: straight paths in a sample do not rule out a bend
 
 Hit = tuple[str, float, int]  # sensor, time and row
 
@@ -45,7 +46,8 @@ def refit(config: Config, scans: list[Scan]) -> dict[str, Any] | None:
     if sightings := _sightings(config, ranging, scans, list(tracks.values())):
         old = np.concatenate([config.sensors[name].noise for name in ranging])
         sigmas, q = fit_noises(sightings, old, config.targets.process_noise, targets["speed"])
-        targets["process_noise"], new = rounded(q), iter(sigmas)
+        least = _LEAST_AGILITY * targets["speed"] ** 2 / config.tracker.period
+        targets["process_noise"], new = rounded(max(q, least)), iter(sigmas)
         for name in ranging:
             sensors[name]["noise"] = [rounded(next(new)) for _ in config.sensors[name].noise]
     return {"targets": targets, "sensors": sensors}

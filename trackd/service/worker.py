@@ -103,7 +103,7 @@ class Worker:
         if self._checkpoints:
             self._checkpoints.resume(self._tracker)
             self._used = self._tracker.pending  # those were counted by the process that got them
-        compiling = "compiling the kernels; this happens once, in a minute or so"
+        compiling = "compiling kernels that have not been used before; it can take a minute, once"
         self._tracker.warm_up(on_compile=lambda: log.info(compiling))
         self._metrics.set_filter_statistics(self._tracker.statistics)
         if self._recorder:
