@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 
@@ -106,17 +107,21 @@ def test_a_filter_with_a_joint_count_is_refused(name):
         make_config(filter=name, tiles=[2, 1])
 
 
+def failure(*overrides, prelude="pass"):
+    code = f"import sys; {prelude}; from trackd.cli import main; main()"
+    arguments = ["replay", "replay_data/crossing/scans.jsonl", "-o", "-"]
+    arguments += [f"--set={override}" for override in ("tracker.tiles=[2,1]", *overrides)]
+    result = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True)
+    assert result.returncode == 2
+    return result.stderr.decode()
+
+
 def test_without_ray_the_message_says_how_to_get_it():
-    code = "import sys; sys.modules['ray'] = None; from trackd.cli import main; main()"
-    arguments = [
-        "replay",
-        "replay_data/crossing/scans.jsonl",
-        "-o",
-        "-",
-        "--set",
-        "tracker.tiles=[2,1]",
-    ]
-    result = subprocess.run(
-        [sys.executable, "-c", code, *arguments], capture_output=True, text=True
-    )
-    assert (result.returncode, "pip install '.[cluster]'" in result.stderr) == (2, True)
+    assert "pip install '.[cluster]'" in failure(prelude="sys.modules['ray'] = None")
+
+
+def test_a_cluster_that_is_not_there_is_named():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{closed.getsockname()[1]}"
+        assert f"tracker.cluster = '{address}'" in failure(f"tracker.cluster={address}")

@@ -3,12 +3,14 @@
 import logging
 import os
 import secrets
+import socket
 from collections import deque
 from typing import Any
 from unittest.mock import patch
 
 from trackd.cluster.tile import Tile
 from trackd.config import Config
+from trackd.config.service import parse_listen
 from trackd.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -37,8 +39,10 @@ def connect(address: str | None) -> Any:
         return ray
     if address is not None:
         try:
+            host, port = parse_listen(address)[:2]
+            socket.create_connection((host, port), 5).close()  # Ray would try for many minutes
             ray.init(address, **quiet)
-        except (ConnectionError, ValueError) as error:
+        except (OSError, ValueError) as error:
             raise InputError(f"tracker.cluster = {address!r}: {error}") from None
         return ray
     # Even without a dashboard and with usage reports off, Ray's API server asks the clouds'
