@@ -233,3 +233,11 @@ def test_warming_up_loads_every_kernel_that_a_run_needs():
     for item in scans:
         tracker.push(item)
     assert loaded() == before
+
+
+def test_a_known_falloff_is_not_taken_for_hiding():
+    config, scans, truth = scene("harbour")
+    frames, learned, _ = run(config, scans)
+    plain = run(scene("harbour", "learning.enabled=false")[0], scans)[0]
+    assert learned["mast"]["visible_share"] > 0.98
+    assert gospa(frames, truth, 40) < 1.03 * gospa(plain, truth, 40)

@@ -73,6 +73,14 @@ class IFilter(IntensityFilter):
         self._estimates = self._extraction.estimates(window.t, targets)
 
 
+class IntensityAlone(IFilter):
+    """For an intensity beside another filter's tracks: it extracts none of its own."""
+
+    def _conclude(self, posterior: Posterior, trail: list[Step]) -> None:
+        self._posterior = posterior
+        self.batch.restart(posterior)
+
+
 class Cphd(IFilter):
     """Also the hybrid, whose labelled targets `Batch` takes from the config."""
 

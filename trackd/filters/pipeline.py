@@ -12,7 +12,7 @@ from trackd.config import Config
 from trackd.filters.base import IntensityFilter
 from trackd.filters.catalog import make_filter
 from trackd.filters.estimates import Estimates
-from trackd.filters.ifilter import IFilter
+from trackd.filters.ifilter import IntensityAlone
 from trackd.filters.reporter import Reporter
 from trackd.filters.smoother import Smoother
 from trackd.learning.evidence import Panel
@@ -48,7 +48,7 @@ class Pipeline(Stateful):
         self._smoother = Smoother(config, smoothed)
         self.reporter = Reporter(config, self._filter)
         own = self._filter if intensity and isinstance(self._filter, IntensityFilter) else None
-        self._beside = IFilter(config.beside_tracks()) if intensity and not own else None
+        self._beside = IntensityAlone(config.beside_tracks()) if intensity and not own else None
         self._ifilter = own or self._beside
         self._second_core = ThreadPoolExecutor(1, "trackd-ifilter")  # starts on first use
         self._rerun = False  # whether the window was run again since the last tracks

@@ -88,6 +88,8 @@ class Clutter(Stateful):
     def wants_tracks(self) -> bool:
         """Whether the weights learn from the next scan, for which they need every track."""
         every = 1 if self.in_use else min(math.ceil(self.rate / _SAMPLE + 1e-9), _RAREST)
+        if every > 1 and self.gain <= -_CONVINCED:  # plainly uniform so far
+            every *= 2
         return (self.scans + 1) % every == 0 and bool(self._parts[1:].any())
 
     def learn(self, scan: Observation, uniform: float, tracks: Foreseen, false: Floats) -> None:

@@ -21,6 +21,8 @@ from trackd.state import Stateful
 
 _PANEL = 48  # tracks whose sightings are followed: the oldest
 _BUSY, _LESSON, _CYCLE = 2000, 12, 96  # of frames with more detections, 12 in 96 teach enough
+_CLEAR = 0.95  # detectability, under which a miss says nothing of Pd or of hiding
+_SETTLING, _CALM_EVERY = 30, 3  # after so many frames with no bias, one frame in three is checked
 _CHECK_EVERY = 10  # frames between looks for misfits
 
 
@@ -80,6 +82,11 @@ class Learner(Stateful):
                 panel.lineage, foreseen, look.scan, lineage, place[row], probability
             )
             everyone = self._foresee(before, look) if sensor.clutter.wants_tracks else foreseen
+            if look.detectability is not None:
+                clear = look.detectability(panel.mean[:, : look.scan.axes]) > _CLEAR
+                sightings = sightings._replace(
+                    foreseen=foreseen._replace(covered=foreseen.covered & clear)
+                )
             sensor.learn(look, everyone, sightings, false)
             noise = look.scan.noise * look.redundancy
             frame.append((look.sensor, look.scan._replace(noise=noise), sightings))
@@ -87,7 +94,7 @@ class Learner(Stateful):
                 ranging.append((look.sensor, min(look.scan.detection_probability, 0.85), sightings))
         if self._pairs_up:
             self.twins.learn(panel, ranging)
-        if self._config.learning.registration and len({look.sensor for look in looks}) > 1:
+        if self._registers() and len({look.sensor for look in looks}) > 1:
             self._registration.learn(frame)
 
     def warm_up(self, look: Look) -> None:
@@ -123,6 +130,10 @@ class Learner(Stateful):
                 for k, d in found.items()
             ]
         return events
+
+    def _registers(self) -> bool:
+        calm = self._frames > _SETTLING and not self._registration.biases.any()
+        return self._config.learning.registration and not (calm and self._frames % _CALM_EVERY)
 
     @staticmethod
     def _resting(looks: list[Look], frame: int) -> bool:

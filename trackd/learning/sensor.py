@@ -57,8 +57,7 @@ class SensorLearner(Stateful):
 
     def learn(self, look: Look, tracks: Foreseen, sightings: Sightings, false: Floats) -> None:
         self.clutter.learn(look.scan, look.uniform, tracks, false)
-        if look.detectability is None:
-            self._detection.learn(sightings)
+        self._detection.learn(sightings)
         self._innovations.learn(look.scan, sightings)
         if look.score is not None and self._on.scores and len(false):
             self._scores.learn(look.score, 1 - false)

@@ -24,6 +24,8 @@ class Prospect(NamedTuple):
     detectability: Floats | None
 
     def gated(self, least_odds: Floats, look: Look, limit: int) -> Pairs:
+        if not len(self.mass):
+            return Pairs(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0))
         if self.detectability is None:
             return gate(self.beliefs, least_odds, look.scan, limit)
         pairs = gate(self.beliefs, least_odds / (self.detectability + 1e-30), look.scan, limit)

@@ -113,7 +113,8 @@ class Window(Stateful):
             look.tag,
         )
         update(leaves.beliefs, source[LEAF], row, scan, self.forest.beliefs)
-        update(cloud.beliefs, source[COMPONENT], row, scan, self.forest.beliefs)
+        if len(cloud.mass):
+            update(cloud.beliefs, source[COMPONENT], row, scan, self.forest.beliefs)
         plant(seeds, source[SEED], self.motion, self.forest.beliefs)
         if self._visibility:
             self._visibility.follow(self.forest.ancestor, row, look.name)
