@@ -28,7 +28,7 @@ heading, which runs counter-clockwise from +x. Elevation is up from the horizont
 
 def _tables(schema: dict[str, Any], table: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """The tables below this one, depth first."""
-    for name in dict.fromkeys(json.dumps(table).split("#/$defs/")[1:]):
+    for name in dict.fromkeys(json.dumps(table["properties"]).split("#/$defs/")[1:]):
         below = schema["$defs"][name.partition('"')[0]]
         yield below
         yield from _tables(schema, below)
@@ -44,9 +44,11 @@ def _row(key: str, field: dict[str, Any], required: bool) -> str:
 
 def config_page() -> str:
     schema, lines = Config.model_json_schema(), [CONFIG_INTRO]
-    for table in {t["title"]: t for t in _tables(schema, schema)}.values():
+    tables = {t["title"]: t for t in _tables(schema, schema)}.values()
+    for table in sorted(tables, key=lambda t: not t["description"].startswith("[")):
         title, _, about = table["description"].partition("\n\n")
-        lines += [f"## `{title}`\n", *([about + "\n"] if about else [])]
+        heading = f"## `{title}`\n" if title.startswith("[") else f"## {title}\n"
+        lines += [heading, *([about + "\n"] if about else [])]
         lines += ["| Key | Default | Meaning |", "| --- | --- | --- |"]
         for key, field in table["properties"].items():
             if "description" in field:
