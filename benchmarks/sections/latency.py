@@ -14,7 +14,7 @@ from trackd.messages import encode
 
 Rows = list[dict[str, Any]]
 
-RUNS = {"radars": (1000, 50), "swarm": (200, 10)}  # timed frames, and frames a second
+RUNS = (("radars", 500, 10), ("radars", 1000, 50), ("swarm", 200, 10))  # frames; frames a second
 SETTLING = 10  # frames in which the daemon learns the sensors' rhythm
 _PATIENCE = 10.0  # seconds for the last tracks to come
 
@@ -52,7 +52,7 @@ def _run(scene: str, frames: int, rate: int) -> dict[str, Any]:
 
 
 def measure(quick: bool) -> Rows:
-    return [_run(scene, n // 20 if quick else n, rate) for scene, (n, rate) in RUNS.items()]
+    return [_run(scene, n // 20 if quick else n, rate) for scene, n, rate in RUNS]
 
 
 def render(rows: Rows, image: Path) -> str:
