@@ -56,7 +56,7 @@ def guarded(tmp_path):
         ("broker", "ca", "client", None),
         ("broker", "stranger", "client", "CERTIFICATE_VERIFY_FAILED"),
         ("misnamed", "ca", "client", "mismatch"),
-        ("broker", "ca", "stranger", "no broker"),
+        ("broker", "ca", "stranger", "does it accept mqtt.cert_file?"),
     ],
 )
 def test_tls_needs_the_right_certificates(
@@ -74,6 +74,13 @@ def test_tls_needs_the_right_certificates(
     else:
         wait_until(lambda: refusal in daemon.log, "the refusal", 600)
         assert daemon.get("/readyz")[0] == 503
+
+
+def test_a_plain_connection_to_a_tls_port_is_explained(launch, config, guarded, keys):
+    broker = guarded(f"certfile {keys}/broker.pem\nkeyfile {keys}/broker.key")
+    daemon = launch("run", "-c", config, "--broker", broker.url)
+    wait_until(lambda: "does that port need mqtts://?" in daemon.log, "the hint", 600)
+    assert daemon.get("/readyz")[0] == 503
 
 
 def test_passwords_and_the_shipped_rules(launch, config, guarded, tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ import asyncio
 import socket
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
@@ -43,6 +44,7 @@ def make_client(
         socket_options=[NO_DELAY],
     )
     client.pending_calls_threshold = 2 * IN_FLIGHT
+    _fail_when_hung_up_on(client, access.tls is not None)
     return client
 
 
@@ -58,6 +60,19 @@ async def raise_when_lost(client: aiomqtt.Client) -> None:
     """Raise `MqttError` when the connection ends; aiomqtt tells only those who read messages."""
     async for _ in client.messages:
         pass
+
+
+def _fail_when_hung_up_on(client: aiomqtt.Client, tls: bool) -> None:
+    """If the broker hangs up before it answers, aiomqtt would wait 10 s and report a timeout."""
+    answer = client._connected
+    hint = "does it accept mqtt.cert_file?" if tls else "does that port need mqtts://?"
+
+    def on_disconnect(*arguments: Any) -> None:
+        if not answer.done():
+            answer.set_exception(aiomqtt.MqttError(f"the broker hung up without an answer; {hint}"))
+        client._on_disconnect(*arguments)
+
+    client._client.on_disconnect = on_disconnect
 
 
 def _wide_window() -> Properties:
