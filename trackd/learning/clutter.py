@@ -106,10 +106,11 @@ class Clutter(Stateful):
             gain = false @ np.log(mixture / (uniform * max(float(weights @ offered), 1e-300)))
             self.gain = max(_GAIN_MEMORY * self.gain + float(gain), -_CONVINCED)
         if self._parts[1] and len(rows := np.flatnonzero(false > 0.3)):
-            new = in_the_world(scan, rows), false[rows], np.full(len(rows), self.scans)
-            most = _MOST_POINTS + 10 * len(rows)
+            old, most = self.points, _MOST_POINTS + 10 * len(rows)
             self.points = Points(
-                *(np.concatenate(x)[-most:] for x in zip(self.points, new, strict=True))
+                np.concatenate([old.position, in_the_world(scan, rows)])[-most:],
+                np.concatenate([old.weight, false[rows]])[-most:],
+                np.concatenate([old.scan, np.full(len(rows), self.scans)])[-most:],
             )
         self.scans += 1
 
