@@ -22,7 +22,7 @@ demo: $(INSTALLED)
 	$(BIN)/trackd demo $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 bench: $(INSTALLED)-bench
 	$(BIN)/python -m benchmarks $(ARGS)
