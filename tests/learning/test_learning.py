@@ -63,6 +63,17 @@ def test_a_bearing_bias_of_two_degrees_is_found_and_named(sensor):
     assert gospa(frames, truth[50:], 60) < 1.05 * gospa(run(config, scans)[0], truth[50:], 60)
 
 
+@pytest.mark.parametrize("phase", range(3))
+def test_a_bias_that_comes_later_is_found_in_a_slow_sensor(phase):
+    config, scans, _ = scene("radars")
+    knocked = [
+        replace(x, z=x.z + np.radians([0, 2]) * (x.t > 30)) if x.sensor == "north" else x
+        for x in scans
+        if x.sensor != "north" or int(x.t) % 3 == phase
+    ]
+    assert -2.2 < np.degrees(run(config, knocked)[1]["north"]["heading_bias"]) < -1
+
+
 def test_a_range_bias_and_a_wrong_position_are_found():
     config, scans, _ = scene("radars", "sensors.north.position=[2020, 3700]")
     biased = [

@@ -22,7 +22,6 @@ from trackd.state import Stateful
 _PANEL = 48  # tracks whose sightings are followed: the oldest
 _BUSY, _LESSON, _CYCLE = 2000, 12, 96  # of frames with more detections, 12 in 96 teach enough
 _CLEAR = 0.95  # detectability, under which a miss says nothing of Pd or of hiding
-_SETTLING, _CALM_EVERY = 30, 3  # after so many frames with no bias, one frame in three is checked
 _CHECK_EVERY = 10  # frames between looks for misfits
 
 
@@ -94,7 +93,7 @@ class Learner(Stateful):
                 ranging.append((look.sensor, min(look.scan.detection_probability, 0.85), sightings))
         if self._pairs_up:
             self.twins.learn(panel, ranging)
-        if self._registers() and len({look.sensor for look in looks}) > 1:
+        if self._config.learning.registration and len({look.sensor for look in looks}) > 1:
             self._registration.learn(frame)
 
     def warm_up(self, look: Look) -> None:
@@ -130,10 +129,6 @@ class Learner(Stateful):
                 for k, d in found.items()
             ]
         return events
-
-    def _registers(self) -> bool:
-        calm = self._frames > _SETTLING and not self._registration.biases.any()
-        return self._config.learning.registration and not (calm and self._frames % _CALM_EVERY)
 
     @staticmethod
     def _resting(looks: list[Look], frame: int) -> bool:
