@@ -77,3 +77,28 @@ def test_the_small_determinant_gives_the_papers_formula_with_the_large_one():
     log_psi = radius.sum() + np.log1p(odds @ radius).sum()
     large = np.linalg.slogdet(np.eye(7) - share.T @ share)[1]
     assert found == pytest.approx(log_psi - np.log(radius).sum() - large / 2 - 7)
+
+
+def papers_coefficient(odds, diagonal):
+    """The saddle point by plain iteration, with the M x M Hessian."""
+    radius = np.ones(odds.shape[1])
+    for _ in range(5000):
+        radius = 1 / (1 + (odds / (1 + odds @ radius)[:, None]).sum(axis=0))
+    share = odds * radius / (1 + odds @ radius)[:, None]
+    hessian = np.eye(len(radius)) - share.T @ share
+    determinant = hessian.diagonal().prod() if diagonal else np.linalg.det(hessian)
+    psi = np.exp(radius.sum()) * (1 + odds @ radius).prod()
+    return psi / (np.e * radius).prod() / np.sqrt(determinant)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("method", ["saddle-hessian", "mean-field"])
+def test_each_of_the_papers_weightings_is_its_own_formula(method, seed):
+    odds, diagonal = (
+        np.exp(np.random.default_rng(seed).normal(1, 1, (3, 4))),
+        method == "mean-field",
+    )
+    free = [papers_coefficient(np.delete(odds[1:], m, axis=1), diagonal) for m in range(4)]
+    weights = np.append(papers_coefficient(odds[1:], diagonal), odds[0] * free)
+    found = weigh(make_problem(one_scan(odds)), method).probability[:5]
+    np.testing.assert_allclose(found, weights / weights.sum(), atol=1e-4)
