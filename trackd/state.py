@@ -5,6 +5,7 @@ the containers, and costs microseconds however large the forest is.
 """
 
 from collections import deque
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,18 +15,27 @@ State = dict[str, Any]
 _PLAIN = frozenset([np.ndarray, float, int])  # most values, and quicker to tell so
 
 
-class Stateful:
-    """`STATE` names the attributes that change. All others follow from the config."""
+def stored(**attributes: str) -> Mapping[str, str]:
+    """The attributes that change, each under its name in a snapshot.
 
-    STATE: ClassVar[tuple[str, ...]] = ()
+    The names on the left are part of the stored format, and change only with a migration. The
+    attributes on the right can be renamed freely.
+    """
+    return attributes
+
+
+class Stateful:
+    """`STATE` holds the attributes that change. All others follow from the config."""
+
+    STATE: ClassVar[Mapping[str, str]] = stored()
 
     def capture(self) -> State:
-        return {name.lstrip("_"): _captured(getattr(self, name)) for name in self.STATE}
+        return {key: _captured(getattr(self, name)) for key, name in self.STATE.items()}
 
     def restore(self, state: State) -> None:
         """An attribute that `state` lacks, being newer than it, stays as it is."""
-        for name in self.STATE:
-            if (key := name.lstrip("_")) in state:
+        for key, name in self.STATE.items():
+            if key in state:
                 setattr(self, name, _restored(getattr(self, name), state[key]))
 
 

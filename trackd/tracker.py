@@ -13,7 +13,7 @@ from trackd.fusion import Batch, Dropped, Jump, Repeats, Synchroniser, Timeline,
 from trackd.jit import announcing_compilation
 from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
 from trackd.snapshot import Snapshot
-from trackd.state import State, Stateful
+from trackd.state import State, Stateful, stored
 
 
 class Tracker(Stateful):
@@ -27,7 +27,7 @@ class Tracker(Stateful):
     Without `now`, a frame goes out once later scans prove it complete.
     """
 
-    STATE = ("_fusion", "_timeline", "_repeats", "_tag")
+    STATE = stored(fusion="_fusion", timeline="_timeline", repeats="_repeats", tag="_tag")
 
     def __init__(
         self,

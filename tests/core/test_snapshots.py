@@ -1,8 +1,12 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from support import POSITION, make_config, scan
 
-from trackd import SnapshotError, Tracker
+from trackd import Snapshot, SnapshotError, Tracker
+from trackd.snapshot import migrations
+from trackd.snapshot.records import RECORDS
 
 KNOWN = {"known": {"x": {"position": [20, 50], "velocity": [2, 1]}}}
 SETTINGS = [
@@ -75,3 +79,27 @@ def test_any_damage_is_noticed():
             with pytest.raises(SnapshotError) as caught:
                 Tracker(make_config(SENSORS)).restore(damaged)
             assert caught.value.damaged
+
+
+def test_every_field_of_every_record_has_a_stored_name():
+    for record in RECORDS.values():
+        names = getattr(record.cls, "_fields", None) or [
+            field.name for field in dataclasses.fields(record.cls)
+        ]
+        assert sorted(record.attributes.values()) == sorted(names)
+
+
+def test_a_snapshot_passes_through_the_migrations_that_are_newer_than_it(monkeypatch):
+    def adding(word):
+        return lambda state: state | {"steps": [*state.get("steps", []), word]}
+
+    oldest = saved()
+    monkeypatch.setattr(migrations, "MIGRATIONS", [*migrations.MIGRATIONS, adding("first")])
+    newer = saved()
+    migrations.MIGRATIONS.append(adding("second"))
+    assert Snapshot.from_bytes(oldest).state["steps"] == ["first", "second"]
+    assert Snapshot.from_bytes(newer).state["steps"] == ["second"]
+    monkeypatch.undo()
+    with pytest.raises(SnapshotError, match="format version") as caught:
+        Snapshot.from_bytes(newer)
+    assert not caught.value.damaged

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from trackd.arrays import Flags, Floats, Ints, among
 from trackd.cluster.layout import Layout
 from trackd.messages import Event, Intensity, Tracks
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _SAME = 16.0  # squared distance, in variances, under which two tiles' tracks may be one target
 _LOYALTY = 0.1  # scales that distance for two that were one target before
@@ -24,7 +24,9 @@ def _keys(tile: int, ids: Ints) -> Ints:
 
 
 class Stitcher(Stateful):
-    STATE = ("next_id", "_frame", "_key", "_id", "_spoke", "_ended")
+    STATE = stored(
+        next_id="next_id", frame="_frame", key="_key", id="_id", spoke="_spoke", ended="_ended"
+    )
 
     def __init__(self, layout: Layout, lag: int) -> None:
         self._layout, self._lag, self.next_id, self._frame = layout, lag, 1, 0

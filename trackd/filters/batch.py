@@ -16,7 +16,7 @@ from trackd.messages import Intensity
 from trackd.models.belief import moments
 from trackd.models.counts import LogLaw, log_pmf, room_for, trimmed_pmf
 from trackd.models.sensors import Look
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 from trackd.weighting.totals import weigh_with_total
 
 _SMALL_FRAME = 40  # detections
@@ -46,7 +46,7 @@ class Batch(Stateful):
     Known targets that the filter labels are the window's certain trees, and outside the count.
     """
 
-    STATE = ("window", "age", "_law", "_mass", "_detections")
+    STATE = stored(window="window", age="age", law="_law", mass="_mass", detections="_detections")
 
     def __init__(self, config: Config, frames: int, counted: bool) -> None:
         self._settings, self._frames, self._counted = config.tracker, frames, counted

@@ -13,11 +13,11 @@ import numpy as np
 from trackd.config import Config
 from trackd.filters.estimates import Estimates
 from trackd.filters.forest.arrays import Mixture
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 
 class Extraction(Stateful):
-    STATE = ("_t", "_lineage", "_weight", "_existence")
+    STATE = stored(t="_t", lineage="_lineage", weight="_weight", existence="_existence")
 
     def __init__(self, config: Config) -> None:
         self._threshold, self._lifetime = config.tracker.hold_threshold, config.targets.lifetime

@@ -28,7 +28,7 @@ from trackd.filters.smoother import Smoother
 from trackd.jit import kernel
 from trackd.models.birth import located
 from trackd.models.sensors import Look
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _CELLS = 12  # of the sensors' grid, along each ground axis
 _APART = 10.0  # sigmas between two detections that no one target makes
@@ -51,7 +51,7 @@ def _falloff(positions: Floats, sites: Floats, reach: float, peak: float) -> Flo
 class Pool(Stateful):
     """The intensity of the sensors behind one feed, on a grid."""
 
-    STATE = ("sensors",)
+    STATE = stored(sensors="sensors")
 
     def __init__(self, config: Config, name: str) -> None:
         self._settings = config.sensors[name]
@@ -76,7 +76,7 @@ class Pool(Stateful):
 
 
 class Forensic(IFilter):
-    STATE = (*IFilter.STATE, "_pools")
+    STATE = stored(**IFilter.STATE, pools="_pools")
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)

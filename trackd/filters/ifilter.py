@@ -8,7 +8,7 @@ the intensity, which is the filter's one approximation besides the weighting. G 
 iFilter, and any law for the CPHD. The hybrid multiplies the CPHD by prod_n Psi_BMD_n(h_n, g).
 """
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +23,11 @@ from trackd.filters.reports import Claims, Step, associations, forest_claims
 from trackd.filters.smoother import Smoother
 from trackd.messages import Intensity
 from trackd.models.sensors import Look
+from trackd.state import stored
 
 
 class IFilter(IntensityFilter):
-    STATE: ClassVar[tuple[str, ...]] = ("batch", "_extraction")
+    STATE = stored(batch="batch", extraction="_extraction")
 
     def __init__(self, config: Config, counted: bool = False, frames: int = 1) -> None:
         self._settings = config.tracker

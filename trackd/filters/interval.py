@@ -21,10 +21,11 @@ from trackd.filters.smoother import Smoother
 from trackd.filters.spawning import spawn
 from trackd.filters.trajectory_counts import TrajectoryCounts
 from trackd.models.sensors import Look
+from trackd.state import stored
 
 
 class Interval(Filter):
-    STATE = ("window", "_parents", "_counts")
+    STATE = stored(window="window", parents="_parents", counts="_counts")
     SCAN_BY_SCAN = True
     MERGE_GATE = 9.0  # closed histories that ended over three sigmas apart stay apart
 

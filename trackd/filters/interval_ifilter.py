@@ -19,11 +19,11 @@ from trackd.filters.estimates import forest_estimates
 from trackd.filters.ifilter import IFilter
 from trackd.filters.smoother import Smoother
 from trackd.models.sensors import Look
-from trackd.state import State
+from trackd.state import State, stored
 
 
 class IntervalIFilter(IFilter):
-    STATE = ("batch", "_younger", "_frame")
+    STATE = stored(batch="batch", younger="_younger", frame="_frame")
 
     def __init__(self, config: Config) -> None:
         settings, counted = config.tracker, config.targets.initial_law is not None

@@ -30,6 +30,7 @@ from trackd.models.gating import gate
 from trackd.models.measurement import POSITION, Observation, update
 from trackd.models.prospects import Prospects
 from trackd.models.sensors import Look
+from trackd.state import stored
 
 _FIRST_POINTS, _FIRST_SCANS = 3.0, 1.0  # what the configured extent and count are worth
 _MEMORY = 0.95  # of the extent and the count, from one scan to the next
@@ -38,7 +39,7 @@ _ORIGIN = np.array([0, 0, 0, 0, math.inf, math.pi])
 
 
 class Jifi(Filter):
-    STATE = ("bodies", "_undetected", "_t")
+    STATE = stored(bodies="bodies", undetected="_undetected", t="_t")
 
     def __init__(self, config: Config) -> None:
         self._settings, self._targets = config.tracker, config.targets

@@ -4,13 +4,13 @@ import numpy as np
 
 from trackd.arrays import Flags, Ints, among
 from trackd.messages import Event
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _OPEN = np.iinfo(np.int64).max
 
 
 class Labels(Stateful):
-    STATE = ("next_id", "_frame", "_lineage", "_id", "_ended")
+    STATE = stored(next_id="next_id", frame="_frame", lineage="_lineage", id="_id", ended="_ended")
 
     def __init__(self, lag: int) -> None:
         self._lag = lag

@@ -31,6 +31,7 @@ from trackd.models.dynamics import build_motion
 from trackd.models.motion import transition
 from trackd.models.sensors import Look
 from trackd.models.terrain import Terrain
+from trackd.state import stored
 from trackd.weighting.single_scan import weigh_scan
 
 _MOST_PARTICLES = 2_000_000  # in all; past this the least likely targets go
@@ -38,7 +39,14 @@ _JITTER = 0.1  # of a cloud's own spread, after resampling
 
 
 class ParticleFilter(Filter):
-    STATE = ("clouds", "existence", "_lineage", "_undetected", "_t", "_scans")
+    STATE = stored(
+        clouds="clouds",
+        existence="existence",
+        lineage="_lineage",
+        undetected="_undetected",
+        t="_t",
+        scans="_scans",
+    )
 
     def __init__(self, config: Config) -> None:
         self._certain = config.tracker.filter == "jpda"

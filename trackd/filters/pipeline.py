@@ -21,7 +21,7 @@ from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
 from trackd.models.belief import moments
 from trackd.models.places import in_the_world
 from trackd.models.sensors import Look, Sensors
-from trackd.state import State, Stateful
+from trackd.state import State, Stateful, stored
 
 Listener = Callable[[str, Output], None]
 
@@ -37,7 +37,15 @@ class Backdrop(NamedTuple):
 
 
 class Pipeline(Stateful):
-    STATE = ("sensors", "_filter", "_smoother", "_beside", "learner", "reporter", "_rerun")
+    STATE = stored(
+        sensors="sensors",
+        filter="_filter",
+        smoother="_smoother",
+        beside="_beside",
+        learner="learner",
+        reporter="reporter",
+        rerun="_rerun",
+    )
 
     def __init__(self, config: Config, *, smoothed: bool, intensity: bool) -> None:
         self.sensors = Sensors(config)

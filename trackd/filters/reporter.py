@@ -16,7 +16,7 @@ from trackd.messages import Event, Tracks
 from trackd.models.belief import moments
 from trackd.models.dynamics import modes_of
 from trackd.models.globe import Globe
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _SAME_TARGET = 25.0  # squared Mahalanobis distance
 
@@ -34,7 +34,13 @@ class Shown(NamedTuple):
 class Reporter(Stateful):
     """What it has published stays published: running the window again does not undo its state."""
 
-    STATE = ("labels", "shown", "_opened", "_smoothed_to", "_complaints")
+    STATE = stored(
+        labels="labels",
+        shown="shown",
+        opened="_opened",
+        smoothed_to="_smoothed_to",
+        complaints="_complaints",
+    )
 
     def __init__(self, config: Config, source: Filter) -> None:
         self._settings, self._filter = config.tracker, source

@@ -13,7 +13,7 @@ from trackd.filters.estimates import Estimates
 from trackd.filters.forest.arrays import Forest, blank_forest
 from trackd.filters.forest.smoothing import start_threads, step_back, thread_estimates
 from trackd.models.dynamics import build_motion
-from trackd.state import State, Stateful
+from trackd.state import State, Stateful, stored
 
 
 class Moment(NamedTuple):
@@ -24,7 +24,7 @@ class Moment(NamedTuple):
 class Smoother(Stateful):
     """Holds the forests of the frames that it has not yet smoothed. Switched off, it holds none."""
 
-    STATE = ("_moments", "_owed")
+    STATE = stored(moments="_moments", owed="_owed")
 
     def __init__(self, config: Config, enabled: bool) -> None:
         self._enabled, self._lag = enabled, config.tracker.lag

@@ -18,7 +18,7 @@ from trackd.config import Config
 from trackd.filters.forest.arrays import tree_of_leaves
 from trackd.filters.forest.window import Window
 from trackd.models.counts import coefficients
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 
 class Layer(NamedTuple):
@@ -33,7 +33,7 @@ class Layer(NamedTuple):
 
 
 class TrajectoryCounts(Stateful):
-    STATE = ("_layers", "_times", "_laws")
+    STATE = stored(layers="_layers", times="_times", laws="_laws")
 
     def __init__(self, config: Config, window: Window) -> None:
         self._targets, self._window = config.targets, window

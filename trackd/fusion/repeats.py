@@ -3,14 +3,14 @@
 import zlib
 
 from trackd.messages import Scan, ScanRejected
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _MOST_REMEMBERED = 20_000
 _LARGEST_GAP = 10**6  # in `seq`; a larger step is a counter that has restarted
 
 
 class Repeats(Stateful):
-    STATE = ("_seen", "_sequence")
+    STATE = stored(seen="_seen", sequence="_sequence")
 
     def __init__(self) -> None:
         self._seen: dict[str, float] = {}  # each scan's time, by its fingerprint

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _REMEMBERED = 32  # intervals
 _MARGIN = 0.98  # allows for rounded timestamps in an otherwise steady rhythm
@@ -12,7 +12,14 @@ _MARGIN = 0.98  # allows for rounded timestamps in an otherwise steady rhythm
 class Rhythm(Stateful):
     """One sensor's timing. Times are the sensor's own, but for `arrival`."""
 
-    STATE = ("newest", "arrival", "silent", "usual", "_shortest", "_intervals")
+    STATE = stored(
+        newest="newest",
+        arrival="arrival",
+        silent="silent",
+        usual="usual",
+        shortest="_shortest",
+        intervals="_intervals",
+    )
 
     def __init__(self) -> None:
         self.newest = -math.inf

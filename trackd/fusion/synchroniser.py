@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from trackd.fusion.rhythm import Rhythm
 from trackd.messages import Event, Scan
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 FRAME_SPAN = 0.9  # of a period
 _SILENT_AFTER = 3  # usual intervals without a scan, when no frame is waiting for one
@@ -47,7 +47,7 @@ class Synchroniser(Stateful):
     released once every sensor is past its end, or any sensor is `max_wait` past it.
     """
 
-    STATE = ("_rhythms", "_pending", "_serial", "released")
+    STATE = stored(rhythms="_rhythms", pending="_pending", serial="_serial", released="released")
 
     def __init__(self, sensors: Iterable[str], period: float, max_wait: float) -> None:
         self._period, self._max_wait = period, max_wait

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from trackd.fusion.rhythm import Rhythm
 from trackd.messages import Scan, ScanRejected
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _AHEAD = 3  # usual intervals that a scan may be ahead of the newest
 _WITNESSES = 3  # distinct times that show a jump
@@ -47,7 +47,7 @@ Verdict = Accepted | Dropped | Jump
 class Timeline(Stateful):
     """Verdicts come one at a time, and each must be acted on before the next is asked for."""
 
-    STATE = ("present", "_arrival", "_held", "_rhythms")
+    STATE = stored(present="present", arrival="_arrival", held="_held", rhythms="_rhythms")
 
     def __init__(
         self, sensors: Iterable[str], period: float, max_wait: float, floor: Callable[[], float]

@@ -19,7 +19,7 @@ from trackd.learning.densities import densities, echoes
 from trackd.learning.evidence import Foreseen, beyond_doubt
 from trackd.models.measurement import RANGE_BEARING, Observation
 from trackd.models.places import as_seen, in_the_world
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _RATE_MEMORY, _GAIN_MEMORY = 1 - 1 / 30, 1 - 1 / 120
 _MEMORY = 1 - 1 / 10  # from one scan to the next
@@ -44,7 +44,15 @@ class Points(NamedTuple):
 
 
 class Clutter(Stateful):
-    STATE = ("points", "scans", "_count", "_exposure", "_found", "_offered", "gain")
+    STATE = stored(
+        points="points",
+        scans="scans",
+        count="_count",
+        exposure="_exposure",
+        found="_found",
+        offered="_offered",
+        gain="gain",
+    )
 
     def __init__(self, configured: float, maps: bool, halos: bool) -> None:
         self._configured, self._parts = configured, np.array([True, *[maps] * 3, *[halos] * 5])

@@ -14,7 +14,7 @@ import numpy as np
 from trackd.arrays import Flags, Floats, Ints
 from trackd.jit import kernel
 from trackd.learning.evidence import Sightings, beyond_doubt
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _WORTH = 2000.0  # sightings that are remembered
 _DOUBTFUL = 0.02  # chance of a detection, over which a scan is no clear miss
@@ -86,7 +86,15 @@ def _extend_runs(
 
 
 class Detection(Stateful):
-    STATE = ("_lineage", "_run", "_listed", "_runs", "_news", "probability", "occlusion")
+    STATE = stored(
+        lineage="_lineage",
+        run="_run",
+        listed="_listed",
+        runs="_runs",
+        news="_news",
+        probability="probability",
+        occlusion="occlusion",
+    )
 
     def __init__(self, configured: float, dying: float, hides: bool) -> None:
         """`dying` is the chance that a target ends between two scans."""

@@ -10,7 +10,7 @@ from trackd.learning.evidence import Sightings
 from trackd.models.indexing import first_from
 from trackd.models.linalg import cholesky, whiten
 from trackd.models.measurement import Observation
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _WORTH = 500.0  # innovations that are remembered
 _OUTLYING = (10.8, 13.8, 16.3)  # the squared distance that one in 1,000 passes, by columns
@@ -19,7 +19,15 @@ _MOST_CORRELATION = 0.97
 
 
 class Innovations(Stateful):
-    STATE = ("count", "_squares", "_outliers", "_products", "_paired", "_lineage", "_last")
+    STATE = stored(
+        count="count",
+        squares="_squares",
+        outliers="_outliers",
+        products="_products",
+        paired="_paired",
+        lineage="_lineage",
+        last="_last",
+    )
 
     def __init__(self, columns: int) -> None:
         self.count = self._outliers = self._products = self._paired = 0.0

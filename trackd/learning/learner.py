@@ -17,7 +17,7 @@ from trackd.messages import Event
 from trackd.models.measurement import BEARING
 from trackd.models.places import as_seen, in_the_world
 from trackd.models.sensors import Look
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _PANEL = 48  # tracks whose sightings are followed: the oldest
 _BUSY, _LESSON, _CYCLE = 2000, 12, 96  # of frames with more detections, 12 in 96 teach enough
@@ -26,7 +26,14 @@ _CHECK_EVERY = 10  # frames between looks for misfits
 
 
 class Learner(Stateful):
-    STATE = ("sensors", "_registration", "twins", "_tracks", "_frames", "_tracks_frame")
+    STATE = stored(
+        sensors="sensors",
+        registration="_registration",
+        twins="twins",
+        tracks="_tracks",
+        frames="_frames",
+        tracks_frame="_tracks_frame",
+    )
 
     def __init__(self, config: Config) -> None:
         self._config, self._names = config, sorted(config.sensors)

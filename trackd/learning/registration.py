@@ -11,7 +11,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.learning.evidence import Sightings
 from trackd.models.measurement import POSITION, RANGE_BEARING, Observation, bearing_column
-from trackd.state import State, Stateful
+from trackd.state import State, Stateful, stored
 
 BIASES = ("x", "y", "heading", "range")
 _EVIDENT = 25.0  # chi-square that a bias must explain
@@ -21,7 +21,7 @@ _LENGTH_SIGMAS = 3.0  # of the sensor's noise, beforehand
 
 
 class Registration(Stateful):
-    STATE = ("biases", "_information", "_evidence")
+    STATE = stored(biases="biases", information="_information", evidence="_evidence")
 
     def __init__(self, names: list[str], lengths: list[float]) -> None:
         """`lengths` gives each sensor's noise in metres."""

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _REMEMBERED = 2000
 _FIRST_SLOPE, _SLOPE_DOUBT = 3.0, 3.0
@@ -17,7 +17,7 @@ _STRONGEST = math.log(3)  # scores persist from scan to scan, so one may weigh o
 
 
 class Scores(Stateful):
-    STATE = ("_score", "_real", "_level", "slope")
+    STATE = stored(score="_score", real="_real", level="_level", slope="slope")
 
     def __init__(self) -> None:
         self._score, self._real = np.zeros(0), np.zeros(0)

@@ -13,14 +13,16 @@ from trackd.learning.innovations import Innovations
 from trackd.learning.scores import Scores
 from trackd.models.counts import mean_of
 from trackd.models.sensors import HIGHEST_DETECTION, Look
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _NEVER = 1e-4  # a chance of hiding that is not worth following
 _ENOUGH = 60  # innovations before a setting is called wrong
 
 
 class SensorLearner(Stateful):
-    STATE = ("clutter", "_detection", "_innovations", "_scores")
+    STATE = stored(
+        clutter="clutter", detection="_detection", innovations="_innovations", scores="_scores"
+    )
 
     def __init__(self, config: Config, name: str) -> None:
         self._name, self._settings, self._on = name, config.sensors[name], config.learning

@@ -10,7 +10,7 @@ import numpy as np
 
 from trackd.arrays import Ints
 from trackd.learning.evidence import Panel, Sightings
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _NEAR, _PARTED = 8.0, 12.0  # sigmas of the noise
 _CONVINCED, _MOST = 3.0, 8.0  # log likelihood ratios
@@ -18,7 +18,7 @@ _SPLIT = 0.05  # the chance that one object gives two detections to a sensor tha
 
 
 class Twins(Stateful):
-    STATE = ("_evidence",)
+    STATE = stored(evidence="_evidence")
 
     def __init__(self, sigma: float) -> None:
         self._sigma = sigma

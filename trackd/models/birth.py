@@ -14,7 +14,7 @@ from trackd.models.coverage import HEADING, REACH, cell_coverage, chance_in_regi
 from trackd.models.measurement import BEARING, Observation, bearing_column
 from trackd.models.motion import Motion
 from trackd.models.sensors import Look
-from trackd.state import State, Stateful
+from trackd.state import State, Stateful, stored
 
 _RAY_PIECES = 8  # Gaussians that stand for the unknown range of a bearing
 
@@ -34,7 +34,7 @@ class Undetected(Stateful):
     It grows by births, and shrinks where a sensor looks. Its targets are taken to stand still.
     """
 
-    STATE = ("counts",)
+    STATE = stored(counts="counts")
 
     def __init__(self, config: Config) -> None:
         self._region = np.array(config.tracker.region, np.float64)

@@ -9,14 +9,14 @@ from trackd.arrays import Floats, Ints, sums
 from trackd.filters.forest.arrays import Forest
 from trackd.models.prospects import Prospect
 from trackd.models.sensors import Look
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 
 _ESTABLISHED = 0.99  # only a tree that has been this likely can hide
 _VISIBLE = np.zeros(1)
 
 
 class Visibility(Stateful):
-    STATE = ("_hidden",)
+    STATE = stored(hidden="_hidden")
 
     def __init__(self) -> None:
         self._hidden: dict[str, Floats] = {}  # by sensor; a sensor without an entry sees all

@@ -20,7 +20,7 @@ from trackd.models.birth import Undetected, plant
 from trackd.models.measurement import update
 from trackd.models.prospects import Prospect, Prospects
 from trackd.models.sensors import Look
-from trackd.state import Stateful
+from trackd.state import Stateful, stored
 from trackd.weighting import Weights, weigh
 from trackd.weighting.totals import weigh_with_total
 
@@ -33,20 +33,20 @@ class Window(Stateful):
     `hides`, targets can be hidden from a sensor.
     """
 
-    STATE = (
-        "forest",
-        "mixture",
-        "undetected",
-        "t",
-        "serial",
-        "spare",
-        "approximate",
-        "strain",
-        "_frame_starts",
-        "born",
-        "drained",
-        "trail",
-        "_visibility",
+    STATE = stored(
+        forest="forest",
+        mixture="mixture",
+        undetected="undetected",
+        t="t",
+        serial="serial",
+        spare="spare",
+        approximate="approximate",
+        strain="strain",
+        frame_starts="_frame_starts",
+        born="born",
+        drained="drained",
+        trail="trail",
+        visibility="_visibility",
     )
 
     def __init__(self, config: Config, frames: int, certain: int = 0, hides: bool = False) -> None:

@@ -1,50 +1,24 @@
-"""A tracker's state as bytes.
+"""The snapshot, and the frame round its bytes.
 
 The format is a line of magic, a 4-byte version, a 4-byte CRC-32 of the rest, and then msgpack. An
-array is stored as its type, shape and bytes, and a record as its kind and its fields by name. Only
-the kinds in `_RECORDS` are ever constructed, so a file cannot run code.
+array is stored as its type, shape and bytes, and a record as its kind and its fields by name.
 """
 
 import struct
 import zlib
-from dataclasses import fields
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import msgpack
-import numpy as np
 
 from trackd.config import Config
 from trackd.errors import InputError
-from trackd.messages import Scan
 from trackd.models.dynamics import modes_of
+from trackd.snapshot.migrations import current_version, migrated
+from trackd.snapshot.records import packed, unpacked_array, with_classes
 from trackd.state import State
 
-VERSION = 1
 _MAGIC = b"trackd snapshot\n"
 _HEADER = struct.Struct(f"<{len(_MAGIC)}sII")
-_ARRAY, _RECORD = "\0array", "\0record"
-_RECORDS = {  # kind: module. The kinds and their fields are part of the format.
-    "Beliefs": "models.belief",
-    "Bodies": "filters.highlights",
-    "Claims": "filters.reports",
-    "Clouds": "models.clouds",
-    "Entry": "fusion.synchroniser",
-    "Forest": "filters.forest.arrays",
-    "Held": "fusion.timeline",
-    "Layer": "filters.trajectory_counts",
-    "Mixture": "filters.forest.arrays",
-    "Moment": "filters.smoother",
-    "Occlusion": "learning.detection",
-    "Panel": "learning.evidence",
-    "Points": "learning.clutter",
-    "Pose": "messages.scan",
-    "Problem": "weighting.problem",
-    "Scan": "messages.scan",
-    "Shown": "filters.reporter",
-    "Step": "filters.reports",
-    "Strain": "filters.forest.strain",
-}
 
 
 class SnapshotError(InputError):
@@ -76,8 +50,8 @@ class Snapshot(NamedTuple):
             raise SnapshotError(f"it does not fit the config: {'; '.join(changes)}", damaged=False)
 
     def to_bytes(self) -> bytes:
-        body = msgpack.packb([self.shape, self.state], default=_plain, strict_types=True)
-        return _HEADER.pack(_MAGIC, VERSION, zlib.crc32(body)) + bytes(body)
+        body = msgpack.packb([self.shape, self.state], default=packed, strict_types=True)
+        return _HEADER.pack(_MAGIC, current_version(), zlib.crc32(body)) + bytes(body)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Snapshot":
@@ -86,11 +60,12 @@ class Snapshot(NamedTuple):
         (_, version, checksum), body = _HEADER.unpack_from(data), data[_HEADER.size :]
         if zlib.crc32(body) != checksum:
             raise SnapshotError("its checksum is wrong", damaged=True)
-        if version != VERSION:
-            problem = f"it has format version {version}, and this trackd reads {VERSION}"
-            raise SnapshotError(problem, damaged=not VERSION < version < 256)
+        if not 1 <= version <= (newest := current_version()):
+            problem = f"it has format version {version}, and this trackd reads 1 to {newest}"
+            raise SnapshotError(problem, damaged=not newest < version < 256)
         try:
-            return cls(*msgpack.unpackb(body, object_hook=_rebuilt, strict_map_key=False))
+            shape, state = msgpack.unpackb(body, object_hook=unpacked_array, strict_map_key=False)
+            return cls(shape, with_classes(migrated(state, version)))
         except (ValueError, TypeError, KeyError) as error:
             raise SnapshotError(f"it cannot be decoded: {error!r}", damaged=True) from None
 
@@ -114,28 +89,3 @@ def _shape(config: Config) -> dict[str, Any]:
     if tracker.filter == "forensic":
         shape["pooled_range"] = sorted(n for n, s in config.sensors.items() if s.pooled_range)
     return shape
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return {_ARRAY: [value.dtype.str, list(value.shape), value.tobytes()]}
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, Scan):
-        return {_RECORD: "Scan"} | {f.name: getattr(value, f.name) for f in fields(value)}
-    if type(value).__name__ in _RECORDS:
-        return {_RECORD: type(value).__name__} | value._asdict()
-    if type(value) is tuple:
-        return list(value)
-    raise TypeError(f"a snapshot cannot hold a {type(value).__name__}")
-
-
-def _rebuilt(table: dict[Any, Any]) -> Any:
-    if _ARRAY in table:
-        kind, shape, raw = table[_ARRAY]
-        stored = np.frombuffer(raw, kind).reshape(shape)
-        return stored.astype(stored.dtype.newbyteorder("="))
-    if _RECORD in table:
-        kind = table.pop(_RECORD)
-        return getattr(import_module(f"trackd.{_RECORDS[kind]}"), kind)(**table)
-    return table

@@ -1,0 +1,22 @@
+"""From each released version of the stored form to the next.
+
+A migration works on plain data, so it does not depend on today's classes: dictionaries, lists and
+arrays, where a record is a dictionary with its kind under `records.KIND`. To change the stored
+form, append a function to `MIGRATIONS` and add a frozen sample to the tests.
+"""
+
+from collections.abc import Callable
+
+from trackd.state import State
+
+MIGRATIONS: list[Callable[[State], State]] = []  # the first takes version 1 to version 2
+
+
+def current_version() -> int:
+    return len(MIGRATIONS) + 1
+
+
+def migrated(state: State, version: int) -> State:
+    for migration in MIGRATIONS[version - 1 :]:
+        state = migration(state)
+    return state

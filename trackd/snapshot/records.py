@@ -1,0 +1,98 @@
+"""The records that a snapshot may hold, under the names that they are stored by.
+
+Kinds and field names are part of the format. Only the classes here are ever constructed from a
+file, so a file cannot run code.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from trackd.filters.forest.arrays import Forest, Mixture
+from trackd.filters.forest.strain import Strain
+from trackd.filters.highlights import Bodies
+from trackd.filters.reporter import Shown
+from trackd.filters.reports import Claims, Step
+from trackd.filters.smoother import Moment
+from trackd.filters.trajectory_counts import Layer
+from trackd.fusion.synchroniser import Entry
+from trackd.fusion.timeline import Held
+from trackd.learning.clutter import Points
+from trackd.learning.detection import Occlusion
+from trackd.learning.evidence import Panel
+from trackd.messages import Pose, Scan
+from trackd.models.belief import Beliefs
+from trackd.models.clouds import Clouds
+from trackd.weighting.problem import Problem
+
+KIND, _ARRAY = "\0record", "\0array"
+
+
+class Record:
+    """`fields` are the stored names. `attributes` gives those that the class calls otherwise."""
+
+    def __init__(self, cls: type, fields: str, **attributes: str) -> None:
+        self.cls = cls
+        self.attributes = {field: attributes.get(field, field) for field in fields.split()}
+
+
+RECORDS = {
+    "Beliefs": Record(Beliefs, "mode mean cov"),
+    "Bodies": Record(Bodies, "lineage existence beliefs extent points highlights scans"),
+    "Claims": Record(Claims, "sensor t lineage row probability"),
+    "Clouds": Record(Clouds, "state mode weight"),
+    "Entry": Record(Entry, "t sensor serial arrival scan fresh"),
+    "Forest": Record(
+        Forest, "problem peak probability existence path detection lineage ancestor beliefs"
+    ),
+    "Held": Record(Held, "scan arrival present"),
+    "Layer": Record(Layer, "t ancestor tree probability existence unseen"),
+    "Mixture": Record(Mixture, "weight lineage beliefs"),
+    "Moment": Record(Moment, "t forest"),
+    "Occlusion": Record(Occlusion, "hiding showing"),
+    "Panel": Record(Panel, "t lineage mean cov"),
+    "Points": Record(Points, "position weight scan"),
+    "Pose": Record(Pose, "position heading site"),
+    "Problem": Record(Problem, "first_leaf weight first_claim claim radius"),
+    "Scan": Record(Scan, "sensor t z seq score cov pose ids tag"),
+    "Shown": Record(Shown, "t lineage position velocity covariance"),
+    "Step": Record(Step, "sensor t ids ancestor row claims"),
+    "Strain": Record(Strain, "level"),
+}
+_KINDS = {record.cls: kind for kind, record in RECORDS.items()}
+
+
+def packed(value: Any) -> Any:
+    """The stored form of one value that msgpack does not know."""
+    if isinstance(value, np.ndarray):
+        return {_ARRAY: [value.dtype.str, list(value.shape), value.tobytes()]}
+    if isinstance(value, np.generic):
+        return value.item()
+    if kind := _KINDS.get(type(value)):
+        attributes = RECORDS[kind].attributes.items()
+        return {KIND: kind} | {field: getattr(value, name) for field, name in attributes}
+    if type(value) is tuple:
+        return list(value)
+    raise TypeError(f"a snapshot cannot hold a {type(value).__name__}")
+
+
+def unpacked_array(table: dict[Any, Any]) -> Any:
+    """The array that a stored table stands for. Any other table stays as it is."""
+    if _ARRAY not in table:
+        return table
+    kind, shape, raw = table[_ARRAY]
+    array = np.frombuffer(raw, kind).reshape(shape)
+    return array.astype(array.dtype.newbyteorder("="))
+
+
+def with_classes(plain: Any) -> Any:
+    """Plain data of the current version, with every record as an instance of its class."""
+    if isinstance(plain, list):
+        return [with_classes(item) for item in plain]
+    if not isinstance(plain, dict):
+        return plain
+    table = {key: with_classes(item) for key, item in plain.items() if key != KIND}
+    if KIND not in plain:
+        return table
+    record = RECORDS[plain[KIND]]
+    return record.cls(**{record.attributes[field]: item for field, item in table.items()})
