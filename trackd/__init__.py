@@ -4,7 +4,6 @@ The names in `__all__` are the public API, described in docs/library.md. They lo
 that importing the package does not import numba.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -25,20 +24,22 @@ __all__ = [
     "load_config",
 ]
 
-_HOMES = {
-    "Config": "config",
-    "ConfigError": "config",
-    "load_config": "config",
-    "Frame": "messages",
-    "Scan": "messages",
-    "ScanRejected": "messages",
-    "Snapshot": "snapshot",
-    "SnapshotError": "snapshot",
-    "Tracker": "tracker",
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'trackd' has no attribute {name!r}")
-    return getattr(import_module(f"trackd.{_HOMES[name]}"), name)
+    if name in ("Config", "ConfigError", "load_config"):
+        from trackd import config
+
+        return getattr(config, name)
+    if name in ("Frame", "Scan", "ScanRejected"):
+        from trackd import messages
+
+        return getattr(messages, name)
+    if name in ("Snapshot", "SnapshotError"):
+        from trackd import snapshot
+
+        return getattr(snapshot, name)
+    if name == "Tracker":
+        from trackd.tracker import Tracker
+
+        return Tracker
+    raise AttributeError(f"module 'trackd' has no attribute {name!r}")

@@ -17,9 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _TESTED_INTERNALS = ("0.68.",)  # other versions of numba load the usual, slower way
 _ROOT = Path(__file__).parent
-_IMPORT = re.compile(
-    rb"^from trackd\.((?:models|weighting|filters|learning)\.[\w.]+) import", re.MULTILINE
-)
+_WITH_KERNELS = rb"extended|forest|learning|measurement|motion|numerics|particles|sensors|weighting"
+_IMPORT = re.compile(rb"^from trackd\.((?:%b)[\w.]*) import" % _WITH_KERNELS, re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:

@@ -2,16 +2,17 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from trackd.config import Config
-from trackd.filters.pipeline import Backdrop, Listener, Pipeline
-from trackd.filters.rehearsal import rehearsal_scans
 from trackd.fusion import Batch, Dropped, Jump, Repeats, Synchroniser, Timeline, Verdict
 from trackd.jit import announcing_compilation
 from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
+from trackd.pipeline import Backdrop, Listener, Pipeline
 from trackd.snapshot import Snapshot
 from trackd.state import State, Stateful, stored
 
@@ -151,11 +152,11 @@ class Tracker(Stateful):
         `on_compile` is called once, first, if any kernel is not in the cache and must be compiled.
         """
         with announcing_compilation(on_compile):
-            rehearsal = Tracker(self.config, smoothed=self._smoothed, intensity=self._intensity)
-            for scan in rehearsal_scans(self.config):
-                rehearsal.push(scan)
-            rehearsal.flush()
-            rehearsal._pipeline.warm_up(scan)
+            spare = Tracker(self.config, smoothed=self._smoothed, intensity=self._intensity)
+            for scan in _warm_up_scans(self.config):
+                spare.push(scan)
+            spare.flush()
+            spare._pipeline.warm_up(scan)
 
     def close(self) -> None:
         """Let go of other processes, if there are any. Call it from the thread that made this."""
@@ -277,3 +278,10 @@ class Tracker(Stateful):
     def _announce(self, event: Event) -> None:
         self._listener("events", event)
         self._events = [*self._events[-999:], event]
+
+
+def _warm_up_scans(config: Config) -> Iterator[Scan]:
+    """Every step of a filter runs on every frame, whatever it holds, so any detection will do."""
+    for frame in range(3):
+        for name, sensor in config.sensors.items():
+            yield Scan(name, frame * config.tracker.period, np.ones((1, len(sensor.noise))))

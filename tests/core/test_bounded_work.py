@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from support import POSITION, make_config, scan, track
 
-from trackd import Tracker
-from trackd.filters import pipeline
+from trackd import Tracker, pipeline
 
 FAR = np.array([[30.0, 30.0], [170.0, 40.0], [40.0, 170.0]])
 

@@ -4,12 +4,12 @@ from scipy.linalg import expm
 from support import POSITION, gaussian, make_config, scan, track
 
 from trackd import ConfigError
+from trackd.measurement.sensors import Sensors
+from trackd.measurement.update import update
 from trackd.messages import Scan
-from trackd.models.belief import Beliefs, blank_beliefs
-from trackd.models.dynamics import build_motion
-from trackd.models.measurement import update
-from trackd.models.motion import predict
-from trackd.models.sensors import Sensors
+from trackd.motion.imm import build_motion
+from trackd.motion.prediction import predict
+from trackd.numerics.belief import Beliefs, blank_beliefs
 
 ONE = np.ones(1)
 

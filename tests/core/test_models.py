@@ -3,13 +3,13 @@ import pytest
 from support import POSITION, constant_velocity, gaussian, make_config, scan
 
 from trackd import Scan
-from trackd.models.belief import Beliefs, blank_beliefs
-from trackd.models.birth import Undetected
-from trackd.models.dynamics import build_motion
-from trackd.models.gating import gate
-from trackd.models.measurement import update
-from trackd.models.motion import predict
-from trackd.models.sensors import Sensors
+from trackd.forest.births import Undetected
+from trackd.measurement.gating import gate
+from trackd.measurement.sensors import Sensors
+from trackd.measurement.update import update
+from trackd.motion.imm import build_motion
+from trackd.motion.prediction import predict
+from trackd.numerics.belief import Beliefs, blank_beliefs
 
 SHAPES = [
     ("position", [1, 2], 2),

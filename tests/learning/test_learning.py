@@ -228,7 +228,8 @@ def test_warming_up_loads_every_kernel_that_a_run_needs():
         modules = [
             importlib.import_module(x)
             for x in names
-            if x.split(".")[1] in ("models", "learning", "filters", "weighting")
+            if x.split(".")[1]
+            not in ("__main__", "cli", "cluster", "evaluation", "service", "view")
         ]
         return {
             (k, str(s))

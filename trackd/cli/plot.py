@@ -74,9 +74,9 @@ def _detections(path: Path, config: Path | None, overrides: list[str]) -> "Float
 
     import numpy as np
 
+    from trackd.measurement.places import in_the_world
+    from trackd.measurement.sensors import Sensors
     from trackd.messages import Scan, ScanRejected
-    from trackd.models.places import in_the_world
-    from trackd.models.sensors import Sensors
     from trackd.recordings import read_recording
 
     with read_recording(path) as scans:

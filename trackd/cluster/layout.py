@@ -8,9 +8,9 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
+from trackd.measurement.places import in_the_world
+from trackd.measurement.sensors import Sensors
 from trackd.messages import Scan
-from trackd.models.places import in_the_world
-from trackd.models.sensors import Sensors
 
 _CONFIRMING = 4  # frames that a track takes to start
 

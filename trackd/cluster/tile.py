@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from trackd.config import Config
-from trackd.filters.pipeline import Pipeline
 from trackd.messages import Event, Frame, Scan, Tracks
+from trackd.pipeline import Pipeline
 from trackd.snapshot import Snapshot
 from trackd.state import State
 from trackd.tracker import Tracker

@@ -14,9 +14,9 @@ from trackd.cluster.layout import Layout
 from trackd.cluster.stitching import Stitcher
 from trackd.cluster.tile import Outcome
 from trackd.config import Config
-from trackd.filters.pipeline import Backdrop, Listener
+from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Frame, Scan, Tracks
-from trackd.models.sensors import Sensors
+from trackd.pipeline import Backdrop, Listener
 from trackd.state import State
 from trackd.tracker import Tracker
 

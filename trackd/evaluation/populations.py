@@ -11,7 +11,7 @@ from numpy.random import Generator
 from trackd.arrays import Flags, Floats, Ints
 from trackd.config import Config
 from trackd.config.base import CountLaw
-from trackd.models.counts import log_pmf, room_for
+from trackd.numerics.counts import log_pmf, room_for
 
 
 class Crowd(NamedTuple):

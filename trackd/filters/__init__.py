@@ -1,1 +1,1 @@
-"""The filters of the catalog, and the pipeline that runs them."""
+"""The catalog: one module for each filter, with its functional at the top."""

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from trackd.arrays import Ints
-from trackd.filters.estimates import Estimates
-from trackd.filters.reports import Claims
-from trackd.filters.smoother import Smoother
+from trackd.forest.claims import Claims
+from trackd.forest.estimates import Estimates
+from trackd.forest.smoother import Smoother
+from trackd.measurement.sensors import Look
 from trackd.messages import Intensity
-from trackd.models.sensors import Look
 from trackd.state import Stateful
 
 

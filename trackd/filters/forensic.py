@@ -17,17 +17,17 @@ import itertools
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # loads scipy.spatial on first use, so that other filters start without it
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
-from trackd.filters.batch import Posterior
 from trackd.filters.ifilter import IFilter
-from trackd.filters.reports import Step, rows_taken
-from trackd.filters.smoother import Smoother
+from trackd.forest.births import located
+from trackd.forest.claims import Step, rows_taken
+from trackd.forest.intensity_batch import Posterior
+from trackd.forest.smoother import Smoother
 from trackd.jit import kernel
-from trackd.models.birth import located
-from trackd.models.sensors import Look
+from trackd.measurement.sensors import Look
 from trackd.state import Stateful, stored
 
 _CELLS = 12  # of the sensors' grid, along each ground axis
@@ -119,7 +119,7 @@ class Forensic(IFilter):
         if len(points.detection) != count:  # bearings: any two may be of one target
             return np.arange(count) % _MOST_ROUNDS
         colour, sigma = np.full(count, -1), np.sqrt(points.cov.diagonal(0, 1, 2).max(axis=1))
-        gaps, near = KDTree(points.position).query(points.position, _MOST_ROUNDS)
+        gaps, near = scipy.spatial.KDTree(points.position).query(points.position, _MOST_ROUNDS)
         for m in range(count):
             taken = set(colour[near[m, gaps[m] < _APART * sigma[m]]].tolist())
             colour[m] = next(k for k in itertools.count() if k not in taken)

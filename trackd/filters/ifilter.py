@@ -1,13 +1,13 @@
-"""The per-frame intensity filters: the multisensor iFilter (PHD), the CPHD, and the hybrid.
+"""The per-frame multisensor intensity filter, which for one sensor is the PHD filter.
 
     Psi(h, g_1:L) = Psi_FA(g_1:L) * G( int p(x) h(x) prod_l Psi_BMD_l(g_l | x) dx )
 
 A frame's sensors are taken jointly: each way for one target to explain detections of several
 sensors is a leaf, in the tree of its first detection. At the frame's end every tree returns to
-the intensity, which is the filter's one approximation besides the weighting. G is Poisson for the
-iFilter, and any law for the CPHD. The hybrid multiplies the CPHD by prod_n Psi_BMD_n(h_n, g).
+the intensity, which is the filter's one approximation besides the weighting. G is Poisson.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,23 +15,25 @@ import numpy as np
 from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.base import IntensityFilter
-from trackd.filters.batch import Batch, Posterior
-from trackd.filters.estimates import Estimates
-from trackd.filters.extraction import Extraction
-from trackd.filters.mixtures import leaves_as_mixture
-from trackd.filters.reports import Claims, Step, associations, forest_claims
-from trackd.filters.smoother import Smoother
+from trackd.forest.claims import Claims, Step, associations, forest_claims
+from trackd.forest.estimates import Estimates
+from trackd.forest.extraction import Extraction
+from trackd.forest.intensity_batch import Batch, Posterior
+from trackd.forest.mixtures import leaves_as_mixture
+from trackd.forest.smoother import Smoother
+from trackd.measurement.sensors import Look
 from trackd.messages import Intensity
-from trackd.models.sensors import Look
 from trackd.state import stored
 
 
 class IFilter(IntensityFilter):
     STATE = stored(batch="batch", extraction="_extraction")
 
-    def __init__(self, config: Config, counted: bool = False, frames: int = 1) -> None:
+    def __init__(
+        self, config: Config, counted: bool = False, frames: int = 1, labelled: Sequence[int] = ()
+    ) -> None:
         self._settings = config.tracker
-        self.batch = Batch(config, frames, counted)
+        self.batch = Batch(config, frames, counted, labelled)
         self._extraction = Extraction(config)
         self._posterior: Posterior  # these three last from `update` to the frame's end
         self._estimates: Estimates
@@ -80,10 +82,3 @@ class IntensityAlone(IFilter):
     def _conclude(self, posterior: Posterior, trail: list[Step]) -> None:
         self._posterior = posterior
         self.batch.restart(posterior)
-
-
-class Cphd(IFilter):
-    """Also the hybrid, whose labelled targets `Batch` takes from the config."""
-
-    def __init__(self, config: Config) -> None:
-        super().__init__(config, counted=True)

@@ -12,15 +12,15 @@ import numpy as np
 from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.base import Filter
-from trackd.filters.estimates import Estimates, forest_estimates
-from trackd.filters.forest.arrays import saplings, tree_of_leaves
-from trackd.filters.forest.window import Window
-from trackd.filters.known import known_targets
-from trackd.filters.reports import Claims, associations, forest_claims
-from trackd.filters.smoother import Smoother
-from trackd.filters.spawning import spawn
-from trackd.filters.trajectory_counts import TrajectoryCounts
-from trackd.models.sensors import Look
+from trackd.forest.arrays import saplings, tree_of_leaves
+from trackd.forest.claims import Claims, associations, forest_claims
+from trackd.forest.estimates import Estimates, forest_estimates
+from trackd.forest.known import known_targets
+from trackd.forest.smoother import Smoother
+from trackd.forest.spawning import spawn
+from trackd.forest.trajectory_counts import TrajectoryCounts
+from trackd.forest.window import Window
+from trackd.measurement.sensors import Look
 from trackd.state import stored
 
 

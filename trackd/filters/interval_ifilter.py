@@ -14,11 +14,11 @@ import numpy as np
 
 from trackd.arrays import Ints
 from trackd.config import Config
-from trackd.filters.batch import Batch
-from trackd.filters.estimates import forest_estimates
 from trackd.filters.ifilter import IFilter
-from trackd.filters.smoother import Smoother
-from trackd.models.sensors import Look
+from trackd.forest.estimates import forest_estimates
+from trackd.forest.intensity_batch import Batch
+from trackd.forest.smoother import Smoother
+from trackd.measurement.sensors import Look
 from trackd.state import State, stored
 
 

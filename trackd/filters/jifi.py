@@ -12,24 +12,24 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # loads scipy.spatial on first use, so that other filters start without it
 
 from trackd.arrays import Floats, Ints, sums
 from trackd.config import Config
+from trackd.extended import Bodies, at_least, scatter, share_points
 from trackd.filters.base import Filter
-from trackd.filters.estimates import Estimates
-from trackd.filters.forest.arrays import Mixture
-from trackd.filters.highlights import Bodies, at_least, scatter, share_points
-from trackd.filters.known import FIRST_KNOWN, known_targets
-from trackd.filters.reports import Claims
-from trackd.filters.smoother import Smoother
-from trackd.models.belief import Beliefs, blank_beliefs
-from trackd.models.birth import Seeds, Undetected, located, plant
-from trackd.models.counts import log_thinned, mean_of
-from trackd.models.gating import gate
-from trackd.models.measurement import POSITION, Observation, update
-from trackd.models.prospects import Prospects
-from trackd.models.sensors import Look
+from trackd.forest.arrays import Mixture
+from trackd.forest.births import Seeds, Undetected, located, plant
+from trackd.forest.claims import Claims
+from trackd.forest.estimates import Estimates
+from trackd.forest.known import FIRST_KNOWN, known_targets
+from trackd.forest.prediction import Prospects
+from trackd.forest.smoother import Smoother
+from trackd.measurement.gating import gate
+from trackd.measurement.sensors import Look
+from trackd.measurement.update import POSITION, Observation, update
+from trackd.numerics.belief import Beliefs, blank_beliefs
+from trackd.numerics.counts import log_thinned, mean_of
 from trackd.state import stored
 
 _FIRST_POINTS, _FIRST_SCANS = 3.0, 1.0  # what the configured extent and count are worth
@@ -170,7 +170,7 @@ class Jifi(Filter):
         if len(bodies.lineage) < 2:
             return bodies
         centre = bodies.beliefs.positions(self._axes)
-        near = KDTree(centre).query(centre, 2)[1][:, 1]
+        near = scipy.spatial.KDTree(centre).query(centre, 2)[1][:, 1]
         gap, outline = centre - centre[near], bodies.extent + bodies.extent[near]
         squared = (gap * np.linalg.solve(outline, gap[..., None])[..., 0]).sum(axis=1)
         young = (bodies.scans < 4 * _FIRST_SCANS) & (bodies.lineage < FIRST_KNOWN)
@@ -180,7 +180,7 @@ class Jifi(Filter):
 
 def _clusters(points: Floats, radius: float) -> tuple[Ints, Ints]:
     """Each point's cluster and each cluster's leader. The most crowded point leads the first."""
-    group, tree = np.full(len(points), -1), KDTree(points)
+    group, tree = np.full(len(points), -1), scipy.spatial.KDTree(points)
     leaders: list[int] = []
     crowding = tree.query_ball_point(points, radius, return_length=True)
     for point in np.argsort(-crowding, kind="stable").tolist():

@@ -1,30 +1,13 @@
-"""The labelled single-frame filters: J-IPDA, and J-PDA, whose targets are certain.
+"""J-PDA: a known number of labelled targets, frame by frame.
 
-    J-IPDA:  Psi(h_1:N, g) = Psi_FA(g) * prod_n (1 - chi_n + chi_n Psi_BMD_n(h_n, g))
-    J-PDA:   Psi(h_1:N, g) = Psi_FA(g) * prod_n Psi_BMD_n(h_n, g)
+    Psi(h_1:N, g) = Psi_FA(g) * prod_n Psi_BMD_n(h_n, g)
 
-Both are the interval filter with a window of one frame, whose sensors are taken jointly. The
-posterior is closed as the product of its marginals, each matched by one Gaussian for each mode.
+It is J-IPDA without births, and with targets that are certain to exist.
 """
 
-import math
-
 from trackd.config import Config
-from trackd.filters.estimates import Estimates
-from trackd.filters.interval import Interval
-from trackd.filters.known import without_births
-from trackd.filters.mixtures import leaves_as_mixture
-
-
-class Jipda(Interval):
-    MERGE_GATE = math.inf
-
-    def __init__(self, config: Config, certain: bool = False) -> None:
-        super().__init__(config, frames=1, certain=certain)
-
-    def estimates(self) -> Estimates:
-        marginals = leaves_as_mixture(self.window.marginals())
-        return Estimates.of(marginals, self._settings.hold_threshold)
+from trackd.filters.jipda import Jipda
+from trackd.forest.known import without_births
 
 
 class Jpda(Jipda):

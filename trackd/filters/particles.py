@@ -15,22 +15,22 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from trackd import particles as kernels
 from trackd.arrays import Floats, Ints, sums
 from trackd.config import Config
 from trackd.filters.base import Filter
-from trackd.filters.estimates import Estimates
-from trackd.filters.forest.arrays import Mixture
-from trackd.filters.known import known_targets, without_births
-from trackd.filters.reports import Claims
-from trackd.filters.smoother import Smoother
-from trackd.models import clouds as kernels
-from trackd.models.belief import Beliefs
-from trackd.models.birth import Seeds, Undetected
-from trackd.models.clouds import Clouds, roots
-from trackd.models.dynamics import build_motion
-from trackd.models.motion import transition
-from trackd.models.sensors import Look
-from trackd.models.terrain import Terrain
+from trackd.forest.arrays import Mixture
+from trackd.forest.births import Seeds, Undetected
+from trackd.forest.claims import Claims
+from trackd.forest.estimates import Estimates
+from trackd.forest.known import known_targets, without_births
+from trackd.forest.smoother import Smoother
+from trackd.measurement.sensors import Look
+from trackd.measurement.zones import Terrain
+from trackd.motion.imm import build_motion
+from trackd.motion.prediction import transition
+from trackd.numerics.belief import Beliefs
+from trackd.particles import Clouds, roots
 from trackd.state import stored
 from trackd.weighting.single_scan import weigh_scan
 

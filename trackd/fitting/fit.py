@@ -14,9 +14,9 @@ from trackd.config.loading import overridden
 from trackd.errors import InputError
 from trackd.fitting.refit import refit
 from trackd.fitting.survey import bounds, first_scale, rounded, sensor_table, usual_interval
+from trackd.measurement.places import in_the_world
+from trackd.measurement.sensors import Sensors
 from trackd.messages import Scan
-from trackd.models.places import in_the_world
-from trackd.models.sensors import Sensors
 
 _MOST_SCANS, _MOST_DETECTIONS = 5000, 150_000  # that are read
 _FRAMES = (40, 60, 100, 100, 150)  # tracked in each round of EM

@@ -9,9 +9,9 @@ from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.fitting.likelihood import Sighting, fit_noises
 from trackd.fitting.survey import rounded
+from trackd.forest.births import located
+from trackd.measurement.sensors import Sensors
 from trackd.messages import Frame, Scan
-from trackd.models.birth import located
-from trackd.models.sensors import Sensors
 from trackd.tracker import Tracker
 
 _SHORTEST = 5  # detections of a track that is learned from

@@ -17,8 +17,8 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.learning.densities import densities, echoes
 from trackd.learning.evidence import Foreseen, beyond_doubt
-from trackd.models.measurement import RANGE_BEARING, Observation
-from trackd.models.places import as_seen, in_the_world
+from trackd.measurement.places import as_seen, in_the_world
+from trackd.measurement.update import RANGE_BEARING, Observation
 from trackd.state import Stateful, stored
 
 _RATE_MEMORY, _GAIN_MEMORY = 1 - 1 / 30, 1 - 1 / 120

@@ -6,10 +6,10 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.jit import inner, kernel
-from trackd.models.coverage import REACH
-from trackd.models.indexing import first_from
-from trackd.models.linalg import wrap
-from trackd.models.measurement import Observation, bearing_column
+from trackd.measurement.coverage import REACH
+from trackd.measurement.update import Observation, bearing_column
+from trackd.numerics.indexing import first_from
+from trackd.numerics.linalg import wrap
 
 _PAIRS = 100_000  # of point and detection, past which the wider maps use only some points
 

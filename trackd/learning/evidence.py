@@ -7,15 +7,15 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
 from trackd.jit import kernel
-from trackd.models.coverage import REACH, chance_in_region, chance_in_sector
-from trackd.models.indexing import first_from
-from trackd.models.linalg import wrap
-from trackd.models.measurement import (
+from trackd.measurement.coverage import REACH, chance_in_region, chance_in_sector
+from trackd.measurement.update import (
     Observation,
     bearing_column,
     measure,
     project,
 )
+from trackd.numerics.indexing import first_from
+from trackd.numerics.linalg import wrap
 
 
 class Panel(NamedTuple):

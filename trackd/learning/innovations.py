@@ -7,9 +7,9 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.jit import kernel
 from trackd.learning.evidence import Sightings
-from trackd.models.indexing import first_from
-from trackd.models.linalg import cholesky, whiten
-from trackd.models.measurement import Observation
+from trackd.measurement.update import Observation
+from trackd.numerics.indexing import first_from
+from trackd.numerics.linalg import cholesky, whiten
 from trackd.state import Stateful, stored
 
 _WORTH = 500.0  # innovations that are remembered

@@ -13,10 +13,10 @@ from trackd.learning.evidence import Foreseen, Panel, foresee, match
 from trackd.learning.registration import BIASES, Registration
 from trackd.learning.sensor import SensorLearner
 from trackd.learning.twins import Twins
+from trackd.measurement.places import as_seen, in_the_world
+from trackd.measurement.sensors import Look
+from trackd.measurement.update import BEARING
 from trackd.messages import Event
-from trackd.models.measurement import BEARING
-from trackd.models.places import as_seen, in_the_world
-from trackd.models.sensors import Look
 from trackd.state import Stateful, stored
 
 _PANEL = 48  # tracks whose sightings are followed: the oldest

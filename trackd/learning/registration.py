@@ -10,7 +10,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.learning.evidence import Sightings
-from trackd.models.measurement import POSITION, RANGE_BEARING, Observation, bearing_column
+from trackd.measurement.update import POSITION, RANGE_BEARING, Observation, bearing_column
 from trackd.state import State, Stateful, stored
 
 BIASES = ("x", "y", "heading", "range")

@@ -11,8 +11,8 @@ from trackd.learning.detection import Detection
 from trackd.learning.evidence import Foreseen, Sightings
 from trackd.learning.innovations import Innovations
 from trackd.learning.scores import Scores
-from trackd.models.counts import mean_of
-from trackd.models.sensors import HIGHEST_DETECTION, Look
+from trackd.measurement.sensors import HIGHEST_DETECTION, Look
+from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored
 
 _NEVER = 1e-4  # a chance of hiding that is not worth following

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from trackd.filters.forest.arrays import Forest, Mixture
-from trackd.filters.forest.strain import Strain
-from trackd.filters.highlights import Bodies
-from trackd.filters.reporter import Shown
-from trackd.filters.reports import Claims, Step
-from trackd.filters.smoother import Moment
-from trackd.filters.trajectory_counts import Layer
+from trackd.extended import Bodies
+from trackd.forest.arrays import Forest, Mixture
+from trackd.forest.claims import Claims, Step
+from trackd.forest.smoother import Moment
+from trackd.forest.strain import Strain
+from trackd.forest.trajectory_counts import Layer
 from trackd.fusion.synchroniser import Entry
 from trackd.fusion.timeline import Held
 from trackd.learning.clutter import Points
 from trackd.learning.detection import Occlusion
 from trackd.learning.evidence import Panel
 from trackd.messages import Pose, Scan
-from trackd.models.belief import Beliefs
-from trackd.models.clouds import Clouds
+from trackd.numerics.belief import Beliefs
+from trackd.particles import Clouds
+from trackd.reporting.reporter import Shown
 from trackd.weighting.problem import Problem
 
 KIND, _ARRAY = "\0record", "\0array"

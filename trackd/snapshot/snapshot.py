@@ -12,7 +12,7 @@ import msgpack
 
 from trackd.config import Config
 from trackd.errors import InputError
-from trackd.models.dynamics import modes_of
+from trackd.motion.imm import modes_of
 from trackd.snapshot.migrations import current_version, migrated
 from trackd.snapshot.records import packed, unpacked_array, with_classes
 from trackd.state import State

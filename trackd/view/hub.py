@@ -18,7 +18,7 @@ from trackd.messages import Event, Frame
 from trackd.view.pictures import picture, setup
 
 if TYPE_CHECKING:
-    from trackd.filters.pipeline import Backdrop
+    from trackd.pipeline import Backdrop
 
 _TICK, _HEARTBEAT = 0.05, 1.0  # seconds
 _MOST_BROWSERS = 32

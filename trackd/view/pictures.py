@@ -10,8 +10,8 @@ from trackd.config import Config
 from trackd.messages import Frame
 
 if TYPE_CHECKING:
-    from trackd.filters.pipeline import Backdrop
-    from trackd.models.sensors import Look
+    from trackd.measurement.sensors import Look
+    from trackd.pipeline import Backdrop
 
 _MOST_POINTS = 3000  # of one layer and sensor
 
@@ -62,7 +62,7 @@ def picture(frame: Frame, backdrop: "Backdrop") -> dict[str, Any]:
 
 
 def _scan(look: "Look") -> dict[str, Any]:
-    from trackd.models.places import in_the_world
+    from trackd.measurement.places import in_the_world
 
     x, y, _, heading, reach, half_angle = look.scan.footprint.tolist()
     return {

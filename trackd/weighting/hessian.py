@@ -20,7 +20,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import inner, kernel
-from trackd.models.linalg import cholesky
+from trackd.numerics.linalg import cholesky
 from trackd.weighting.cavity import Cavity
 from trackd.weighting.problem import Graph, Problem, weigh_leaves
 from trackd.weighting.refine import choose_group, make_neighbours, outside_radius

@@ -12,7 +12,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import inner, kernel
-from trackd.models.indexing import group_by
+from trackd.numerics.indexing import group_by
 
 LEAST_WEIGHT = 1e-140  # of a tree's first leaf, against its heaviest
 

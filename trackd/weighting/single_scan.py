@@ -3,8 +3,8 @@
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.models.counts import LogLaw
-from trackd.models.gating import Pairs
+from trackd.measurement.gating import Pairs
+from trackd.numerics.counts import LogLaw
 from trackd.weighting import Problem, weigh
 from trackd.weighting.totals import weigh_with_total
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints, sums
 from trackd.jit import inner, kernel
-from trackd.models.counts import LogLaw
+from trackd.numerics.counts import LogLaw
 from trackd.weighting import Weights, weigh
 from trackd.weighting.problem import Problem
 

@@ -1,0 +1,214 @@
+"""Targets that no sensor has detected yet, and what a detection says of one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.config import Config
+from trackd.jit import inner, kernel
+from trackd.measurement.coverage import HEADING, REACH, cell_coverage, chance_in_region, chord
+from trackd.measurement.sensors import Look
+from trackd.measurement.update import BEARING, Observation, bearing_column
+from trackd.motion.prediction import Motion
+from trackd.numerics.belief import Beliefs
+from trackd.numerics.counts import mean_of
+from trackd.state import State, Stateful, stored
+
+_RAY_PIECES = 8  # Gaussians that stand for the unknown range of a bearing
+
+
+class Seeds(NamedTuple):
+    """Gaussians for "a target was first seen here", in the order of their detections."""
+
+    detection: Ints  # (seeds,)
+    odds: Floats  # (seeds,) Pd intensity / clutter, both in the sensor's coordinates
+    position: Floats  # (seeds, axes)
+    cov: Floats  # (seeds, axes, axes)
+
+
+class Undetected(Stateful):
+    """The Poisson intensity of targets never yet detected, on a grid over the region.
+
+    It grows by births, and shrinks where a sensor looks. Its targets are taken to stand still.
+    """
+
+    STATE = stored(counts="counts")
+
+    def __init__(self, config: Config) -> None:
+        self._region = np.array(config.tracker.region, np.float64)
+        self._targets = config.targets
+        axes = len(self._region)
+        partial = bool(config.zones) or any(
+            s.max_range or s.field_of_view or s.half_range or s.pooled_range
+            for s in config.sensors.values()
+        )
+        self._cells = np.array(([48, 48] if axes == 2 else [24, 24, 4]) if partial else [1] * axes)
+        step = (self._region[:, 1] - self._region[:, 0]) / self._cells
+        index = np.indices(tuple(self._cells)).reshape(axes, -1).T
+        self.centres = np.ascontiguousarray(self._region[:, 0] + (index + 0.5) * step)
+        self._spread = np.diag((step / 2) ** 2)
+        self._cell_volume = float(step.prod())
+        self._covered: dict[int, tuple[bytes, Floats]] = {}
+        initial = mean_of(self._targets.initial_count, self._targets.initial_law)
+        self.counts: Floats = np.full(len(index), initial / len(index))
+
+    def restore(self, state: State) -> None:
+        """Counts on another grid, from before the sensors changed, are spread evenly."""
+        saved, cells = state["counts"], len(self.centres)
+        self.counts = saved if len(saved) == cells else np.full(cells, saved.sum() / cells)
+
+    @property
+    def expected_count(self) -> float:
+        return float(np.sum(self.counts))
+
+    def predict(self, dt: float) -> float:
+        """dn/dt = birth_rate - n / lifetime. Returns the births that are still alive."""
+        lifetime = self._targets.lifetime
+        born = self._targets.birth_rate * lifetime * -math.expm1(-dt / lifetime)
+        self.counts = self.counts * math.exp(-dt / lifetime) + born / len(self.counts)
+        return born
+
+    def seeds(self, look: Look) -> Seeds:
+        seeds = _seeds(look.scan, self._region, self._cells, self.counts / self._cell_volume)
+        if look.detectability is not None:
+            seeds = seeds._replace(odds=seeds.odds * look.detectability(seeds.position))
+        if not look.starts_tracks:
+            return Seeds(seeds.detection[:0], seeds.odds[:0], seeds.position[:0], seeds.cov[:0])
+        return seeds
+
+    def covered(self, sensor: int, footprint: Floats) -> Floats:
+        """The share of each cell that a sensor sees."""
+        key = footprint.tobytes()
+        if self._covered.get(sensor, (None,))[0] != key:
+            self._covered[sensor] = key, cell_coverage(self.centres, self._spread, footprint)
+        return self._covered[sensor][1]
+
+    def miss(self, look: Look) -> float:
+        """Drain what a scan would have detected, and return how much that was."""
+        if not (look.starts_tracks and look.depletes):
+            return 0.0
+        seen = look.scan.detection_probability * self.covered(look.sensor, look.scan.footprint)
+        if look.detectability is not None:
+            seen = seen * look.detectability(self.centres)
+        drained = float(self.counts @ seen)
+        self.counts = self.counts * (1 - seen)
+        return drained
+
+
+def located(scan: Observation, region: Floats) -> tuple[Seeds, Floats]:
+    """Each detection as a point in the world, and the clutter intensity there per unit volume."""
+    wide = region.mean(axis=1)[:, None] + np.array([-1e12, 1e12])
+    points = _seeds(scan, wide, np.ones(len(region), np.int64), np.ones(1))
+    return points, scan.detection_probability / np.maximum(points.odds, 1e-300)
+
+
+@inner
+def _from_polar(origin: Floats, polar: Floats, x: Floats, jacobian: Floats) -> float:
+    """The point at (range, bearing, elevation), its Jacobian, and that one's determinant in 3-D."""
+    r, level, rise = polar[0], math.cos(polar[2]), math.sin(polar[2])
+    c, s = math.cos(polar[1] + origin[HEADING]), math.sin(polar[1] + origin[HEADING])
+    x[0], x[1], x[2] = origin[0] + r * level * c, origin[1] + r * level * s, origin[2] + r * rise
+    jacobian[0, 0], jacobian[0, 1], jacobian[0, 2] = level * c, -r * level * s, -r * rise * c
+    jacobian[1, 0], jacobian[1, 1], jacobian[1, 2] = level * s, r * level * c, -r * rise * s
+    jacobian[2, 0], jacobian[2, 1], jacobian[2, 2] = rise, 0.0, r * level
+    return float(abs(r * r * level))
+
+
+@inner
+def _from_position(origin: Floats, z: Floats, x: Floats, jacobian: Floats) -> None:
+    c, s = math.cos(origin[HEADING]), math.sin(origin[HEADING])
+    x[0] = origin[0] + c * z[0] - s * z[1]
+    x[1] = origin[1] + s * z[0] + c * z[1]
+    x[2] = origin[2] + z[2]
+    jacobian[0, 0], jacobian[0, 1], jacobian[1, 0], jacobian[1, 1] = c, -s, s, c
+    jacobian[2, 2] = 1.0
+
+
+@inner
+def _density_at(region: Floats, cells: Ints, density: Floats, x: Floats) -> float:
+    cell = 0
+    for i in range(len(cells)):
+        place = (x[i] - region[i, 0]) / (region[i, 1] - region[i, 0]) * cells[i]
+        cell = cell * cells[i] + int(min(max(place, 0.0), cells[i] - 1.0))
+    return float(density[cell])
+
+
+@kernel
+def _seeds(scan: Observation, region: Floats, cells: Ints, density: Floats) -> Seeds:
+    """Invert each detection: x = h^-1(z), P = J R J', odds = Pd density(x) |det J| / clutter.
+
+    A bearing's ray is cut into pieces that lengthen with range, and each gets a seed.
+    """
+    count, columns = scan.z.shape
+    axes, origin = scan.axes, scan.footprint
+    pieces = _RAY_PIECES if scan.kind == BEARING else 1
+    known = columns + 1 if scan.kind == BEARING else columns  # axes that the inversion gives
+    shift = known - columns
+    total = count * pieces
+    out = Seeds(
+        np.empty(total, np.int64),
+        np.zeros(total),
+        np.empty((total, axes)),
+        np.zeros((total, axes, axes)),
+    )
+    z, x, noise, jacobian = np.zeros(3), np.zeros(3), np.zeros((3, 3)), np.zeros((3, 3))
+    for n in range(total):
+        m, piece = n // pieces, n % pieces
+        for i in range(columns):
+            z[i + shift] = scan.z[m, i]
+            for j in range(columns):
+                noise[i + shift, j + shift] = scan.noise[m, i, j]
+        volume = 1.0
+        if scan.kind == BEARING:
+            near, far = chord(region, known, origin, z[1] + origin[HEADING], z[2])
+            far = min(far, origin[REACH])
+            volume = max(far - near, 0.0) * (2 * piece + 1) / pieces**2
+            z[0] = near + max(far - near, 0.0) * (piece * piece + piece + 0.5) / pieces**2
+            noise[0, 0] = volume * volume / 4
+        if bearing_column(scan.kind) < 0:
+            _from_position(origin, z, x, jacobian)
+        else:
+            # Nearer than its own error, a range no longer says how wide a bearing's error is.
+            z[0] = math.copysign(max(abs(z[0]), 1e-3 * math.sqrt(noise[0, 0])), z[0])
+            swept = _from_polar(origin, z, x, jacobian)
+            volume *= swept if known == 3 else abs(z[0])
+        cov = out.cov[n]
+        for i in range(known):
+            for j in range(known):
+                for a in range(known):
+                    for b in range(known):
+                        cov[i, j] += jacobian[i, a] * noise[a, b] * jacobian[j, b]
+        if known < axes:  # a bearing without elevation says nothing of height
+            height = region[2, 1] - region[2, 0]
+            x[2] = region[2, 0] + height / 2
+            cov[2, 2] = height * height / 12
+            volume = volume * height
+        if scan.kind != BEARING:
+            volume *= chance_in_region(region, x, cov)
+        out.detection[n] = m
+        if volume > 0.0:
+            intensity = volume * _density_at(region, cells, density, x)
+            out.odds[n] = scan.detection_probability * intensity / scan.clutter[m]
+        for i in range(axes):
+            out.position[n, i] = x[i]
+    return out
+
+
+@kernel
+def plant(seeds: Seeds, source: Ints, motion: Motion, beliefs: Beliefs) -> None:
+    """Row n of blank `beliefs` becomes a new target at seed source[n], unless that is negative."""
+    _, modes, size = beliefs.mean.shape
+    for n in range(len(source)):
+        seed = source[n]
+        if seed < 0:
+            continue
+        for k in range(modes):
+            beliefs.mode[n, k] = motion.first_mode[k]
+            for i in range(motion.axes):
+                beliefs.mean[n, k, i] = seeds.position[seed, i]
+                for j in range(motion.axes):
+                    beliefs.cov[n, k, i, j] = seeds.cov[seed, i, j]
+            for i in range(motion.axes, size):
+                beliefs.cov[n, k, i, i] = motion.prior_variance[i]

@@ -1,0 +1,86 @@
+"""Who made which detection: assignment and track-to-track probabilities for one frame."""
+
+from collections import defaultdict
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.forest.arrays import Forest
+
+_LEAST = 1e-4  # probability that is reported
+
+
+class Claims(NamedTuple):
+    """Chances that lineages made detections of one scan. Repeated pairs add up."""
+
+    sensor: str
+    t: float
+    lineage: Ints
+    row: Ints
+    probability: Floats
+
+
+class Step(NamedTuple):
+    """What one scan did to a forest."""
+
+    sensor: str
+    t: float
+    ids: list[str | int] | None
+    ancestor: Ints  # (leaves,) in the forest before, or -1
+    row: Ints  # (leaves,) the detection that it took, or -1
+    claims: Claims | None = None  # of a scan that made no branches
+
+
+def rows_taken(trail: list[Step]) -> list[Ints]:
+    """For each scan of the trail, the row that each of the newest leaves took there, or -1."""
+    leaf, rows = np.arange(len(trail[-1].row)), []
+    for step in reversed(trail):
+        rows.append(np.append(step.row, -1)[leaf])
+        leaf = np.append(step.ancestor, -1)[leaf]
+    return rows[::-1]
+
+
+def forest_claims(forest: Forest, trail: list[Step]) -> list[Claims]:
+    claims = []
+    for step, row in zip(trail, rows_taken(trail), strict=True):
+        took = np.flatnonzero(row >= 0)
+        made = forest.lineage[took], row[took], forest.probability[took]
+        claims.append(step.claims or Claims(step.sensor, step.t, *made))
+    return claims
+
+
+def assignments(claims: list[Claims], lineage: Ints) -> list[list[dict[str, Any]]]:
+    """For each lineage, the detections that it may have made."""
+    found: dict[int, list[dict[str, Any]]] = {line: [] for line in lineage.tolist()}
+    for scan in claims:
+        wanted = np.isin(scan.lineage, lineage)
+        for (line, row), p in _summed(
+            scan.lineage[wanted], scan.row[wanted], scan.probability[wanted]
+        ):
+            found[line].append({"sensor": scan.sensor, "t": scan.t, "row": row, "probability": p})
+    return list(found.values())
+
+
+def associations(forest: Forest, trail: list[Step]) -> list[dict[str, Any]]:
+    """For rows of different sensors, the probability that one target made both."""
+    pairs = []
+    for (a, rows_a), (b, rows_b) in combinations(zip(trail, rows_taken(trail), strict=True), 2):
+        both = (rows_a >= 0) & (rows_b >= 0) & (a.sensor != b.sensor)
+        for (i, j), p in _summed(rows_a[both], rows_b[both], forest.probability[both]):
+            pairs.append({"a": _named(a, i), "b": _named(b, j), "probability": p})
+    return pairs
+
+
+def _named(step: Step, row: int) -> dict[str, Any]:
+    return {"sensor": step.sensor, "t": step.t, "row": row} | (
+        {"id": step.ids[row]} if step.ids else {}
+    )
+
+
+def _summed(first: Ints, second: Ints, probability: Floats) -> list[tuple[tuple[int, int], float]]:
+    totals: dict[tuple[int, int], float] = defaultdict(float)
+    for i, j, p in zip(first.tolist(), second.tolist(), probability.tolist(), strict=True):
+        totals[i, j] += p
+    return [(pair, min(p, 1.0)) for pair, p in sorted(totals.items()) if p >= _LEAST]

@@ -1,0 +1,115 @@
+"""Close the oldest frame of the window: the one approximation of a sliding batch."""
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.forest.arrays import Forest, blank_forest
+from trackd.forest.growing import rescale_tree
+from trackd.jit import inner, kernel
+from trackd.numerics.belief import absorb, normalise, separation
+from trackd.weighting.problem import Graph
+
+_MINOR = 0.02  # probability of a leaf that may be folded into a like one before its window closes
+_REJOINED = 4.0  # their separation
+
+
+@kernel
+def closed_weights(forest: Forest, graph: Graph, radius: Floats, open_from: int) -> Floats:
+    """Each leaf's weight times the radii of its detections with serials below `open_from`."""
+    weight = forest.problem.weight.copy()
+    for leaf in range(len(weight)):
+        for place in range(graph.first_use[leaf], graph.first_use[leaf + 1]):
+            edge = graph.use[place]
+            if graph.detection[graph.edge_contest[edge]] < open_from:
+                weight[leaf] *= radius[edge]
+    return weight
+
+
+@inner
+def _agree(forest: Forest, leaf: int, other: int, frames: int) -> bool:
+    """Whether two leaves used the same detections in the newest `frames` frames."""
+    window = forest.path.shape[1]
+    for frame in range(window - 1, window - 1 - frames, -1):
+        if forest.path[leaf, frame] != forest.path[other, frame]:
+            return False
+    return True
+
+
+@inner
+def _redundant(forest: Forest, leaf: int, other: int, axes: int) -> bool:
+    """Whether an unlikely leaf has rejoined another: no later scan can tell them apart."""
+    if forest.probability[leaf] > _MINOR or forest.detection[leaf] != forest.detection[other]:
+        return False
+    first, claim = forest.problem.first_claim, forest.problem.claim
+    count = first[leaf + 1] - first[leaf]
+    if count != first[other + 1] - first[other]:
+        return False
+    for place in range(count):
+        if claim[first[leaf] + place] != claim[first[other] + place]:
+            return False
+    alive = forest.existence[leaf] > 0.0 and forest.existence[other] > 0.0
+    return bool(alive and separation(forest.beliefs, other, leaf, 2 * axes) < _REJOINED)
+
+
+@kernel
+def merge(
+    forest: Forest, weight: Floats, open_from: int, frames: int, axes: int, gate: float
+) -> tuple[Forest, int, Ints]:
+    """Slide the window by a frame, and merge the leaves of a tree that agree on the rest.
+
+    The rest is the newest `frames` frames, whose detections have serials from `open_from`.
+    Leaves whose states are more than `gate` apart (see `separation`) stay apart. Returns a forest
+    with room to spare, its number of leaves, and the one into which each old leaf went.
+    """
+    old, (leaves, window) = forest.problem, forest.path.shape
+    _, modes, size = forest.beliefs.mean.shape
+    new = blank_forest(len(forest.peak), leaves, len(old.claim), window, modes, size)
+    problem = new.problem
+    leader = np.empty(leaves, np.int64)  # of each merged leaf, the old leaf of most mass
+    heaviest = np.empty(leaves, np.int64)  # and that of most weight, though its target has ended
+    into, count, claims = np.zeros(leaves, np.int64), 0, 0
+    for tree in range(len(forest.peak)):
+        start = count
+        for leaf in range(old.first_leaf[tree], old.first_leaf[tree + 1]):
+            to, mass = start, weight[leaf] * forest.existence[leaf]
+            while to < count:
+                if to > start and _redundant(forest, leaf, leader[to], axes):
+                    break
+                if _agree(forest, leaf, leader[to], frames) and (
+                    mass == 0.0
+                    or new.existence[to] == 0.0
+                    or separation(forest.beliefs, leader[to], leaf, 2 * axes) <= gate
+                ):
+                    break
+                to += 1
+            if to == count:
+                count += 1
+                leader[to] = heaviest[to] = leaf
+                for frame in range(window - 1 - frames, window - 1):
+                    new.path[to, frame] = forest.path[leaf, frame + 1]
+                for place in range(old.first_claim[leaf], old.first_claim[leaf + 1]):
+                    if old.claim[place] >= open_from:
+                        problem.claim[claims] = old.claim[place]
+                        problem.radius[claims] = old.radius[place]
+                        claims += 1
+                problem.first_claim[count] = claims
+            best, into[leaf] = leader[to], to
+            if (mass, weight[leaf]) > (weight[best] * forest.existence[best], weight[best]):
+                leader[to] = leaf
+            if weight[leaf] > weight[heaviest[to]]:
+                heaviest[to] = leaf
+            problem.weight[to] += weight[leaf]
+            new.probability[to] += forest.probability[leaf]
+            if mass > 0.0:
+                new.existence[to] += mass
+                absorb(new.beliefs, to, forest.beliefs, leaf, mass)
+        for to in range(start, count):
+            best = leader[to]
+            normalise(new.beliefs, to)
+            if new.existence[to] > 0.0:
+                new.existence[to] = min(new.existence[to] / problem.weight[to], 1.0)
+            new.detection[to], new.lineage[to] = forest.detection[best], forest.lineage[best]
+            new.ancestor[to] = forest.ancestor[best if new.existence[to] > 0.5 else heaviest[to]]
+        problem.first_leaf[tree + 1], new.peak[tree] = count, forest.peak[tree]
+        rescale_tree(problem.weight, start, count)
+    return new, count, into

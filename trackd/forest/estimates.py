@@ -1,0 +1,153 @@
+"""From leaves to the targets worth reporting.
+
+Reporting each tree on its own goes wrong where it is clear that a target is there, but not which
+tree it is: two trees that share one target at 0.45 each would both be hidden, and four that share
+three targets would all be shown. Leaves with the same newest detection exclude each other just as
+the leaves of one tree do, so an estimate gathers its existence from both.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.forest.arrays import Forest, Mixture
+from trackd.jit import inner, kernel
+from trackd.numerics.belief import (
+    Beliefs,
+    absorb,
+    blank_beliefs,
+    copy_belief,
+    normalise,
+    separation,
+)
+from trackd.numerics.indexing import sort_descending
+
+_LEAST_ANCHOR = 0.02  # mass of a tree that may carry an estimate
+_SPILL_GATE = 25.0
+
+
+class Estimates(NamedTuple):
+    lineage: Ints  # (targets,) distinct
+    existence: Floats  # (targets,)
+    beliefs: Beliefs
+    donor: Ints  # (targets,) the other lineage that gave it most, or -1
+
+    def take(self, rows: Ints) -> "Estimates":
+        beliefs = self.beliefs.take(rows)
+        return Estimates(self.lineage[rows], self.existence[rows], beliefs, self.donor[rows])
+
+    @classmethod
+    def of(cls, targets: Mixture, threshold: float) -> "Estimates":
+        """One for each component that is heavier than the threshold."""
+        weight, lineage, beliefs = targets.take(np.flatnonzero(targets.weight > threshold))
+        return cls(lineage, np.minimum(weight, 1.0), beliefs, np.full(len(weight), -1))
+
+
+class _Pool(NamedTuple):
+    """Each tree may carry one estimate, anchored at one of its leaves."""
+
+    left: Floats  # (leaves,) mass not yet given to an estimate
+    anchor: Ints  # (trees,) or -1
+    filled: Floats  # (trees,)
+    beliefs: Beliefs  # (trees,)
+
+
+@inner
+def _pour(forest: Forest, pool: _Pool, leaf: int, tree: int) -> float:
+    """Move as much of a leaf's mass to a tree's estimate as keeps its existence within 1."""
+    mass = min(pool.left[leaf], 1.0 - pool.filled[tree])
+    if mass > 0.0:
+        absorb(pool.beliefs, tree, forest.beliefs, leaf, mass)
+        pool.left[leaf] -= mass
+        pool.filled[tree] += mass
+    return float(mass)
+
+
+@kernel
+def _anchor_trees(
+    forest: Forest, mass: Floats, tree_of: Ints, column: Ints, columns: int
+) -> tuple[Ints, Ints]:
+    """Pair trees with newest detections, heaviest pair first. Returns each side's partner."""
+    first_leaf, trees = forest.problem.first_leaf, len(forest.peak)
+    paired, order, count = np.zeros(len(mass)), np.empty(len(mass), np.int64), 0
+    for tree in range(trees):
+        total = 0.0
+        for leaf in range(first_leaf[tree], first_leaf[tree + 1]):
+            total += mass[leaf]
+        if total < _LEAST_ANCHOR:
+            continue
+        start = count
+        for leaf in range(first_leaf[tree], first_leaf[tree + 1]):
+            if mass[leaf] > 0.0:
+                place = start
+                while place < count and column[order[place]] != column[leaf]:
+                    place += 1
+                if place == count:
+                    order[count] = leaf
+                    count += 1
+                paired[order[place]] += mass[leaf]
+    sort_descending(order, count, paired)
+    anchor, owner = np.full(trees, -1), np.full(columns, -1)
+    for leaf in order[:count]:
+        if anchor[tree_of[leaf]] < 0 and owner[column[leaf]] < 0:
+            anchor[tree_of[leaf]], owner[column[leaf]] = leaf, tree_of[leaf]
+    return anchor, owner
+
+
+@kernel
+def _gather(forest: Forest, column: Ints, columns: int, axes: int, threshold: float) -> Estimates:
+    first_leaf, trees, leaves = forest.problem.first_leaf, len(forest.peak), len(column)
+    _, modes, size = forest.beliefs.mean.shape
+    mass, tree_of = np.empty(leaves), np.empty(leaves, np.int64)
+    for tree in range(trees):
+        for leaf in range(first_leaf[tree], first_leaf[tree + 1]):
+            mass[leaf], tree_of[leaf] = forest.probability[leaf] * forest.existence[leaf], tree
+    anchor, owner = _anchor_trees(forest, mass, tree_of, column, columns)
+    pool = _Pool(mass, anchor, np.zeros(trees), blank_beliefs(trees, modes, size))
+    donor, given = np.full(trees, -1), np.zeros(trees)
+    for leaf in range(leaves):  # first to the owner of its newest detection
+        if mass[leaf] > 0.0 and owner[column[leaf]] >= 0:
+            tree = owner[column[leaf]]
+            if (
+                tree != tree_of[leaf]
+                and separation(forest.beliefs, anchor[tree], leaf, axes) > _SPILL_GATE
+            ):
+                continue  # a bearing is shared by places far apart
+            poured = _pour(forest, pool, leaf, tree)
+            if tree != tree_of[leaf] and poured > given[tree]:
+                donor[tree], given[tree] = tree_of[leaf], poured
+    for leaf in range(leaves):  # then to its own tree
+        if anchor[tree_of[leaf]] >= 0:
+            _pour(forest, pool, leaf, tree_of[leaf])
+    for leaf in range(leaves):  # what a full tree has left goes to those that filled it
+        tree = tree_of[leaf]
+        for _ in range(4):
+            tree = donor[tree]
+            if mass[leaf] < 1e-3 or tree < 0:
+                break
+            if (
+                anchor[tree] >= 0
+                and separation(forest.beliefs, anchor[tree], leaf, axes) < _SPILL_GATE
+            ):
+                _pour(forest, pool, leaf, tree)
+    count = 0
+    lineage, rival = np.empty(trees, np.int64), np.empty(trees, np.int64)
+    for tree in range(trees):
+        if pool.filled[tree] > threshold:
+            normalise(pool.beliefs, tree)
+            copy_belief(pool.beliefs, tree, pool.beliefs, count)
+            pool.filled[count], lineage[count] = pool.filled[tree], forest.lineage[anchor[tree]]
+            rival[count] = (
+                forest.lineage[first_leaf[donor[tree] + 1] - 1] if donor[tree] >= 0 else -1
+            )
+            count += 1
+    kept = Beliefs(pool.beliefs.mode[:count], pool.beliefs.mean[:count], pool.beliefs.cov[:count])
+    return Estimates(lineage[:count], pool.filled[:count], kept, rival[:count])
+
+
+def forest_estimates(forest: Forest, axes: int, threshold: float) -> Estimates:
+    """The targets whose existence is over the threshold."""
+    newest = np.where(forest.detection >= 0, forest.detection, forest.lineage)
+    distinct, column = np.unique(newest, return_inverse=True)
+    return _gather(forest, column, len(distinct), axes, threshold)

@@ -1,0 +1,191 @@
+"""Grow every leaf by one scan, and start a tree at every detection."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.forest.arrays import Forest
+from trackd.forest.births import Seeds
+from trackd.jit import inner, kernel
+from trackd.measurement.gating import Pairs
+from trackd.numerics.indexing import group_by
+from trackd.weighting.problem import LEAST_WEIGHT, Problem
+
+LEAF, COMPONENT, SEED, NOTHING = range(4)  # what a shoot grows from
+_LEAST_BIRTH_ODDS = 1e-12
+
+
+class Shoots(NamedTuple):
+    """The next forest before pruning. Beliefs are worked out only for the shoots that stay."""
+
+    problem: Problem
+    peak: Floats  # (trees,)
+    existence: Floats  # (shoots,)
+    origin: Ints  # (shoots,) LEAF, COMPONENT, SEED or NOTHING
+    parent: Ints  # (shoots,) which of those
+    detection: Ints  # (shoots,) its row in the scan, or -1
+
+
+class Outlook(NamedTuple):
+    """What this scan holds for each leaf."""
+
+    existence: Floats  # (leaves,) after survival
+    detection_probability: Floats  # (leaves,) Pd times the chance of being covered
+    in_play: Floats  # (leaves,) the chance that it has not left for good
+    pairs: Pairs
+
+
+@inner
+def _add(
+    shoots: Shoots, n: int, origin: int, parent: int, row: int, weight: float, existence: float
+) -> None:
+    shoots.origin[n], shoots.parent[n], shoots.detection[n] = origin, parent, row
+    shoots.problem.weight[n], shoots.existence[n] = weight, existence
+    shoots.problem.first_claim[n + 1] = shoots.problem.first_claim[n]
+
+
+@inner
+def _claim(problem: Problem, n: int, serial: int, radius: float) -> None:
+    place = problem.first_claim[n + 1]
+    problem.claim[place], problem.radius[place] = serial, radius
+    problem.first_claim[n + 1] += 1
+
+
+@inner
+def _grow_leaf(
+    old: Problem, leaf: int, outlook: Outlook, serial: int, shoots: Shoots, n: int
+) -> int:
+    """The miss child, w (1 - r Pd), and one child for each detection, w r Pd N(z) / clutter(z)."""
+    weight, r, pairs = old.weight[leaf], outlook.existence[leaf], outlook.pairs
+    seen, first = outlook.detection_probability[leaf], n
+    unseen = r * (outlook.in_play[leaf] - seen) / (1.0 - r * seen)
+    if not unseen >= 0.0:  # a belief that has failed numerically ends here
+        seen, unseen = 0.0, 0.0
+    _add(shoots, n, LEAF, leaf, -1, weight * (1.0 - r * seen), unseen)
+    for pair in range(pairs.first[leaf] - 1, pairs.first[leaf + 1]):
+        if n > first:
+            _add(shoots, n, LEAF, leaf, pairs.detection[pair], weight * r * pairs.odds[pair], 1.0)
+        for place in range(old.first_claim[leaf], old.first_claim[leaf + 1]):
+            _claim(shoots.problem, n, old.claim[place], old.radius[place])
+        if n > first:
+            _claim(shoots.problem, n, serial + pairs.detection[pair], 1.0)
+        n += 1
+    return n
+
+
+@inner
+def _note_demand(forest: Forest, tree: int, outlook: Outlook, wish: Floats, demand: Floats) -> None:
+    """Raise demand[m] to the odds with which this tree, left alone, would take detection m."""
+    pairs, total = outlook.pairs, 0.0
+    start, stop = forest.problem.first_leaf[tree], forest.problem.first_leaf[tree + 1]
+    for leaf in range(start, stop):
+        mass = forest.probability[leaf] * outlook.existence[leaf]
+        total += forest.probability[leaf] - mass * outlook.detection_probability[leaf]
+        for pair in range(pairs.first[leaf], pairs.first[leaf + 1]):
+            wish[pairs.detection[pair]] += mass * pairs.odds[pair]
+            total += mass * pairs.odds[pair]
+    for m in pairs.detection[pairs.first[start] : pairs.first[stop]]:
+        demand[m] = max(demand[m], wish[m] / (total - wish[m] + 1e-12 * total))
+        wish[m] = 0.0
+
+
+@inner
+def least_probability(peak: float, threshold: float) -> float:
+    """The pruning threshold of a tree.
+
+    Where births are rare against clutter, every tree starts below the usual threshold. So a tree
+    that has never been likely is pruned against the best that it has been.
+    """
+    return min(threshold, peak * min(max(0.05, 500 * threshold), 0.5))
+
+
+@inner
+def rescale_tree(weight: Floats, start: int, stop: int) -> None:
+    """Scale a tree's weights so that the heaviest is 1, and keep its first leaf possible."""
+    heaviest = 1e-300
+    for leaf in range(start, stop):
+        heaviest = max(heaviest, weight[leaf])
+    for leaf in range(start, stop):
+        weight[leaf] /= heaviest
+    weight[start] = max(weight[start], LEAST_WEIGHT)
+
+
+@kernel
+def grow(
+    forest: Forest,
+    outlook: Outlook,
+    component_weight: Floats,
+    component_pairs: Pairs,
+    seeds: Seeds,
+    rows: int,
+    serial: int,
+    threshold: float,
+) -> Shoots:
+    """All children of all leaves, then the new trees. The scan's first detection is `serial`.
+
+    A new tree's leaves are "nothing", of weight 1, and "first seen here", once for each component
+    of the Poisson intensity that gates the detection and once for each seed. A faint one is not
+    started on a detection that an old tree wants so much that it would be pruned at once.
+    """
+    old, pairs = forest.problem, outlook.pairs
+    born = len(component_pairs.odds) + len(seeds.odds)
+    most, claims = len(old.weight) + len(pairs.odds) + born + rows, len(pairs.odds) + born
+    for leaf in range(len(old.weight)):
+        children = 1 + pairs.first[leaf + 1] - pairs.first[leaf]
+        claims += children * (old.first_claim[leaf + 1] - old.first_claim[leaf])
+    trees = len(forest.peak)
+    first_leaf, weight = np.zeros(trees + rows + 1, np.int64), np.empty(most)
+    first_claim = np.zeros(most + 1, np.int64)
+    claim = np.empty(claims, np.int64)
+    radius = np.empty(claims)
+    peak, existence = np.empty(trees + rows), np.empty(most)
+    origin = np.empty(most, np.int64)
+    parent = np.empty(most, np.int64)
+    row = np.empty(most, np.int64)
+    problem = Problem(first_leaf, weight, first_claim, claim, radius)
+    shoots = Shoots(problem, peak, existence, origin, parent, row)
+    n, wish, demand = 0, np.zeros(rows), np.zeros(rows)
+    for tree in range(trees):
+        _note_demand(forest, tree, outlook, wish, demand)
+        for leaf in range(old.first_leaf[tree], old.first_leaf[tree + 1]):
+            n = _grow_leaf(old, leaf, outlook, serial, shoots, n)
+        first_leaf[tree + 1], peak[tree] = n, forest.peak[tree]
+        rescale_tree(weight, first_leaf[tree], n)
+
+    component = np.empty(len(component_pairs.odds), np.int64)
+    for c in range(len(component_weight)):
+        for pair in range(component_pairs.first[c], component_pairs.first[c + 1]):
+            component[pair] = c
+    first_pair, pair_of = group_by(component_pairs.detection, rows)
+    seed = 0
+    for m in range(rows):
+        start = n
+        _add(shoots, n, NOTHING, -1, -1, 1.0, 0.0)
+        n += 1
+        total = 0.0
+        for place in range(first_pair[m], first_pair[m + 1]):
+            c = component[pair_of[place]]
+            odds = component_weight[c] * component_pairs.odds[pair_of[place]]
+            _add(shoots, n, COMPONENT, c, m, odds, 1.0)
+            _claim(problem, n, serial + m, 1.0)
+            n, total = n + 1, total + odds
+        while seed < len(seeds.odds) and seeds.detection[seed] == m:
+            if seeds.odds[seed] > _LEAST_BIRTH_ODDS:
+                _add(shoots, n, SEED, seed, m, seeds.odds[seed], 1.0)
+                _claim(problem, n, serial + m, 1.0)
+                n, total = n + 1, total + seeds.odds[seed]
+            seed += 1
+        hopeless = total < 0.2 * demand[m] * least_probability(total, threshold)
+        if n == start + 1 or (hopeless and total < 0.01):
+            n = start
+        else:
+            peak[trees] = total / (1.0 + total)
+            trees += 1
+            first_leaf[trees] = n
+            rescale_tree(weight, start, n)
+    claims = first_claim[n]
+    problem = Problem(
+        first_leaf[: trees + 1], weight[:n], first_claim[: n + 1], claim[:claims], radius[:claims]
+    )
+    return Shoots(problem, peak[:trees], existence[:n], origin[:n], parent[:n], row[:n])

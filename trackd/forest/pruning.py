@@ -1,0 +1,151 @@
+"""Keep the shoots that matter, and make them the leaves of the next forest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.forest.arrays import Forest, blank_forest
+from trackd.forest.growing import (
+    COMPONENT,
+    LEAF,
+    NOTHING,
+    Shoots,
+    least_probability,
+    rescale_tree,
+)
+from trackd.jit import inner, kernel
+from trackd.numerics.indexing import sort_descending
+from trackd.weighting.problem import Graph
+
+
+class Pruning(NamedTuple):
+    threshold: float  # on a leaf's probability
+    max_leaves: int  # a tree
+    keep_since: int  # a tree once likely stays, for the smoother, if it has a detection this new
+    certain: int  # so many trees, the first, are targets that cannot end
+
+
+@inner
+def _mix_hash(code: int, serial: int) -> int:
+    code = (code ^ (serial + 1)) * 0x2545F4914F6CDD1D
+    return code ^ (code >> 31)
+
+
+@kernel
+def _select(
+    old: Forest, shoots: Shoots, probability: Floats, pruning: Pruning
+) -> tuple[Ints, Ints, Ints]:
+    """The trees that stay, where each one's shoots start, and those shoots, likeliest first."""
+    first_shoot = shoots.problem.first_leaf
+    tree_of, first = np.empty(len(shoots.peak), np.int64), np.zeros(len(first_shoot), np.int64)
+    chosen = np.empty(len(probability), np.int64)
+    trees, leaves = 0, 0
+    for tree in range(len(shoots.peak)):
+        bare = first_shoot[tree]
+        least = least_probability(shoots.peak[tree], pruning.threshold)
+        chosen[leaves], count = bare, 0
+        others = chosen[leaves + 1 :]
+        for shoot in range(bare + 1, first_shoot[tree + 1]):
+            if probability[shoot] >= least:
+                others[count] = shoot
+                count += 1
+        sort_descending(others, count, probability)
+        faded = count == 0 and not probability[bare] * shoots.existence[bare] >= least
+        if faded and tree >= pruning.certain:
+            was_likely = shoots.peak[tree] > 0.5 and shoots.origin[bare] == LEAF
+            if not (was_likely and old.detection[shoots.parent[bare]] >= pruning.keep_since):
+                continue
+        leaves += 1 + min(count, pruning.max_leaves - 1)
+        tree_of[trees] = tree
+        trees += 1
+        first[trees] = leaves
+    return tree_of[:trees], first[: trees + 1], chosen[:leaves]
+
+
+@kernel
+def prune(
+    old: Forest,
+    component_lineage: Ints,
+    shoots: Shoots,
+    probability: Floats,
+    graph: Graph,
+    radius: Floats,
+    pruning: Pruning,
+    serial: int,
+    tag: int,
+) -> tuple[Forest, Ints, Ints]:
+    """The next forest with blank beliefs, and what those must be made from.
+
+    The second result has a row for each of LEAF, COMPONENT and SEED: each leaf's source of that
+    kind, or -1. The third is each leaf's row in the scan, or -1.
+    """
+    tree_of, first, chosen = _select(old, shoots, probability, pruning)
+    claims = 0
+    for shoot in chosen:
+        claims += graph.first_use[shoot + 1] - graph.first_use[shoot]
+    window, (_, modes, size) = old.path.shape[1], old.beliefs.mean.shape
+    new = blank_forest(len(tree_of), len(chosen), claims, window, modes, size)
+    problem = new.problem
+    source, row = np.full((NOTHING, len(chosen)), -1), np.empty(len(chosen), np.int64)
+    claims = 0
+    for tree in range(len(tree_of)):
+        peak = shoots.peak[tree_of[tree]]
+        least = least_probability(peak, pruning.threshold)
+        kept, mass = 0.0, 0.0
+        for leaf in range(first[tree], first[tree + 1]):
+            kept += probability[chosen[leaf]]
+        for leaf in range(first[tree], first[tree + 1]):
+            shoot = chosen[leaf]
+            origin, parent = shoots.origin[shoot], shoots.parent[shoot]
+            weight, existence = shoots.problem.weight[shoot], shoots.existence[shoot]
+            faint = probability[shoot] * existence < least * (1.0 if leaf == first[tree] else 0.01)
+            if faint and tree >= pruning.certain:
+                weight, existence = weight * (1.0 - existence), 0.0  # it need not grow any more
+            problem.weight[leaf], new.existence[leaf] = weight, existence
+            new.probability[leaf] = probability[shoot] / kept
+            mass += new.probability[leaf] * existence
+            row[leaf] = shoots.detection[shoot]
+            if existence > 0.0:
+                source[origin, leaf] = parent
+            if origin == LEAF:
+                new.ancestor[leaf] = parent
+                new.detection[leaf], new.lineage[leaf] = old.detection[parent], old.lineage[parent]
+                for frame in range(window):
+                    new.path[leaf, frame] = old.path[parent, frame]
+            elif origin == COMPONENT:
+                new.lineage[leaf] = component_lineage[parent]
+            else:
+                new.lineage[leaf] = tag + shoots.detection[chosen[first[tree + 1] - 1]]
+            if row[leaf] >= 0:
+                new.detection[leaf] = serial + row[leaf]
+                new.path[leaf, window - 1] = _mix_hash(
+                    new.path[leaf, window - 1], serial + row[leaf]
+                )
+            for place in range(graph.first_use[shoot], graph.first_use[shoot + 1]):
+                edge = graph.use[place]
+                problem.claim[claims] = graph.detection[graph.edge_contest[edge]]
+                problem.radius[claims] = radius[edge]
+                claims += 1
+            problem.first_claim[leaf + 1] = claims
+        problem.first_leaf[tree + 1], new.peak[tree] = first[tree + 1], max(peak, mass)
+        rescale_tree(problem.weight, first[tree], first[tree + 1])
+    return new, source, row
+
+
+@kernel
+def least_odds(forest: Forest, existence: Floats, seen: Floats, threshold: float) -> Floats:
+    """For each leaf, the odds below which a detection cannot give a child that survives pruning.
+
+    The child's weight is set against that of the tree's misses, which no rival can take from it.
+    """
+    odds = np.empty(len(existence))
+    for tree in range(len(forest.peak)):
+        start, stop = forest.problem.first_leaf[tree], forest.problem.first_leaf[tree + 1]
+        missed = 0.0
+        for leaf in range(start, stop):
+            missed += forest.probability[leaf] * (1.0 - existence[leaf] * seen[leaf])
+        least = least_probability(forest.peak[tree], threshold)
+        for leaf in range(start, stop):
+            odds[leaf] = 0.3 * least * missed / (forest.probability[leaf] * existence[leaf])
+    return odds

@@ -1,0 +1,112 @@
+"""The recent forests, and the fixed-lag smoothed estimates that they give."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Flags, Ints
+from trackd.config import Config
+from trackd.forest.arrays import Forest, blank_forest
+from trackd.forest.estimates import Estimates
+from trackd.forest.smoothing import start_threads, step_back, thread_estimates
+from trackd.motion.imm import build_motion
+from trackd.state import State, Stateful, stored
+
+
+class Moment(NamedTuple):
+    t: float
+    forest: Forest
+
+
+class Smoother(Stateful):
+    """Holds the forests of the frames that it has not yet smoothed. Switched off, it holds none."""
+
+    STATE = stored(moments="_moments", owed="_owed")
+
+    def __init__(self, config: Config, enabled: bool) -> None:
+        self._enabled, self._lag = enabled, config.tracker.lag
+        self._motion, self._lifetime = build_motion(config), config.targets.lifetime
+        self._moments: deque[Moment] = deque()
+        self._owed: deque[float] = deque()  # times of the frames still to smooth
+
+    def restore(self, state: State) -> None:
+        if self._enabled:
+            super().restore(state)
+
+    def remember(self, t: float, forest: Forest) -> None:
+        """Add the forest after a scan, whose ancestors are in the one added before."""
+        if self._enabled:
+            self._moments.append(Moment(t, forest))
+
+    def revise(self, forest: Forest) -> None:
+        """Replace the newest forest by its closed form."""
+        if self._enabled:
+            self._moments[-1] = self._moments[-1]._replace(forest=forest)
+
+    def remember_estimates(self, t: float, estimates: Estimates) -> None:
+        """For a filter without histories: link each frame's estimates by their lineages."""
+        if not self._enabled:
+            return
+        before = self._moments[-1].forest.lineage if self._moments else np.zeros(0, np.int64)
+        lineage = np.union1d(before, estimates.lineage)
+        _, modes, size = estimates.beliefs.mean.shape
+        forest = blank_forest(0, len(lineage), 0, 1, modes, size)
+        forest.lineage[:], forest.probability[:] = lineage, 1.0
+        forest.ancestor[np.searchsorted(lineage, before)] = np.arange(len(before))
+        rows = np.searchsorted(lineage, estimates.lineage)
+        forest.existence[rows] = estimates.existence
+        for target, source in zip(forest.beliefs, estimates.beliefs, strict=True):
+            target[rows] = source
+        self.remember(t, self._without_forgotten(forest))
+
+    def end_frame(
+        self, t: float, reported: Callable[[Ints], Flags]
+    ) -> list[tuple[float, Estimates]]:
+        """The smoothed estimates of the frame `lag` frames back, once there is one."""
+        if self._enabled:
+            self._owed.append(t)
+        return self._pay(len(self._owed) - self._lag, reported)
+
+    def tail(self, reported: Callable[[Ints], Flags]) -> list[tuple[float, Estimates]]:
+        """The smoothed estimates of all frames still owed."""
+        return self._pay(len(self._owed), reported)
+
+    def _without_forgotten(self, forest: Forest) -> Forest:
+        recent = [m.forest.lineage[m.forest.existence > 0] for m in self._moments]
+        wanted = np.concatenate([forest.lineage[forest.existence > 0], *recent])
+        rows = np.flatnonzero(np.isin(forest.lineage, wanted))
+        return forest._replace(
+            probability=forest.probability[rows],
+            existence=forest.existence[rows],
+            lineage=forest.lineage[rows],
+            ancestor=forest.ancestor[rows],
+            beliefs=forest.beliefs.take(rows),
+        )
+
+    def _pay(self, frames: int, reported: Callable[[Ints], Flags]) -> list[tuple[float, Estimates]]:
+        if frames <= 0:
+            return []
+        times = [self._owed.popleft() for _ in range(frames)]
+        smoothed = list(self._backward(times, reported))
+        while len(self._moments) > 1 and self._moments[0].t <= times[-1]:
+            self._moments.popleft()
+        return smoothed[::-1]
+
+    def _backward(
+        self, times: list[float], reported: Callable[[Ints], Flags]
+    ) -> Iterator[tuple[float, Estimates]]:
+        wanted, later = list(times), self._moments[-1]
+        threads = start_threads(later.forest, reported(later.forest.lineage))
+        for moment in reversed(self._moments):
+            if moment is not later:
+                dt = later.t - moment.t
+                survival = math.exp(-dt / self._lifetime)
+                ancestor, later = later.forest.ancestor, moment
+                threads = step_back(threads, ancestor, moment.forest, self._motion, dt, survival)
+            if moment.t == wanted[-1]:
+                yield wanted.pop(), thread_estimates(threads)
+                if not wanted:
+                    return

@@ -1,0 +1,160 @@
+"""Revise the past with all that came since: a backward pass over the leaves' ancestors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Flags, Floats, Ints
+from trackd.forest.arrays import Forest
+from trackd.forest.estimates import Estimates
+from trackd.jit import inlined, inner, kernel
+from trackd.motion.prediction import Motion, Transition, advance, mixing_weights, transition
+from trackd.numerics.belief import (
+    Beliefs,
+    absorb,
+    blank_beliefs,
+    blend,
+    is_planar,
+    mix_modes,
+    normalise,
+)
+from trackd.numerics.linalg import add_congruent, cholesky, copy_matrix, multiply, solve
+
+_LEAST_PROBABILITY = 1e-3  # of a leaf that is followed back
+
+
+class Threads(NamedTuple):
+    """Histories followed back to one scan. Those of one lineage are next to each other."""
+
+    lineage: Ints
+    leaf: Ints  # in the forest of that scan
+    probability: Floats  # of passing through that leaf, given all scans
+    mass: Floats  # of doing so and existing then
+    beliefs: Beliefs
+
+
+def start_threads(forest: Forest, wanted: Flags) -> Threads:
+    leaf = np.flatnonzero(wanted & (forest.probability >= _LEAST_PROBABILITY))
+    probability = forest.probability[leaf]
+    mass = probability * forest.existence[leaf]
+    return Threads(forest.lineage[leaf], leaf, probability, mass, forest.beliefs.take(leaf))
+
+
+@inner
+def _rauch_tung_striebel(
+    motion: Motion,
+    step: Transition,
+    k: int,
+    later: Beliefs,
+    n: int,
+    x: Floats,
+    p: Floats,
+    work: Floats,
+) -> None:
+    """x <- x + G (x_s - f(x)) and P <- P + G (P_s - P_f) G', with G = P F' P_f^-1."""
+    size, matrix = len(x), work[5]
+    copy_matrix(step.matrix[k], matrix)
+    moved, gap, lower, gain, product = work[0, 0], work[1], work[2], work[3], work[4]
+    advance(motion.kind[k], motion.axes, step.dt, matrix, x, moved)
+    multiply(matrix, p, product)
+    add_congruent(step.noise[k], matrix, product, lower)
+    for i in range(size):
+        for j in range(size):
+            gap[i, j] = later.cov[n, k, i, j] - lower[i, j]
+            gain[i, j] = product[j, i]
+    cholesky(lower, size)
+    for i in range(size):
+        solve(lower, gain[i], size)
+        for j in range(size):
+            x[i] += gain[i, j] * (later.mean[n, k, j] - moved[j])
+    multiply(gain, gap, product)
+    add_congruent(p, gain, product, p)
+
+
+@inlined
+def _step_back(
+    threads: Threads,
+    ancestor: Ints,
+    earlier: Forest,
+    motion: Motion,
+    dt: float,
+    survival: float,
+    out: Beliefs,
+    size: int,
+) -> Threads:
+    count, modes = threads.beliefs.mode.shape
+    step, past = transition(motion, dt), earlier.beliefs
+    lineage, leaf = np.empty(count, np.int64), np.empty(count, np.int64)
+    probability, mass = np.zeros(count), np.zeros(count)
+    weights, x, p = np.empty(modes), np.empty(size), np.empty((size, size))
+    work = np.empty((6, size, size))
+    kept, start = 0, 0
+    for n in range(count):
+        parent = ancestor[threads.leaf[n]]
+        if parent < 0:
+            continue
+        if kept and lineage[kept - 1] != threads.lineage[n]:
+            start = kept
+        to = start
+        while to < kept and leaf[to] != parent:
+            to += 1
+        kept += to == kept
+        lineage[to], leaf[to] = threads.lineage[n], parent
+        probability[to] += threads.probability[n]
+        r = earlier.existence[parent]
+        if r == 0.0:
+            continue
+        absent = max(threads.probability[n] - threads.mass[n], 0.0)
+        ended = absent * r * (1 - survival) / max(1 - r * survival, 1e-300)
+        mass[to] += threads.mass[n] + ended
+        if ended > 0.0:
+            absorb(out, to, past, parent, ended)
+        for k in range(modes):
+            total = mixing_weights(past.mode[parent], step.switch, k, weights)
+            if not (threads.mass[n] > 0.0 and total > 0.0):
+                continue
+            mix_modes(past, parent, weights, x, p)
+            _rauch_tung_striebel(motion, step, k, threads.beliefs, n, x, p, work)
+            for i in range(modes):
+                part = threads.mass[n] * threads.beliefs.mode[n, k] * weights[i] / total
+                out.mode[to, i] += part
+                share = part / out.mode[to, i] if out.mode[to, i] > 0.0 else 1.0
+                blend(out.mean[to, i], out.cov[to, i], x, p, share)
+    for n in range(kept):
+        normalise(out, n)
+    beliefs = Beliefs(out.mode[:kept], out.mean[:kept], out.cov[:kept])
+    return Threads(lineage[:kept], leaf[:kept], probability[:kept], mass[:kept], beliefs)
+
+
+@kernel
+def step_back(
+    threads: Threads, ancestor: Ints, earlier: Forest, motion: Motion, dt: float, survival: float
+) -> Threads:
+    """Follow each thread to the scan before. Threads that meet there become one.
+
+    A target absent after the step was there before it with probability r (1 - s) / (1 - r s). With
+    several modes, each later mode is smoothed from its own mixture, as the IMM predicted it, and
+    shared out among the modes that it came from: an approximation.
+    """
+    count, modes, size = threads.beliefs.mean.shape
+    out = blank_beliefs(count, modes, size)
+    if is_planar(threads.beliefs) and is_planar(earlier.beliefs) and is_planar(out):
+        return _step_back(threads, ancestor, earlier, motion, dt, survival, out, 4)
+    return _step_back(threads, ancestor, earlier, motion, dt, survival, out, size)
+
+
+@kernel
+def thread_estimates(threads: Threads) -> Estimates:
+    """One estimate for each lineage."""
+    count, modes, size = threads.beliefs.mean.shape
+    lineage, existence = np.empty(count, np.int64), np.zeros(count)
+    out, kept = blank_beliefs(count, modes, size), 0
+    for n in range(count):
+        if threads.mass[n] > 0.0:
+            kept += kept == 0 or lineage[kept - 1] != threads.lineage[n]
+            lineage[kept - 1] = threads.lineage[n]
+            absorb(out, kept - 1, threads.beliefs, n, threads.mass[n])
+    for n in range(kept):
+        existence[n] = min(normalise(out, n), 1.0)
+    beliefs = Beliefs(out.mode[:kept], out.mean[:kept], out.cov[:kept])
+    return Estimates(lineage[:kept], existence[:kept], beliefs, np.full(kept, -1))

@@ -1,0 +1,195 @@
+"""A forest over a sliding window: the steps that all filters on it are made of."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.config import Config
+from trackd.forest.arrays import Forest, empty_forest, empty_mixture, trimmed
+from trackd.forest.births import Undetected, plant
+from trackd.forest.claims import Claims, Step
+from trackd.forest.closing import closed_weights, merge
+from trackd.forest.growing import COMPONENT, LEAF, SEED, Outlook, Shoots, grow
+from trackd.forest.known import FIRST_KNOWN
+from trackd.forest.prediction import Prospect, Prospects
+from trackd.forest.pruning import Pruning, least_odds, prune
+from trackd.forest.sharpening import sharpen
+from trackd.forest.strain import Strain
+from trackd.forest.visibility import Visibility
+from trackd.measurement.sensors import Look
+from trackd.measurement.update import update
+from trackd.state import Stateful, stored
+from trackd.weighting import Weights, weigh
+from trackd.weighting.totals import weigh_with_total
+
+
+class Window(Stateful):
+    """The trees, and the Poisson intensity from which new trees come.
+
+    The intensity has two parts: `undetected`, for targets never seen, and `mixture`, for those
+    that a filter has put there. The first `certain` trees are targets that cannot end. With
+    `hides`, targets can be hidden from a sensor.
+    """
+
+    STATE = stored(
+        forest="forest",
+        mixture="mixture",
+        undetected="undetected",
+        t="t",
+        serial="serial",
+        spare="spare",
+        approximate="approximate",
+        strain="strain",
+        frame_starts="_frame_starts",
+        born="born",
+        drained="drained",
+        trail="trail",
+        visibility="_visibility",
+    )
+
+    def __init__(self, config: Config, frames: int, certain: int = 0, hides: bool = False) -> None:
+        self._visibility = Visibility() if hides else None
+        self.config, self.certain, self._prospects = config, certain, Prospects(config)
+        self.motion = self._prospects.motion
+        self.forest: Forest = empty_forest(frames, self.motion)
+        self.mixture = empty_mixture(self.motion)
+        self.undetected = Undetected(config)
+        self.t = math.nan  # of the newest scan
+        self.serial = 0  # of the next detection
+        self.spare = FIRST_KNOWN + len(config.targets.known)  # the next lineage without a detection
+        self.approximate = 0
+        self.strain = Strain()
+        self.born = self.drained = 0.0  # running totals of mass into and out of the intensity
+        self.trail: list[Step] = []  # this frame's scans
+        self._frame_starts = deque([0], maxlen=max(frames, config.tracker.lag + 2))
+
+    def scan(self, look: Look, threshold: float, method: str) -> Ints:
+        """Predict to the scan's time, grow, weight by `method`, and prune at `threshold`.
+
+        Returns the component of the mixture from which each leaf has just come, or -1.
+        """
+        scan, strain = look.scan, self.strain
+        threshold = strain.threshold(threshold)
+        dt = 0.0 if math.isnan(self.t) else look.t - self.t
+        forest, mixture, rows = self.forest, self.mixture, len(scan.z)
+
+        certain = forest.problem.first_leaf[self.certain]
+        leaves = self._prospects.of(forest.beliefs, forest.existence, dt, look, certain)
+        if look.only_sharpens:
+            self._sharpen(look, dt, leaves)
+            return np.full(len(forest.existence), -1)
+        if self._visibility:
+            leaves = self._visibility.dim(leaves, look, forest)
+        least = least_odds(forest, leaves.mass, leaves.seen, threshold)
+        pairs = leaves.gated(least, look, strain.children())
+        outlook = Outlook(leaves.mass, leaves.seen, leaves.in_play, pairs)
+
+        cloud = self._prospects.of(mixture.beliefs, mixture.weight, dt, look)
+        pairs = cloud.gated(0.01 * threshold / (cloud.mass + 1e-300), look, strain.children())
+        missed = cloud.mass * (cloud.in_play - cloud.seen)
+        self.mixture = mixture._replace(weight=missed, beliefs=cloud.beliefs)
+
+        self.born += self.undetected.predict(dt)
+        seeds = self.undetected.seeds(look)
+        self.drained += self.undetected.miss(look) + float(cloud.mass @ cloud.seen)
+
+        shoots = grow(forest, outlook, cloud.mass, pairs, seeds, rows, self.serial, threshold)
+        self.strain = strain.after(len(shoots.existence) + len(shoots.problem.claim), rows)
+        shoots, weights = self._weigh(shoots, look, "cavity" if self.strain.level else method)
+        probability, graph, radius, self.approximate = weights
+        most = self.strain.leaves(self.config.tracker.max_leaves)
+        pruning = Pruning(threshold, most, self._frame_starts[0], self.certain)
+        self.forest, source, row = prune(
+            forest,
+            mixture.lineage,
+            shoots,
+            probability,
+            graph,
+            radius,
+            pruning,
+            self.serial,
+            look.tag,
+        )
+        update(leaves.beliefs, source[LEAF], row, scan, self.forest.beliefs)
+        if len(cloud.mass):
+            update(cloud.beliefs, source[COMPONENT], row, scan, self.forest.beliefs)
+        plant(seeds, source[SEED], self.motion, self.forest.beliefs)
+        if self._visibility:
+            self._visibility.follow(self.forest.ancestor, row, look.name)
+        self.t, self.serial = look.t, self.serial + rows
+        self.trail.append(
+            Step(look.name, look.t, look.ids, self.forest.ancestor, np.append(look.rows, -1)[row])
+        )
+        return np.asarray(source[COMPONENT])
+
+    def slide(self, merge_gate: float) -> None:
+        """End a frame, and close the oldest open one."""
+        self._frame_starts.append(self.serial)
+        self.trail = []
+        frames = self.strain.frames(self.forest.path.shape[1])
+        open_from = self._frame_starts[max(-frames, -len(self._frame_starts))]
+        weight: Floats = self.forest.probability
+        if frames > 1:
+            _, graph, radius, _ = weigh(self.forest.problem, "cavity")
+            weight = closed_weights(self.forest, graph, radius, open_from)
+        axes = self.motion.axes
+        merged, leaves, into = merge(self.forest, weight, open_from, frames - 1, axes, merge_gate)
+        if self._visibility:
+            self._visibility.merge(self.forest, into, leaves)
+        self.forest = trimmed(merged, leaves)
+
+    def marginals(self, trees: int | None = None) -> Forest:
+        """The first so many trees, each as one leaf with the moments of all."""
+        forest = self.forest._replace(peak=self.forest.peak[:trees])
+        return trimmed(
+            *merge(forest, forest.probability, self.serial, 0, self.motion.axes, math.inf)[:2]
+        )
+
+    def method(self, one_frame: bool) -> str:
+        """The configured weighting. `saddle` solves nearest rivals exactly only on one frame."""
+        method = self.config.tracker.weighting
+        return method if method != "saddle" else "nearest" if one_frame else "cavity"
+
+    def reserve(self, count: int) -> Ints:
+        """New lineages."""
+        self.spare += count
+        return np.arange(self.spare - count, self.spare)
+
+    def statistics(self) -> dict[str, float]:
+        return {
+            "trees": len(self.forest.peak),
+            "leaves": len(self.forest.existence),
+            "components": len(self.mixture.weight),
+            "approximate_clusters": self.approximate,
+            "strain": self.strain.level,
+        }
+
+    def _sharpen(self, look: Look, dt: float, leaves: Prospect) -> None:
+        forest, mixture = self.forest, self.mixture
+        self.born += self.undetected.predict(dt)
+        found = sharpen(leaves, forest.problem.first_leaf, forest.probability, look)
+        same = np.arange(len(leaves.mass))
+        self.forest = forest._replace(existence=leaves.mass, ancestor=same, beliefs=found.beliefs)
+        lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
+        if count := len(mixture.weight):
+            cloud = self._prospects.of(mixture.beliefs, mixture.weight, dt, look)
+            found = sharpen(cloud, np.arange(count + 1), np.ones(count), look)
+            self.mixture = mixture._replace(weight=cloud.mass, beliefs=found.beliefs)
+            lineage = np.append(lineage, mixture.lineage[found.leaf])
+            row = np.append(row, found.detection)
+            probability = np.append(probability, found.probability)
+        claims = Claims(look.name, look.t, lineage, look.rows[row], probability)
+        self.trail.append(Step(look.name, look.t, look.ids, same, np.full(len(same), -1), claims))
+        self.t = look.t
+
+    def _weigh(self, shoots: Shoots, look: Look, method: str) -> tuple[Shoots, Weights]:
+        """A law of false alarms weights k detected targets by the chance of so many others."""
+        law, rows = look.clutter_law, len(look.scan.z)
+        if law is None:
+            return shoots, weigh(shoots.problem, method, self.serial)
+        problem, weights, _ = weigh_with_total(
+            shoots.problem, method, self.serial, shoots.detection >= 0, lambda k: law(rows - k)
+        )
+        return shoots._replace(problem=problem), weights

@@ -1,0 +1,1 @@
+"""The configured sensors as a filter sees them: coverage, gates and the Kalman update."""

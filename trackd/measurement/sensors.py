@@ -1,0 +1,210 @@
+"""The configured sensors: check their scans, and turn them into observations."""
+
+import math
+import reprlib
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.config import Config, Sensor
+from trackd.measurement.coverage import HALF_ANGLE, REACH, region_measure
+from trackd.measurement.globe import Globe
+from trackd.measurement.update import BEARING, POSITION, RANGE_BEARING, Observation
+from trackd.measurement.zones import Field, Terrain
+from trackd.messages import Pose, Scan, ScanRejected
+from trackd.numerics.counts import LogLaw, against_poisson, mean_of
+from trackd.state import State, Stateful
+
+_KINDS = {
+    "position": POSITION,
+    "range-bearing": RANGE_BEARING,
+    "bearing": BEARING,
+    "geodetic": POSITION,
+}
+_FEWEST_FALSE_ALARMS = 1e-6  # weights are divided by the clutter, so it cannot be zero
+HIGHEST_DETECTION = 1 - 1e-6  # a miss must stay possible
+
+
+class Look(NamedTuple):
+    """One scan, ready for a filter."""
+
+    t: float
+    sensor: int
+    scan: Observation
+    footprints: Floats  # (sensors, 6), each as of its last scan
+    starts_tracks: bool
+    name: str
+    ids: list[str | int] | None
+    tag: int  # a lineage that starts at detection m is tag + m
+    rows: Ints  # of each detection in the scan as it was sent
+    detectability: Field | None  # multiplies the detection probability
+    clutter_law: LogLaw | None  # None is Poisson
+    uniform: float  # the density of one false alarm that is spread over the coverage
+    score: Floats | None
+    occlusion: tuple[float, ...] | None = None  # chances of hiding and of showing again
+    redundancy: float = 1.0  # scans that say as much as one with independent errors
+    depletes: bool = True  # whether a miss is evidence
+
+    @property
+    def only_sharpens(self) -> bool:
+        return self.scan.kind == BEARING and not self.starts_tracks
+
+
+class SensorModel:
+    def __init__(self, settings: Sensor, region: Floats, globe: Globe | None) -> None:
+        self.settings, self._region, self._globe = settings, region, globe
+        self.kind = _KINDS[settings.kind]
+        angle = settings.radians_per_unit
+        units = {"bearing": -angle if settings.compass else angle, "elevation": angle}
+        self._units = np.array([units.get(column, 1.0) for column in settings.columns])
+        self._bearing = None if self.kind == POSITION else settings.columns.index("bearing")
+        self.noise = np.diag((np.array(settings.noise) * self._units) ** 2)
+        law = settings.false_alarm_law
+        self.false_alarms = max(mean_of(settings.false_alarms, law), _FEWEST_FALSE_ALARMS)
+        self.clutter_law = None if law is None else partial(against_poisson, self.false_alarms, law)
+        self.footprint = self._footprint(Pose())
+        self.volume = self._measure(self.footprint)
+
+    def observe(self, scan: Scan, biases: Floats | None) -> tuple[Observation, float]:
+        """The scan corrected for its biases, and the size of the coverage."""
+        settings = self.settings
+        footprint, volume = self.footprint, self.volume
+        if scan.pose is not None:
+            footprint = self._footprint(scan.pose)
+            volume = self._measure(footprint)
+        z = scan.z.reshape(-1, len(self._units)) * self._units
+        if self._globe and settings.kind == "geodetic" and len(z):
+            z = self._globe.to_plane(z) - footprint[: z.shape[1]]
+        if biases is not None and biases.any():
+            footprint = footprint + np.array([biases[0], biases[1], 0, biases[2], 0, 0])
+            z[:, 0] -= biases[3]
+        if self._bearing is not None:
+            z[:, self._bearing] = (z[:, self._bearing] + math.pi) % math.tau - math.pi
+        if scan.cov is None:
+            noise = np.repeat(self.noise[None], len(z), axis=0)
+        else:
+            noise = scan.cov * np.outer(self._units, self._units)
+        observation = Observation(
+            kind=self.kind,
+            axes=len(self._region),
+            footprint=footprint,
+            z=z,
+            noise=noise,
+            clutter=np.full(len(z), self.false_alarms / volume),
+            detection_probability=min(settings.detection_probability, HIGHEST_DETECTION),
+        )
+        return observation, volume
+
+    def _footprint(self, pose: Pose) -> Floats:
+        settings, angle = self.settings, self.settings.radians_per_unit
+        position = [*(settings.position or ()), 0.0, 0.0, 0.0][:3]
+        site = pose.site or (None if pose.position else settings.site)
+        if self._globe and site:
+            position[: len(site)] = self._globe.to_plane([site])[0].tolist()
+        if pose.position is not None:
+            position[: len(pose.position)] = pose.position
+        heading = (settings.heading if pose.heading is None else pose.heading) * angle
+        if settings.compass:
+            heading = (
+                math.pi / 2 - heading + (self._globe.north(site) if self._globe and site else 0)
+            )
+        if settings.kind == "geodetic":
+            heading = 0.0
+        view = math.tau if settings.field_of_view is None else settings.field_of_view * angle
+        half_angle = math.pi if view > 6.28 else view / 2
+        return np.array([*position, heading, settings.max_range or math.inf, half_angle])
+
+    def _measure(self, footprint: Floats) -> float:
+        """The size of the coverage in the sensor's own coordinates."""
+        axes = len(self._units) + (self.kind == BEARING)
+        power = {POSITION: axes, RANGE_BEARING: 1, BEARING: 0}[self.kind]
+        angles = 2 * footprint[HALF_ANGLE] * (1 if axes == 2 else 2 if power == 3 else math.pi)
+        reach = footprint[REACH]
+        if math.isinf(reach):
+            if self.kind == POSITION and footprint[HALF_ANGLE] == math.pi:
+                return float(np.prod(self._region[:, 1] - self._region[:, 0]))
+            if volume := region_measure(self._region, footprint, axes, power):
+                return volume
+            reach = np.ptp(self._region)  # it faces away from the region: any scale will do
+        return float(angles * (reach**power / power if power else 1.0))
+
+
+class Sensors(Stateful):
+    """All sensors of a config, by name."""
+
+    def __init__(self, config: Config) -> None:
+        region = np.array(config.tracker.region, np.float64)
+        self.names = sorted(config.sensors)
+        self._index = {name: index for index, name in enumerate(self.names)}
+        self._globe = Globe(config.tracker.origin) if config.tracker.origin else None
+        self.models = [
+            SensorModel(config.sensors[name], region, self._globe) for name in self.names
+        ]
+        self.footprints = np.array([model.footprint for model in self.models])
+        self._terrain = Terrain(config)
+        self.zones = self._terrain.polygons
+        self._only_bearings = all(model.kind == BEARING for model in self.models)
+
+    def capture(self) -> State:
+        return {"footprints": dict(zip(self.names, self.footprints, strict=True))}
+
+    def restore(self, state: State) -> None:
+        saved, sensors = state["footprints"], zip(self.names, self.models, strict=True)
+        self.footprints = np.array([saved.get(name, model.footprint) for name, model in sensors])
+
+    def check(self, scan: Scan) -> None:
+        """Raise `ScanRejected` unless the scan fits a configured sensor."""
+        if scan.sensor not in self._index:
+            detail = f"no sensor {reprlib.repr(scan.sensor)} in the config, which has"
+            raise ScanRejected("unknown_sensor", f"{detail} {reprlib.repr(self.names)}")
+        columns = self.models[self._index[scan.sensor]].settings.columns
+        if len(scan.z) and scan.z.shape[1] != len(columns):
+            detail = f"rows of 'z' must be [{', '.join(columns)}], not {scan.z.shape[1]} numbers"
+            raise ScanRejected("wrong_shape", detail)
+        site = scan.pose.site if scan.pose else None
+        if site and self._globe is None:
+            raise ScanRejected("malformed", "'pose.site' needs tracker.origin in the config")
+        places = [site[:2]] if site else []
+        if columns[0] == "latitude" and len(scan.z):
+            places.append(tuple(np.abs(scan.z[:, :2]).max(axis=0)))
+        if any(abs(latitude) > 90 or abs(longitude) > 360 for latitude, longitude in places):
+            raise ScanRejected("malformed", "a place must be [latitude, longitude] in degrees")
+
+    def look(self, scan: Scan, biases: Floats | None = None) -> Look:
+        index = self._index[scan.sensor]
+        model = self.models[index]
+        observation, volume = model.observe(scan, biases)
+        rows = _canonical_order(observation.z)
+        if model.settings.min_score is not None and scan.score is not None:
+            rows = rows[scan.score[rows] >= model.settings.min_score]
+        rows = self._terrain.not_ignored(scan.sensor, observation, rows)
+        observation = observation.take(rows)
+        score = None if scan.score is None else scan.score[rows]
+        self.footprints = self.footprints.copy()
+        self.footprints[index] = observation.footprint
+        starts = model.settings.starts_tracks
+        if starts is None:
+            starts = model.kind != BEARING or self._only_bearings
+        detectability = self._terrain.detectability(scan.sensor, observation.footprint)
+        about = (
+            scan.sensor,
+            scan.ids,
+            scan.tag,
+            rows,
+            detectability,
+            model.clutter_law,
+            1 / volume,
+            score,
+        )
+        return Look(scan.t, index, observation, self.footprints, starts, *about)
+
+
+def _canonical_order(z: Floats) -> Ints:
+    """Sorted, so that no result depends on the order in which a scan lists its detections."""
+    if len(z) < 2:
+        return np.arange(len(z))
+    first = z[:, 0].copy()
+    first = first[order := first.argsort()]
+    return np.lexsort(z.T[::-1]) if (first[1:] == first[:-1]).any() else order

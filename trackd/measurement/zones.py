@@ -1,0 +1,83 @@
+"""Detection and survival that depend on where a target is."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from trackd.arrays import Flags, Floats, Ints
+from trackd.config import Config
+from trackd.jit import kernel
+from trackd.measurement.globe import Globe
+from trackd.measurement.places import in_the_world
+from trackd.measurement.update import BEARING, Observation
+
+Field: TypeAlias = Callable[[Floats], Floats]  # a number for each row of positions
+
+
+class Terrain:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._zones = [
+            (zone, np.array([corner[:2] for corner in zone.polygon], np.float64))
+            for zone in config.zones.values()
+        ]
+        if config.tracker.origin and any(zone.geodetic for zone, _ in self._zones):
+            globe = Globe(config.tracker.origin)
+            self._zones = [(x, globe.to_plane(p) if x.geodetic else p) for x, p in self._zones]
+        self.polygons = [polygon for _, polygon in self._zones]
+        self.varies_survival = any(zone.lifetime for zone, _ in self._zones)
+
+    def detectability(self, sensor: str, footprint: Floats) -> Field | None:
+        """What multiplies a sensor's detection probability; `None` if that is the same all over."""
+        half_range = self._config.sensors[sensor].half_range
+        shadows = [
+            (0.0 if zone.ignore else zone.detection, polygon)
+            for zone, polygon in self._zones
+            if (zone.ignore or zone.detection < 1) and sensor in (zone.sensors or [sensor])
+        ]
+        if half_range is None and not shadows:
+            return None
+
+        def factor(positions: Floats) -> Floats:
+            value = np.ones(len(positions))
+            if half_range is not None:
+                squared = ((positions - footprint[: positions.shape[1]]) ** 2).sum(axis=1)
+                value /= 1 + (squared / half_range**2) ** 2
+            for share, polygon in shadows:
+                value[inside(polygon, positions)] *= share
+            return value
+
+        return factor
+
+    def not_ignored(self, sensor: str, scan: Observation, rows: Ints) -> Ints:
+        """Those of these rows that lie in no ignored zone. A bearing has no place, and stays."""
+        for zone, polygon in self._zones:
+            if zone.ignore and scan.kind != BEARING and sensor in (zone.sensors or [sensor]):
+                rows = rows[~inside(polygon, in_the_world(scan, rows))]
+        return rows
+
+    def survival(self, positions: Floats, dt: float) -> Floats:
+        """The chance of lasting dt more. Where zones overlap, the last one counts."""
+        lifetime = np.full(len(positions), float(self._config.targets.lifetime))
+        for zone, polygon in self._zones:
+            if zone.lifetime is not None:
+                lifetime[inside(polygon, positions)] = zone.lifetime
+        return np.asarray(np.exp(-dt / lifetime))
+
+
+def inside(polygon: Floats, points: Floats) -> Flags:
+    return _crosses_odd(polygon, np.ascontiguousarray(points[:, :2]))
+
+
+@kernel
+def _crosses_odd(polygon: Floats, points: Floats) -> Flags:
+    """A point is inside if a ray from it toward +x crosses an odd number of edges."""
+    odd = np.zeros(len(points), np.bool_)
+    for corner in range(len(polygon)):
+        (x0, y0), (x1, y1) = polygon[corner - 1], polygon[corner]
+        for n in range(len(points)):
+            x, y = points[n, 0], points[n, 1]
+            if (y0 > y) != (y1 > y) and x < x0 + (y - y0) * (x1 - x0) / (y1 - y0):
+                odd[n] = not odd[n]
+    return odd

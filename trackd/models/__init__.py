@@ -1,1 +1,0 @@
-"""One target's motion, how sensors see it, and where new targets come from."""

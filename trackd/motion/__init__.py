@@ -1,0 +1,1 @@
+"""How targets move: one module for each motion model, and the prediction that they share."""

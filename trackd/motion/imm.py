@@ -1,0 +1,81 @@
+"""The motion model that a config describes."""
+
+import math
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.config import Config
+from trackd.config.targets import Mode
+from trackd.motion.prediction import ACCELERATION, TURN, VELOCITY, Motion
+
+_KINDS = {"cv": VELOCITY, "ca": ACCELERATION, "turn": TURN}
+_PERIODS_A_MODE = 20
+
+
+def modes_of(config: Config) -> dict[str, Mode]:
+    """The modes by name.
+
+    The default ones take the configured process noise for an average over a target's life, most
+    of which is calmer than that, and a little of it rougher.
+    """
+    targets, period = config.targets, config.tracker.period
+    if targets.motion != "imm":
+        return {targets.motion: Mode.model_validate({"motion": targets.motion})}
+    defaults = {
+        "steady": ("cv", 0.02, 30),
+        "turning": ("turn", 0.05, 15),
+        "agile": ("cv", 4.0, 4),
+    }
+    return targets.modes or {
+        name: Mode.model_validate(
+            {"motion": kind, "process_noise": share * targets.process_noise, "duration": n * period}
+        )
+        for name, (kind, share, n) in defaults.items()
+    }
+
+
+def build_motion(config: Config) -> Motion:
+    axes, targets, period = config.tracker.dimensions, config.targets, config.tracker.period
+    modes = modes_of(config)
+    kinds = [_KINDS[mode.motion] for mode in modes.values()]
+    acceleration = targets.acceleration or max(math.sqrt(targets.process_noise / period), 1e-6)
+    turn_rate = targets.turn_rate or min(acceleration / targets.speed, 0.5 / period)
+    spread = {VELOCITY: 0.0, ACCELERATION: acceleration**2, TURN: turn_rate**2}
+    variance = [0.0] * axes + [targets.speed**2] * axes
+    variance += [spread[ACCELERATION]] * axes * (ACCELERATION in kinds)
+    variance += [spread[TURN]] * (TURN in kinds)
+    noise = [
+        targets.process_noise if mode.process_noise is None else mode.process_noise
+        for mode in modes.values()
+    ]
+    rates = _switch_rates(modes, period)
+    return Motion(
+        axes=axes,
+        kind=np.array(kinds),
+        process_noise=np.array(noise, np.float64),
+        # A manoeuvre's acceleration or turn rate wanders by its own sigma while the mode lasts.
+        drift=np.array([spread[kind] for kind in kinds]) / (_PERIODS_A_MODE * period),
+        rates=rates,
+        first_mode=_stationary(rates),
+        prior_variance=np.array(variance),
+    )
+
+
+def _switch_rates(modes: dict[str, Mode], period: float) -> Floats:
+    rates = np.zeros((len(modes), len(modes)))
+    for i, mode in enumerate(modes.values()):
+        evenly = 1 / ((mode.duration or _PERIODS_A_MODE * period) * max(len(modes) - 1, 1))
+        for j, name in enumerate(modes):
+            if j != i:
+                given = mode.switch_rates
+                rates[i, j] = evenly if given is None else given.get(name, 0.0)
+    return rates
+
+
+def _stationary(rates: Floats) -> Floats:
+    """The share of time spent in each mode in the long run, with a little for every mode."""
+    generator = (rates - np.diag(rates.sum(axis=1))) / (rates.max() or 1.0)
+    system = np.vstack([generator.T, np.ones(len(rates))])
+    shares = np.maximum(np.linalg.lstsq(system, np.eye(len(system))[-1], rcond=None)[0], 1e-3)
+    return np.asarray(shares / shares.sum())

@@ -1,0 +1,1 @@
+"""Gaussian beliefs, count laws and small matrix algebra, in the forms that kernels use."""

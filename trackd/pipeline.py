@@ -1,0 +1,206 @@
+"""One frame of scans to all the outputs that were asked for."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.config import Config
+from trackd.filters.base import IntensityFilter
+from trackd.filters.catalog import make_filter
+from trackd.filters.ifilter import IntensityAlone
+from trackd.forest.estimates import Estimates
+from trackd.forest.smoother import Smoother
+from trackd.learning.evidence import Panel
+from trackd.learning.learner import Learner
+from trackd.measurement.places import in_the_world
+from trackd.measurement.sensors import Look, Sensors
+from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
+from trackd.numerics.belief import moments
+from trackd.reporting.reporter import Reporter
+from trackd.state import State, Stateful, stored
+
+Listener = Callable[[str, Output], None]
+
+_WORTH_A_THREAD = 1000  # detections in a frame
+
+
+class Backdrop(NamedTuple):
+    """What lies behind a frame's tracks, for drawing."""
+
+    looks: list[Look]
+    clutter: list[Floats]  # the points of each clutter map that is in use
+    zones: list[Floats]
+
+
+class Pipeline(Stateful):
+    STATE = stored(
+        sensors="sensors",
+        filter="_filter",
+        smoother="_smoother",
+        beside="_beside",
+        learner="learner",
+        reporter="reporter",
+        rerun="_rerun",
+    )
+
+    def __init__(self, config: Config, *, smoothed: bool, intensity: bool) -> None:
+        self.sensors = Sensors(config)
+        self._filter = make_filter(config)
+        learns = config.learning.enabled and config.tracker.filter not in ("jifi", "forensic")
+        self.learner = Learner(config) if learns else None
+        self._axes = config.tracker.dimensions
+        self._smoother = Smoother(config, smoothed)
+        self.reporter = Reporter(config, self._filter)
+        own = self._filter if intensity and isinstance(self._filter, IntensityFilter) else None
+        self._beside = IntensityAlone(config.beside_tracks()) if intensity and not own else None
+        self._ifilter = own or self._beside
+        self._second_core = ThreadPoolExecutor(1, "trackd-ifilter")  # starts on first use
+        self._rerun = False  # whether the window was run again since the last tracks
+        self._early: list[tuple[Scan, Look]] = []  # applied ahead of their frame
+        self._looks: list[Look] = []  # of the last frame
+        self._initial = self._before_early = self.capture()
+
+    def capture(self) -> State:
+        """The state between two frames."""
+        if not self._early:
+            return super().capture()
+        return self._before_early | {"reporter": self.reporter.capture()}
+
+    def save(self, smoother: bool) -> State:
+        return {key: x for key, x in self.capture().items() if smoother or key != "smoother"}
+
+    @property
+    def next_id(self) -> int:
+        return self.reporter.labels.next_id
+
+    @next_id.setter
+    def next_id(self, number: int) -> None:
+        self.reporter.labels.next_id = number
+
+    def learned(self) -> dict[str, dict[str, float]]:
+        return self.learner.figures() if self.learner else {}
+
+    def rewind(self, state: State) -> None:
+        """Go back to an earlier state, but for what has been published."""
+        self.restore({key: value for key, value in state.items() if key != "reporter"})
+        self._early, self._rerun = [], True
+
+    def restart(self) -> None:
+        self.rewind(self._initial)
+
+    def end_all(self, t: float) -> list[Event]:
+        """End every track, and start afresh with new ids. What was learned stays."""
+        learned = self.capture()["learner"]
+        self.rewind(self._initial | {"learner": learned})
+        if self.learner:
+            self.learner.forget_tracks()
+        self.reporter.forget_times()
+        return self.reporter.labels.end_all(t)
+
+    def anticipate(self, scans: list[Scan]) -> None:
+        """Apply the scans that the next frame has so far, to leave less for when it is complete."""
+        if self._filter.SCAN_BY_SCAN:
+            self._before_early = self._before_early if self._early else self.capture()
+            self._filter.update(self._looks_to_apply(scans), self._smoother)
+
+    def process(self, scans: list[Scan], listener: Listener) -> Frame | list[Tracks]:
+        """Tracks go to the listener first, since they are the urgent output.
+
+        A frame that was published before gives only new smoothed tracks.
+        """
+        t, new, labels = scans[-1].t, self._looks_to_apply(scans), self.reporter.labels
+        looks, self._early = [look for _, look in self._early], []
+        self._looks = looks
+        finish_beside = self._start_beside(looks)
+        self._filter.update(new, self._smoother)
+        estimates = self._filter.estimates()
+        if not self.reporter.is_new(scans[0].t, t):
+            self._learn(looks, estimates)
+            self._filter.close(self._smoother)
+            finish_beside()
+            return self._smoothed(self._smoother.end_frame(t, labels.known), listener)
+        tracks, events = self.reporter.current(t, self._without_twins(estimates), self._rerun)
+        self._rerun = False
+        listener("tracks", tracks)
+
+        self._learn(looks, estimates)
+        if self.learner:
+            events += self.reporter.new_misfits(self.learner.misfits(t))
+        self._filter.close(self._smoother)
+        events += labels.end_frame(t, self._filter.lineages())
+        for event in events:
+            listener("events", event)
+        smoothed = self._smoothed(self._smoother.end_frame(t, labels.known), listener)
+        finish_beside()
+        intensity: Intensity | None = self._ifilter.intensity(t) if self._ifilter else None
+        if intensity is not None:
+            listener("intensity", intensity)
+        return Frame(t, tracks, smoothed, intensity, events, len(scans), waited=0.0)
+
+    def backdrop(self) -> Backdrop:
+        maps = [x.clutter for x in self.learner.sensors.values()] if self.learner else []
+        return Backdrop(
+            self._looks, [x.points.position for x in maps if x.in_use], self.sensors.zones
+        )
+
+    def warm_up(self, scan: Scan) -> None:
+        look = self._look(scan)
+        in_the_world(look.scan, look.rows)
+        if self.learner:
+            self.learner.warm_up(look)
+
+    def smoothed_tail(self, listener: Listener) -> list[Tracks]:
+        return self._smoothed(self._smoother.tail(self.reporter.labels.known), listener)
+
+    def statistics(self) -> dict[str, float]:
+        gauges = self._filter.statistics()
+        if self._beside is not None:
+            gauges["strain"] = max(gauges.get("strain", 0), self._beside.statistics()["strain"])
+        return gauges
+
+    def _looks_to_apply(self, scans: list[Scan]) -> list[Look]:
+        """Those not yet applied. If a scan has come in before one that was, all are undone."""
+        if [scan for scan, _ in self._early] != scans[: len(self._early)]:
+            rerun = self._rerun
+            self.rewind(self._before_early)
+            self._rerun = rerun
+        new = [(scan, self._look(scan)) for scan in scans[len(self._early) :]]
+        self._early += new
+        return [look for _, look in new]
+
+    def _look(self, scan: Scan) -> Look:
+        if self.learner is None:
+            return self.sensors.look(scan)
+        return self.learner.adapt(self.sensors.look(scan, self.learner.biases(scan.sensor)))
+
+    def _without_twins(self, estimates: Estimates) -> Estimates:
+        if self.learner is None or not len(twins := self.learner.twins.younger):
+            return estimates
+        return estimates.take(np.flatnonzero(~np.isin(estimates.lineage, twins)))
+
+    def _learn(self, looks: list[Look], estimates: Estimates) -> None:
+        if self.learner and not self.learner.skips(looks):
+            mean, cov = moments(estimates.beliefs, 2 * self._axes)
+            sound = np.isfinite(mean.sum(axis=1) + cov[:, 0, 0]) & (cov[:, 0, 0] > 0)
+            order = np.argsort(estimates.lineage)
+            tracks = Panel(looks[-1].t, estimates.lineage, mean, cov).take(order[sound[order]])
+            self.learner.learn(looks, self._filter.claims, tracks)
+
+    def _start_beside(self, looks: list[Look]) -> Callable[[], None]:
+        """A large frame's iFilter runs on a second core: the two filters share no state."""
+        if self._beside is None:
+            return lambda: None
+        work = partial(self._beside.update, looks, self._smoother)
+        if sum(len(look.scan.z) for look in looks) >= _WORTH_A_THREAD:
+            return self._second_core.submit(work).result
+        return work
+
+    def _smoothed(self, frames: list[tuple[float, Estimates]], listener: Listener) -> list[Tracks]:
+        smoothed = self.reporter.smoothed(frames)
+        for past in smoothed:
+            listener("smoothed", past)
+        return smoothed

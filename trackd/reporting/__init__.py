@@ -1,0 +1,1 @@
+"""From estimates to published tracks: thresholds, ids and extra fields."""

@@ -1,0 +1,158 @@
+"""From a filter's estimates to published tracks: thresholds, ids and extra fields."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Flags, Floats, Ints, among
+from trackd.config import Config
+from trackd.filters.base import Filter
+from trackd.forest.claims import assignments
+from trackd.forest.estimates import Estimates
+from trackd.forest.known import names_of
+from trackd.measurement.globe import Globe
+from trackd.messages import Event, Tracks
+from trackd.motion.imm import modes_of
+from trackd.numerics.belief import moments
+from trackd.reporting.labels import Labels
+from trackd.state import Stateful, stored
+
+_SAME_TARGET = 25.0  # squared Mahalanobis distance
+
+
+class Shown(NamedTuple):
+    """The last published tracks."""
+
+    t: float
+    lineage: Ints
+    position: Floats
+    velocity: Floats
+    covariance: Floats
+
+
+class Reporter(Stateful):
+    """What it has published stays published: running the window again does not undo its state."""
+
+    STATE = stored(
+        labels="labels",
+        shown="shown",
+        opened="_opened",
+        smoothed_to="_smoothed_to",
+        complaints="_complaints",
+    )
+
+    def __init__(self, config: Config, source: Filter) -> None:
+        self._settings, self._filter = config.tracker, source
+        self._names, self._modes = names_of(config), list(modes_of(config))
+        self._globe = Globe(config.tracker.origin) if config.tracker.origin else None
+        self.labels = Labels(config.tracker.lag)
+        self._complaints: list[str] = []
+        self.forget_times()
+
+    def forget_times(self) -> None:
+        nothing = np.zeros(0)
+        self.shown = Shown(-math.inf, np.zeros(0, np.int64), nothing, nothing, nothing)
+        self._opened = self._smoothed_to = -math.inf
+
+    def is_new(self, opened: float, t: float) -> bool:
+        """Whether the frame with scans from `opened` to `t` is yet to be published."""
+        new = opened > self._opened and t > self.shown.t
+        self._opened = opened if new else self._opened
+        return new
+
+    def current(self, t: float, estimates: Estimates, rerun: bool) -> tuple[Tracks, list[Event]]:
+        """Those over the threshold, and those of the last frame that have not sunk far below it."""
+        if rerun:
+            estimates = estimates._replace(donor=self._predecessors(t, estimates))
+        keep = estimates.existence > self._settings.report_threshold
+        keep &= self._may_be_confirmed(estimates)
+        if not keep.all():
+            keep[~keep] = among(estimates.lineage[~keep], np.sort(self.shown.lineage))
+            estimates = estimates.take(np.flatnonzero(keep))
+        events = self.labels.confirm(t, estimates.lineage, estimates.donor)
+        tracks, lineage = self._tracks(t, estimates)
+        self.shown = Shown(t, lineage, tracks.position, tracks.velocity, tracks.covariance)
+        if "assignments" in self._settings.outputs:
+            tracks.extras["assignments"] = assignments(self._filter.claims(), lineage)
+        tracks.notes.update(self._filter.notes())
+        return tracks, events
+
+    def smoothed(self, frames: list[tuple[float, Estimates]]) -> list[Tracks]:
+        """Those of these frames that have not been published yet."""
+        fresh = []
+        for t, estimates in frames:
+            if t > self._smoothed_to:
+                likely = np.flatnonzero(estimates.existence > self._settings.report_threshold)
+                fresh.append(self._tracks(t, estimates.take(likely))[0])
+                self._smoothed_to = t
+        return fresh
+
+    def new_misfits(self, events: list[Event]) -> list[Event]:
+        """Each sensor and key is complained of once."""
+        named = {f"{event.fields['sensor']} {event.fields['key']}": event for event in events}
+        fresh = [name for name in named if name not in self._complaints]
+        self._complaints += fresh
+        return [named[name] for name in fresh]
+
+    def _may_be_confirmed(self, estimates: Estimates) -> Flags:
+        """Targets appear in the region, so what has only ever been outside it is not one."""
+        allowed = self.labels.known(estimates.lineage) | self.labels.known(estimates.donor)
+        if len(new := np.flatnonzero(~allowed)):
+            low, high = np.transpose(self._settings.region)
+            position = estimates.beliefs.take(new).positions(len(low))
+            named = [line in self._names for line in estimates.lineage[new].tolist()]
+            allowed[new] = ((low <= position) & (position <= high)).all(axis=1) | named
+        return allowed
+
+    def _predecessors(self, t: float, estimates: Estimates) -> Ints:
+        """A late scan can give a published target a new lineage: find its old one by its place."""
+        shown, donor = self.shown, estimates.donor.copy()
+        lost = np.flatnonzero(~np.isin(shown.lineage, estimates.lineage))
+        new = np.flatnonzero(~self.labels.known(estimates.lineage))
+        if len(lost) and len(new):
+            mean, cov = moments(estimates.beliefs.take(new), self._settings.dimensions)
+            ahead = shown.position[lost] + shown.velocity[lost] * (t - shown.t)
+            for row, position, spread in zip(new, mean, cov, strict=True):
+                gap = (ahead - position)[..., None]
+                squared = (gap * np.linalg.solve(spread + shown.covariance[lost], gap)).sum(
+                    axis=(1, 2)
+                )
+                if squared.min() < _SAME_TARGET:
+                    donor[row] = shown.lineage[lost[squared.argmin()]]
+        return donor
+
+    def _extras(self, lineage: Ints, modes: Floats) -> dict[str, list[Any]]:
+        extras = self._filter.describe(lineage)
+        if self._names:
+            extras["name"] = [self._names.get(line) for line in lineage.tolist()]
+        if (parents := self._filter.parents(lineage)) is not None:
+            extras["parent"] = self.labels.ids_if_known(parents)
+        if len(self._modes) > 1:
+            extras["modes"] = [dict(zip(self._modes, row, strict=True)) for row in modes.tolist()]
+        return extras
+
+    def _tracks(self, t: float, estimates: Estimates) -> tuple[Tracks, Ints]:
+        axes = self._settings.dimensions
+        mean, cov = moments(estimates.beliefs, 2 * axes)
+        rows = np.arange(len(mean))
+        if not math.isfinite(mean.sum() + cov.sum()):
+            rows = rows[np.isfinite(mean.sum(axis=1) + cov.sum(axis=(1, 2)))]
+        ids = self.labels.ids(estimates.lineage[rows])
+        order = np.argsort(ids)
+        rows = rows[order]
+        mean, cov = mean.take(rows, axis=0), cov.take(rows, axis=0)
+        tracks = Tracks(
+            t=t,
+            id=ids[order],
+            position=mean[:, :axes],
+            velocity=mean[:, axes:],
+            covariance=cov[:, :axes, :axes].copy(),
+            existence=estimates.existence[rows],
+            extras=self._extras(estimates.lineage[rows], estimates.beliefs.mode[rows]),
+        )
+        if self._globe:
+            tracks.extras["latitude"], tracks.extras["longitude"] = self._globe.to_globe(
+                tracks.position
+            )
+        return tracks, estimates.lineage[rows]
