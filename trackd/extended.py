@@ -15,7 +15,7 @@ from trackd.weighting.totals import count_ratios
 _ROUNDS = 5
 
 
-class Bodies(NamedTuple):
+class ExtendedTargets(NamedTuple):
     """Each has highlights that are Gaussian about its centre."""
 
     lineage: Ints
@@ -26,14 +26,16 @@ class Bodies(NamedTuple):
     highlights: Floats  # mean a scan, before missed detections
     scans: Floats  # how many scans that estimate is worth
 
-    def take(self, rows: Ints) -> "Bodies":
+    def take(self, rows: Ints) -> "ExtendedTargets":
         lineage, existence, beliefs, *shape = self
-        return Bodies(lineage[rows], existence[rows], beliefs.take(rows), *(x[rows] for x in shape))
+        return ExtendedTargets(
+            lineage[rows], existence[rows], beliefs.take(rows), *(x[rows] for x in shape)
+        )
 
-    def joined(self, other: "Bodies") -> "Bodies":
+    def joined(self, other: "ExtendedTargets") -> "ExtendedTargets":
         lineage, existence = (np.append(a, b) for a, b in zip(self[:2], other[:2], strict=True))
         shape = (np.concatenate(pair) for pair in zip(self[3:], other[3:], strict=True))
-        return Bodies(lineage, existence, self.beliefs.joined(other.beliefs), *shape)
+        return ExtendedTargets(lineage, existence, self.beliefs.joined(other.beliefs), *shape)
 
 
 def share_points(
@@ -60,8 +62,8 @@ def share_points(
         for n, law in enumerate(laws or ()):
             own = slice(pairs.first[n], pairs.first[n + 1])
             chance = 1 - 1 / (1 + pull[own] * odds[own])
-            log_ratio, tally = count_ratios(np.log(odds[own]), chance, law)
-            pull[own], evidence[n] = np.exp(log_ratio), tally.log_total
+            log_ratio, count_posterior = count_ratios(np.log(odds[own]), chance, law)
+            pull[own], evidence[n] = np.exp(log_ratio), count_posterior.log_total
         evidence = np.logaddexp(evidence + math.log1p(-hidden), math.log(hidden))
         with np.errstate(divide="ignore"):
             log_odds = np.log(existence) - np.log1p(-existence) + evidence

@@ -14,10 +14,10 @@ from trackd.filters.catalog import make_filter
 from trackd.filters.ifilter import IntensityAlone
 from trackd.forest.estimates import Estimates
 from trackd.forest.smoother import Smoother
-from trackd.learning.evidence import Panel
+from trackd.learning.evidence import ConfirmedTracks
 from trackd.learning.learner import Learner
 from trackd.measurement.places import in_the_world
-from trackd.measurement.sensors import Look, Sensors
+from trackd.measurement.sensors import PreparedScan, Sensors
 from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
 from trackd.numerics.belief import moments
 from trackd.reporting.reporter import Reporter
@@ -28,10 +28,10 @@ Listener = Callable[[str, Output], None]
 _WORTH_A_THREAD = 1000  # detections in a frame
 
 
-class Backdrop(NamedTuple):
-    """What lies behind a frame's tracks, for drawing."""
+class FrameInputs(NamedTuple):
+    """The scans and maps from which a frame's tracks came, for drawing."""
 
-    looks: list[Look]
+    scans: list[PreparedScan]
     clutter: list[Floats]  # the points of each clutter map that is in use
     zones: list[Floats]
 
@@ -60,8 +60,8 @@ class Pipeline(Stateful):
         self._ifilter = own or self._beside
         self._second_core = ThreadPoolExecutor(1, "trackd-ifilter")  # starts on first use
         self._rerun = False  # whether the window was run again since the last tracks
-        self._early: list[tuple[Scan, Look]] = []  # applied ahead of their frame
-        self._looks: list[Look] = []  # of the last frame
+        self._early: list[tuple[Scan, PreparedScan]] = []  # applied ahead of their frame
+        self._frame: list[PreparedScan] = []  # of the last frame
         self._initial = self._before_early = self.capture()
 
     def capture(self) -> State:
@@ -105,21 +105,21 @@ class Pipeline(Stateful):
         """Apply the scans that the next frame has so far, to leave less for when it is complete."""
         if self._filter.SCAN_BY_SCAN:
             self._before_early = self._before_early if self._early else self.capture()
-            self._filter.update(self._looks_to_apply(scans), self._smoother)
+            self._filter.update(self._yet_to_apply(scans), self._smoother)
 
     def process(self, scans: list[Scan], listener: Listener) -> Frame | list[Tracks]:
         """Tracks go to the listener first, since they are the urgent output.
 
         A frame that was published before gives only new smoothed tracks.
         """
-        t, new, labels = scans[-1].t, self._looks_to_apply(scans), self.reporter.labels
-        looks, self._early = [look for _, look in self._early], []
-        self._looks = looks
-        finish_beside = self._start_beside(looks)
+        t, new, labels = scans[-1].t, self._yet_to_apply(scans), self.reporter.labels
+        frame, self._early = [prepared for _, prepared in self._early], []
+        self._frame = frame
+        finish_beside = self._start_beside(frame)
         self._filter.update(new, self._smoother)
         estimates = self._filter.estimates()
         if not self.reporter.is_new(scans[0].t, t):
-            self._learn(looks, estimates)
+            self._learn(frame, estimates)
             self._filter.close(self._smoother)
             finish_beside()
             return self._smoothed(self._smoother.end_frame(t, labels.known), listener)
@@ -127,7 +127,7 @@ class Pipeline(Stateful):
         self._rerun = False
         listener("tracks", tracks)
 
-        self._learn(looks, estimates)
+        self._learn(frame, estimates)
         if self.learner:
             events += self.reporter.new_misfits(self.learner.misfits(t))
         self._filter.close(self._smoother)
@@ -141,17 +141,17 @@ class Pipeline(Stateful):
             listener("intensity", intensity)
         return Frame(t, tracks, smoothed, intensity, events, len(scans), waited=0.0)
 
-    def backdrop(self) -> Backdrop:
+    def frame_inputs(self) -> FrameInputs:
         maps = [x.clutter for x in self.learner.sensors.values()] if self.learner else []
-        return Backdrop(
-            self._looks, [x.points.position for x in maps if x.in_use], self.sensors.zones
+        return FrameInputs(
+            self._frame, [x.points.position for x in maps if x.in_use], self.sensors.zones
         )
 
     def warm_up(self, scan: Scan) -> None:
-        look = self._look(scan)
-        in_the_world(look.scan, look.rows)
+        prepared = self._prepare(scan)
+        in_the_world(prepared.observation, prepared.rows)
         if self.learner:
-            self.learner.warm_up(look)
+            self.learner.warm_up(prepared)
 
     def smoothed_tail(self, listener: Listener) -> list[Tracks]:
         return self._smoothed(self._smoother.tail(self.reporter.labels.known), listener)
@@ -162,40 +162,42 @@ class Pipeline(Stateful):
             gauges["strain"] = max(gauges.get("strain", 0), self._beside.statistics()["strain"])
         return gauges
 
-    def _looks_to_apply(self, scans: list[Scan]) -> list[Look]:
+    def _yet_to_apply(self, scans: list[Scan]) -> list[PreparedScan]:
         """Those not yet applied. If a scan has come in before one that was, all are undone."""
         if [scan for scan, _ in self._early] != scans[: len(self._early)]:
             rerun = self._rerun
             self.rewind(self._before_early)
             self._rerun = rerun
-        new = [(scan, self._look(scan)) for scan in scans[len(self._early) :]]
+        new = [(scan, self._prepare(scan)) for scan in scans[len(self._early) :]]
         self._early += new
-        return [look for _, look in new]
+        return [prepared for _, prepared in new]
 
-    def _look(self, scan: Scan) -> Look:
+    def _prepare(self, scan: Scan) -> PreparedScan:
         if self.learner is None:
-            return self.sensors.look(scan)
-        return self.learner.adapt(self.sensors.look(scan, self.learner.biases(scan.sensor)))
+            return self.sensors.prepare(scan)
+        return self.learner.adapt(self.sensors.prepare(scan, self.learner.biases(scan.sensor)))
 
     def _without_twins(self, estimates: Estimates) -> Estimates:
         if self.learner is None or not len(twins := self.learner.twins.younger):
             return estimates
         return estimates.take(np.flatnonzero(~np.isin(estimates.lineage, twins)))
 
-    def _learn(self, looks: list[Look], estimates: Estimates) -> None:
-        if self.learner and not self.learner.skips(looks):
+    def _learn(self, frame: list[PreparedScan], estimates: Estimates) -> None:
+        if self.learner and not self.learner.skips(frame):
             mean, cov = moments(estimates.beliefs, 2 * self._axes)
             sound = np.isfinite(mean.sum(axis=1) + cov[:, 0, 0]) & (cov[:, 0, 0] > 0)
             order = np.argsort(estimates.lineage)
-            tracks = Panel(looks[-1].t, estimates.lineage, mean, cov).take(order[sound[order]])
-            self.learner.learn(looks, self._filter.claims, tracks)
+            tracks = ConfirmedTracks(frame[-1].t, estimates.lineage, mean, cov).take(
+                order[sound[order]]
+            )
+            self.learner.learn(frame, self._filter.claims, tracks)
 
-    def _start_beside(self, looks: list[Look]) -> Callable[[], None]:
+    def _start_beside(self, frame: list[PreparedScan]) -> Callable[[], None]:
         """A large frame's iFilter runs on a second core: the two filters share no state."""
         if self._beside is None:
             return lambda: None
-        work = partial(self._beside.update, looks, self._smoother)
-        if sum(len(look.scan.z) for look in looks) >= _WORTH_A_THREAD:
+        work = partial(self._beside.update, frame, self._smoother)
+        if sum(len(prepared.observation.z) for prepared in frame) >= _WORTH_A_THREAD:
             return self._second_core.submit(work).result
         return work
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from trackd.config import Config
-from trackd.fusion import Batch, Dropped, Jump, Repeats, Synchroniser, Timeline, Verdict
+from trackd.fusion import Dropped, FrameScans, Jump, Repeats, Synchroniser, Timeline, Verdict
 from trackd.jit import announcing_compilation
 from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
-from trackd.pipeline import Backdrop, Listener, Pipeline
+from trackd.pipeline import FrameInputs, Listener, Pipeline
 from trackd.snapshot import Snapshot
 from trackd.state import State, Stateful, stored
 
@@ -115,9 +115,9 @@ class Tracker(Stateful):
         return False
 
     @property
-    def backdrop(self) -> Backdrop:
+    def frame_inputs(self) -> FrameInputs:
         """The scans and maps behind the last frame, for drawing."""
-        return self._pipeline.backdrop()
+        return self._pipeline.frame_inputs()
 
     @property
     def next_id(self) -> int:
@@ -229,7 +229,7 @@ class Tracker(Stateful):
         settings = self.config.tracker
         self._fusion = Synchroniser(self.config.sensors, settings.period, settings.wait)
         self._repeats = Repeats()
-        self._history: deque[tuple[State, Batch]] = deque(maxlen=settings.window)
+        self._history: deque[tuple[State, FrameScans]] = deque(maxlen=settings.window)
 
     def _release(self, now: float | None) -> list[Frame]:
         frames: list[Frame] = []
@@ -252,7 +252,7 @@ class Tracker(Stateful):
             frames.append(replace(self._newest, smoothed=tail, intensity=None, events=[], scans=0))
         return frames
 
-    def _process(self, batch: Batch) -> list[Frame]:
+    def _process(self, batch: FrameScans) -> list[Frame]:
         """No frame comes of a batch that is run again and was published before."""
         self._history.append((self._pipeline.capture(), batch))
         self.used += batch.fresh

@@ -74,8 +74,8 @@ def test_one_imm_cycle_is_the_textbook_one():
         evidence.append(mix.sum() * gaussian(z, x[:2], s))
 
     predicted = predict(belief(means, covs, prior), ONE, build_motion(config), 1.0)
-    look, found = Sensors(config).look(Scan("a", 0, z[None])), blank_beliefs(1, 2, 4)
-    update(predicted, np.zeros(1, int), np.zeros(1, int), look.scan, found)
+    prepared, found = Sensors(config).prepare(Scan("a", 0, z[None])), blank_beliefs(1, 2, 4)
+    update(predicted, np.zeros(1, int), np.zeros(1, int), prepared.observation, found)
     np.testing.assert_allclose(found.mean[0], expected_means)
     np.testing.assert_allclose(found.mode[0], evidence / np.sum(evidence))
 

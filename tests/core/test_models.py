@@ -63,12 +63,12 @@ def random_beliefs(rng, rows, axes):
     return Beliefs(np.ones((rows, 1)), rng.uniform(0, 200, (rows, 1, 2 * axes)), cov)
 
 
-def look(config, z, **more):
-    return Sensors(config).look(Scan.from_message(scan(0, z, **more)))
+def prepare(config, z, **more):
+    return Sensors(config).prepare(Scan.from_message(scan(0, z, **more)))
 
 
 def observe(config, z, **more):
-    return look(config, z, **more).scan
+    return prepare(config, z, **more).observation
 
 
 @pytest.mark.parametrize("axes", [2, 3])
@@ -139,9 +139,13 @@ def test_clutter_and_births_integrate_to_their_counts_over_the_coverage(kind, no
         "bearing": polar[1:],
     }
     low, high = np.transpose(box[kind][:columns])
-    sample = look(config, rng.uniform(low, high, (count, columns)))
-    seen, seeds, cell = sample.scan, Undetected(config).seeds(sample), np.prod(high - low) / count
-    odds = np.bincount(seeds.detection, seeds.odds, count)
+    sample = prepare(config, rng.uniform(low, high, (count, columns)))
+    seen, births, cell = (
+        sample.observation,
+        Undetected(config).births(sample),
+        np.prod(high - low) / count,
+    )
+    odds = np.bincount(births.detection, births.odds, count)
     assert (odds * seen.clutter).sum() * cell == pytest.approx(0.9 * 2, rel=0.04)
     assert seen.clutter[odds > 1e-9].sum() * cell == pytest.approx(3, rel=0.04)
 
@@ -149,5 +153,5 @@ def test_clutter_and_births_integrate_to_their_counts_over_the_coverage(kind, no
 def test_degrees_and_compass_bearings_mean_the_same_place():
     radar = {"kind": "range-bearing", "noise": [1, 1], "angle_unit": "degrees", "compass": True}
     config = make_config({"a": radar | {"heading": 10}})
-    seeds = Undetected(config).seeds(look(config, [[100, 20]]))
-    np.testing.assert_allclose(seeds.position[0], [50, 100 * np.cos(np.pi / 6)])
+    births = Undetected(config).births(prepare(config, [[100, 20]]))
+    np.testing.assert_allclose(births.position[0], [50, 100 * np.cos(np.pi / 6)])

@@ -99,9 +99,9 @@ class Playback:
         for frame in self._track(tracker, advance):
             if self._player and frame.scans:
                 self._player.wait_for(frame.t)
-                for look in tracker.backdrop.looks:
-                    self._player.hub.heard(look.name)
-                self._player.hub.show(frame, tracker.backdrop)
+                for prepared in tracker.frame_inputs.scans:
+                    self._player.hub.heard(prepared.name)
+                self._player.hub.show(frame, tracker.frame_inputs)
             yield frame
 
     def _track(self, tracker: "Tracker", advance: Callable[[int], object]) -> Iterator["Frame"]:

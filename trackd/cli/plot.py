@@ -86,9 +86,9 @@ def _detections(path: Path, config: Path | None, overrides: list[str]) -> "Float
             if isinstance(scan, Scan) and settings.sensors[scan.sensor].kind != "bearing":
                 with suppress(ScanRejected):
                     sensors.check(scan)
-                    look = sensors.look(scan)
+                    prepared = sensors.prepare(scan)
                     points = in_the_world(
-                        look.scan, np.arange(number % every, len(look.rows), every)
+                        prepared.observation, np.arange(number % every, len(prepared.rows), every)
                     )
                     kept.append(np.column_stack([np.full(len(points), scan.t), points[:, :2]]))
                     count += len(points)

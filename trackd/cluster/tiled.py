@@ -16,7 +16,7 @@ from trackd.cluster.tile import Outcome
 from trackd.config import Config
 from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Frame, Scan, Tracks
-from trackd.pipeline import Backdrop, Listener
+from trackd.pipeline import FrameInputs, Listener
 from trackd.state import State
 from trackd.tracker import Tracker
 
@@ -146,8 +146,10 @@ class TiledPipeline:
         """Each tile learns for itself. These are the first one's figures."""
         return self._outcomes[0].learned if 0 in self._outcomes else {}
 
-    def backdrop(self) -> Backdrop:
-        return Backdrop([self.sensors.look(scan) for scan in self._scans], [], self.sensors.zones)
+    def frame_inputs(self) -> FrameInputs:
+        return FrameInputs(
+            [self.sensors.prepare(scan) for scan in self._scans], [], self.sensors.zones
+        )
 
     def _collect(self, patient: bool = False) -> dict[int, Frame | list[Tracks]]:
         """Take in all that the tiles have answered. Returns the results that are current."""

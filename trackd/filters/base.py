@@ -7,7 +7,7 @@ from trackd.arrays import Ints
 from trackd.forest.claims import Claims
 from trackd.forest.estimates import Estimates
 from trackd.forest.smoother import Smoother
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.messages import Intensity
 from trackd.state import Stateful
 
@@ -18,7 +18,7 @@ class Filter(Stateful, ABC):
     SCAN_BY_SCAN = False  # whether `update` may be given a frame's scans in several calls
 
     @abstractmethod
-    def update(self, looks: list[Look], smoother: Smoother) -> None:
+    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
         """Apply one frame's scans. A filter that keeps histories shows them to the smoother."""
 
     @abstractmethod

@@ -23,11 +23,11 @@ from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.filters.ifilter import IFilter
 from trackd.forest.births import located
-from trackd.forest.claims import Step, rows_taken
+from trackd.forest.claims import ScanRecord, rows_taken
 from trackd.forest.intensity_batch import Posterior
 from trackd.forest.smoother import Smoother
 from trackd.jit import kernel
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.state import Stateful, stored
 
 _CELLS = 12  # of the sensors' grid, along each ground axis
@@ -83,39 +83,39 @@ class Forensic(IFilter):
         self._region = np.array(config.tracker.region, np.float64)
         self._pools = {name: Pool(config, name) for name in config.sensors}
 
-    def update(self, looks: list[Look], smoother: Smoother) -> None:
-        self.batch.add_frame([part for look in looks for part in self._rounds(look)])
+    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
+        self.batch.add_frame([part for prepared in frame for part in self._rounds(prepared)])
         posterior, trail = self.batch.posterior(), self.batch.window.trail
-        self._learn(looks, posterior, trail)
+        self._learn(frame, posterior, trail)
         self._conclude(posterior, trail)
 
     def notes(self) -> dict[str, Any]:
         counts = {name: float(pool.sensors.sum()) for name, pool in self._pools.items()}
         return super().notes() | {"pooled_sensors": counts}
 
-    def _rounds(self, look: Look) -> list[Look]:
+    def _rounds(self, prepared: PreparedScan) -> list[PreparedScan]:
         """A pooled scan as scans for the iFilter."""
-        pool, scan = self._pools[look.name], look.scan
+        pool, scan = self._pools[prepared.name], prepared.observation
 
         def rate(positions: Floats) -> Floats:
-            shadow = look.detectability(positions) if look.detectability else 1.0
+            shadow = prepared.detectability(positions) if prepared.detectability else 1.0
             return np.asarray(pool.detection(positions) @ pool.sensors * shadow)
 
-        def part(rows: Ints, tag: int, **changes: Any) -> Look:
+        def part(rows: Ints, tag: int, **changes: Any) -> PreparedScan:
             some = scan.take(rows)._replace(detection_probability=1.0)
-            return look._replace(scan=some, rows=look.rows[rows], tag=tag, **changes)
+            return prepared._replace(observation=some, rows=prepared.rows[rows], tag=tag, **changes)
 
-        colour = self._colours(look)
+        colour = self._colours(prepared)
         rounds = [part(colour[:0], 0, detectability=lambda x: -np.expm1(-np.minimum(rate(x), 20)))]
         for k in np.unique(colour):
-            rows, tag = np.flatnonzero(colour == k), look.tag + int((colour < k).sum())
+            rows, tag = np.flatnonzero(colour == k), prepared.tag + int((colour < k).sum())
             rounds.append(part(rows, tag, detectability=rate, depletes=False))
         return rounds
 
-    def _colours(self, look: Look) -> Ints:
+    def _colours(self, prepared: PreparedScan) -> Ints:
         """The lowest round for each detection that no near one is in."""
-        points, _ = located(look.scan, self._region)
-        count = len(look.scan.z)
+        points, _ = located(prepared.observation, self._region)
+        count = len(prepared.observation.z)
         if len(points.detection) != count:  # bearings: any two may be of one target
             return np.arange(count) % _MOST_ROUNDS
         colour, sigma = np.full(count, -1), np.sqrt(points.cov.diagonal(0, 1, 2).max(axis=1))
@@ -125,7 +125,9 @@ class Forensic(IFilter):
             colour[m] = next(k for k in itertools.count() if k not in taken)
         return colour
 
-    def _learn(self, looks: list[Look], posterior: Posterior, trail: list[Step]) -> None:
+    def _learn(
+        self, frame: list[PreparedScan], posterior: Posterior, trail: list[ScanRecord]
+    ) -> None:
         window, forest, taken = self.batch.window, posterior.forest, rows_taken(trail)
         axes, missed = window.motion.axes, window.mixture
         parts = forest.beliefs.positions(axes), missed.beliefs.positions(axes)
@@ -133,9 +135,9 @@ class Forensic(IFilter):
         mass = [forest.probability * forest.existence, missed.weight, window.undetected.counts]
         weight = posterior.mixture.weight
         doubles = (weight[weight > _DOUBLED] - 1).sum() / max(posterior.expected_count, 1.0)
-        for name in {look.name for look in looks}:
+        for name in {prepared.name for prepared in frame}:
             hits = np.zeros(len(positions))
             for step, row in zip(trail, taken, strict=True):
                 hits[: len(row)] += (row >= 0) & (step.sensor == name)
-            scans = sum(look.name == name for look in looks)
+            scans = sum(prepared.name == name for prepared in frame)
             self._pools[name].learn(positions, np.concatenate(mass), hits / scans / (1 - doubles))

@@ -15,13 +15,13 @@ import numpy as np
 from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.base import IntensityFilter
-from trackd.forest.claims import Claims, Step, associations, forest_claims
+from trackd.forest.claims import Claims, ScanRecord, associations, forest_claims
 from trackd.forest.estimates import Estimates
 from trackd.forest.extraction import Extraction
-from trackd.forest.intensity_batch import Batch, Posterior
+from trackd.forest.intensity_batch import IntensityBatch, Posterior
 from trackd.forest.mixtures import leaves_as_mixture
 from trackd.forest.smoother import Smoother
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.messages import Intensity
 from trackd.state import stored
 
@@ -33,14 +33,14 @@ class IFilter(IntensityFilter):
         self, config: Config, counted: bool = False, frames: int = 1, labelled: Sequence[int] = ()
     ) -> None:
         self._settings = config.tracker
-        self.batch = Batch(config, frames, counted, labelled)
+        self.batch = IntensityBatch(config, frames, counted, labelled)
         self._extraction = Extraction(config)
         self._posterior: Posterior  # these three last from `update` to the frame's end
         self._estimates: Estimates
-        self._trail: list[Step]
+        self._trail: list[ScanRecord]
 
-    def update(self, looks: list[Look], smoother: Smoother) -> None:
-        self.batch.add_frame(looks)
+    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
+        self.batch.add_frame(frame)
         self._conclude(self.batch.posterior(), self.batch.window.trail)
 
     def estimates(self) -> Estimates:
@@ -69,7 +69,7 @@ class IFilter(IntensityFilter):
             notes["associations"] = associations(self._posterior.forest, self._trail)
         return notes
 
-    def _conclude(self, posterior: Posterior, trail: list[Step]) -> None:
+    def _conclude(self, posterior: Posterior, trail: list[ScanRecord]) -> None:
         self._posterior, self._trail, window = posterior, trail, self.batch.window
         self.batch.restart(posterior)
         targets = leaves_as_mixture(window.forest).joined(window.mixture)
@@ -79,6 +79,6 @@ class IFilter(IntensityFilter):
 class IntensityAlone(IFilter):
     """For an intensity beside another filter's tracks: it extracts none of its own."""
 
-    def _conclude(self, posterior: Posterior, trail: list[Step]) -> None:
+    def _conclude(self, posterior: Posterior, trail: list[ScanRecord]) -> None:
         self._posterior = posterior
         self.batch.restart(posterior)

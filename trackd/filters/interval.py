@@ -12,7 +12,7 @@ import numpy as np
 from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.base import Filter
-from trackd.forest.arrays import saplings, tree_of_leaves
+from trackd.forest.arrays import single_leaf_trees, tree_of_leaves
 from trackd.forest.claims import Claims, associations, forest_claims
 from trackd.forest.estimates import Estimates, forest_estimates
 from trackd.forest.known import known_targets
@@ -20,7 +20,7 @@ from trackd.forest.smoother import Smoother
 from trackd.forest.spawning import spawn
 from trackd.forest.trajectory_counts import TrajectoryCounts
 from trackd.forest.window import Window
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.state import stored
 
 
@@ -36,19 +36,19 @@ class Interval(Filter):
         self.window = Window(config, self._frames, len(known.weight) * certain, hides=True)
         if certain:
             known = known._replace(weight=np.ones(len(known.weight)))
-        self.window.forest = saplings(known, self._frames)
+        self.window.forest = single_leaf_trees(known, self._frames)
         self._parents: dict[int, int] = {}
         counting = "counts" in config.tracker.outputs
         self._counts = TrajectoryCounts(config, self.window) if counting else None
 
-    def update(self, looks: list[Look], smoother: Smoother) -> None:
+    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
         method = self.window.method(one_frame=self._frames == 1)
-        for look in looks:
-            spawn(self.window, look.t)
-            component = self.window.scan(look, self._settings.prune, method)
+        for prepared in frame:
+            spawn(self.window, prepared.t)
+            component = self.window.scan(prepared, self._settings.prune, method)
             if self._spawns:
                 self._label_offspring(component >= 0)
-            smoother.remember(look.t, self.window.forest)
+            smoother.remember(prepared.t, self.window.forest)
             if self._counts:
                 self._counts.after_scan()
 

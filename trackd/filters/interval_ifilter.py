@@ -16,9 +16,9 @@ from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.ifilter import IFilter
 from trackd.forest.estimates import forest_estimates
-from trackd.forest.intensity_batch import Batch
+from trackd.forest.intensity_batch import IntensityBatch
 from trackd.forest.smoother import Smoother
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.state import State, stored
 
 
@@ -30,14 +30,16 @@ class IntervalIFilter(IFilter):
         super().__init__(config, counted, settings.window)
         self._stride = min(settings.stride or math.ceil(settings.window / 2), settings.window)
         self._batches = math.ceil(settings.window / self._stride)
-        self._worker = Batch(config, settings.window, counted)  # runs each younger one in turn
+        self._worker = IntensityBatch(
+            config, settings.window, counted
+        )  # runs each younger one in turn
         self._younger: list[State] = []
         self._frame = 0
 
-    def update(self, looks: list[Look], smoother: Smoother) -> None:
-        self.batch.add_frame(looks)
+    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
+        self.batch.add_frame(frame)
         self._trail, self._posterior = self.batch.window.trail, self.batch.posterior()
-        self._younger = [self._advanced(state, looks) for state in self._younger]
+        self._younger = [self._advanced(state, frame) for state in self._younger]
         settings = self._settings
         found = forest_estimates(
             self._posterior.forest, settings.dimensions, settings.hold_threshold
@@ -61,7 +63,7 @@ class IntervalIFilter(IFilter):
     def lineages(self) -> Ints:
         return np.concatenate([super().lineages(), self._estimates.lineage])
 
-    def _advanced(self, state: State, looks: list[Look]) -> State:
+    def _advanced(self, state: State, frame: list[PreparedScan]) -> State:
         self._worker.restore(state)
-        self._worker.add_frame(looks)
+        self._worker.add_frame(frame)
         return self._worker.capture()

@@ -16,17 +16,17 @@ import scipy  # loads scipy.spatial on first use, so that other filters start wi
 
 from trackd.arrays import Floats, Ints, sums
 from trackd.config import Config
-from trackd.extended import Bodies, at_least, scatter, share_points
+from trackd.extended import ExtendedTargets, at_least, scatter, share_points
 from trackd.filters.base import Filter
 from trackd.forest.arrays import Mixture
-from trackd.forest.births import Seeds, Undetected, located, plant
+from trackd.forest.births import Births, Undetected, located, start_beliefs
 from trackd.forest.claims import Claims
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import FIRST_KNOWN, known_targets
-from trackd.forest.prediction import Prospects
+from trackd.forest.prediction import Predictor
 from trackd.forest.smoother import Smoother
 from trackd.measurement.gating import gate
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.update import POSITION, Observation, update
 from trackd.numerics.belief import Beliefs, blank_beliefs
 from trackd.numerics.counts import log_thinned, mean_of
@@ -43,24 +43,24 @@ class Jifi(Filter):
 
     def __init__(self, config: Config) -> None:
         self._settings, self._targets = config.tracker, config.targets
-        self._prospects, self._undetected = Prospects(config), Undetected(config)
+        self._predictor, self._undetected = Predictor(config), Undetected(config)
         self._axes, self._t = config.tracker.dimensions, math.nan
         self._sigma = config.targets.extent or 4 * min(s.noise[0] for s in config.sensors.values())
         self._count = mean_of(config.targets.highlights, config.targets.highlight_law)
         self.bodies = self._new(known_targets(config))
         self._claims: list[Claims] = []
 
-    def update(self, looks: list[Look], smoother: Smoother) -> None:
+    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
         self._claims = []
-        for look in looks:
-            dt = 0.0 if math.isnan(self._t) else look.t - self._t
-            points, clutter = located(look.scan, self._prospects.region)
-            unexplained = self._update_bodies(look, dt, points)
+        for prepared in frame:
+            dt = 0.0 if math.isnan(self._t) else prepared.t - self._t
+            points, clutter = located(prepared.observation, self._predictor.region)
+            unexplained = self._update_bodies(prepared, dt, points)
             self._undetected.predict(dt)
-            newborn = self._newborn(look, points, clutter, np.flatnonzero(unexplained > 0.5))
-            self._undetected.miss(look)
+            newborn = self._newborn(prepared, points, clutter, np.flatnonzero(unexplained > 0.5))
+            self._undetected.miss(prepared)
             self.bodies = self._distinct(self.bodies.joined(newborn))
-            self._t = look.t
+            self._t = prepared.t
 
     def estimates(self) -> Estimates:
         lineage, existence, beliefs, *_ = self.bodies
@@ -87,10 +87,15 @@ class Jifi(Filter):
         found = [rows.get(line) for line in lineage.tolist()]
         return {name: [None if n is None else x[n] for n in found] for name, x in fields.items()}
 
-    def _update_bodies(self, look: Look, dt: float, points: Seeds) -> Floats:
+    def _update_bodies(self, prepared: PreparedScan, dt: float, points: Births) -> Floats:
         """Returns the chance that each point is of no body."""
-        bodies, scan, axes, law = self.bodies, look.scan, self._axes, self._targets.highlight_law
-        ahead = self._prospects.of(bodies.beliefs, bodies.existence, dt, look)
+        bodies, scan, axes, law = (
+            self.bodies,
+            prepared.observation,
+            self._axes,
+            self._targets.highlight_law,
+        )
+        ahead = self._predictor.of(bodies.beliefs, bodies.existence, dt, prepared)
         spread = ahead.beliefs.cov.copy()
         spread[:, :, :axes, :axes] += bodies.extent[:, None]
         least, certain = np.full(len(spread), 1e-7), scan._replace(detection_probability=1.0)
@@ -108,7 +113,7 @@ class Jifi(Filter):
         body, point = pairs.rows(), pairs.detection
         claimed = share * existence[body]
         self._claims.append(
-            Claims(look.name, look.t, bodies.lineage[body], look.rows[point], claimed)
+            Claims(prepared.name, prepared.t, bodies.lineage[body], prepared.rows[point], claimed)
         )
 
         found, mean, squares = scatter(body, share, points.position[point], len(rate))
@@ -125,7 +130,9 @@ class Jifi(Filter):
         )
         beliefs = self._with_centroids(ahead.beliefs, found, mean, extent + noise)
         worth, scans = np.maximum(worth + more, _FIRST_POINTS), np.maximum(scans, _FIRST_SCANS)
-        self.bodies = Bodies(bodies.lineage, existence, beliefs, extent, worth, highlights, scans)
+        self.bodies = ExtendedTargets(
+            bodies.lineage, existence, beliefs, extent, worth, highlights, scans
+        )
         return 1 - sums(point, claimed, count)
 
     def _with_centroids(
@@ -138,33 +145,35 @@ class Jifi(Filter):
         update(prior, rows, np.where(found > 1e-6, rows, -1), scan, posterior)
         return posterior
 
-    def _newborn(self, look: Look, points: Seeds, clutter: Floats, free: Ints) -> Bodies:
+    def _newborn(
+        self, prepared: PreparedScan, points: Births, clutter: Floats, free: Ints
+    ) -> ExtendedTargets:
         """A body for each cluster, weighed against its points all being false alarms."""
-        free, axes = free[: len(free) * look.starts_tracks], self._axes
+        free, axes = free[: len(free) * prepared.starts_tracks], self._axes
         group, leaders = _clusters(points.position[free], 3 * self._sigma)
         count, mean, squares = scatter(
             group, np.ones(len(free)), points.position[free], len(leaders)
         )
-        leaders, rate = free[leaders], self._count * look.scan.detection_probability
+        leaders, rate = free[leaders], self._count * prepared.observation.detection_probability
         spread = self._sigma**2 * np.eye(axes) + points.cov[leaders]
         fit = np.linalg.solve(spread, squares).trace(axis1=1, axis2=2) + axes * np.log(count)
         fit += (count - 1) * np.linalg.slogdet(2 * math.pi * spread)[1]
-        density = self._undetected.seeds(look).odds[leaders] * clutter[leaders]
-        log_odds = np.log(density / look.scan.detection_probability + 1e-300) - fit / 2
+        density = self._undetected.births(prepared).odds[leaders] * clutter[leaders]
+        log_odds = np.log(density / prepared.observation.detection_probability + 1e-300) - fit / 2
         log_odds += count * math.log(rate) - rate - sums(group, np.log(clutter[free]), len(count))
         beliefs = blank_beliefs(len(count), *self.bodies.beliefs.mean.shape[1:])
-        centres = Seeds(leaders, count, mean, spread / np.minimum(count, 2)[:, None, None])
-        plant(centres, np.arange(len(count)), self._prospects.motion, beliefs)
+        centres = Births(leaders, count, mean, spread / np.minimum(count, 2)[:, None, None])
+        start_beliefs(centres, np.arange(len(count)), self._predictor.motion, beliefs)
         existence = np.minimum((1 + np.tanh(log_odds / 2)) / 2, 0.99)
-        return self._new(Mixture(existence, look.tag + leaders, beliefs))
+        return self._new(Mixture(existence, prepared.tag + leaders, beliefs))
 
-    def _new(self, targets: Mixture) -> Bodies:
+    def _new(self, targets: Mixture) -> ExtendedTargets:
         ones = np.ones(len(targets.weight))
         extent = ones[:, None, None] * self._sigma**2 * np.eye(self._axes)
         shape = extent, ones * _FIRST_POINTS, ones * self._count, ones * _FIRST_SCANS
-        return Bodies(targets.lineage, targets.weight, targets.beliefs, *shape)
+        return ExtendedTargets(targets.lineage, targets.weight, targets.beliefs, *shape)
 
-    def _distinct(self, bodies: Bodies) -> Bodies:
+    def _distinct(self, bodies: ExtendedTargets) -> ExtendedTargets:
         """Drop the unlikely, and a young body that lies within an older one's outline."""
         bodies = bodies.take(np.flatnonzero(bodies.existence > self._settings.prune))
         if len(bodies.lineage) < 2:

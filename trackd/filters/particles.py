@@ -20,13 +20,13 @@ from trackd.arrays import Floats, Ints, sums
 from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.forest.arrays import Mixture
-from trackd.forest.births import Seeds, Undetected
+from trackd.forest.births import Births, Undetected
 from trackd.forest.claims import Claims
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import known_targets, without_births
 from trackd.forest.smoother import Smoother
-from trackd.measurement.sensors import Look
-from trackd.measurement.zones import Terrain
+from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import transition
 from trackd.numerics.belief import Beliefs
@@ -52,7 +52,7 @@ class ParticleFilter(Filter):
         self._certain = config.tracker.filter == "jpda"
         config = without_births(config) if self._certain else config
         self._settings, self._motion = config.tracker, build_motion(config)
-        self._terrain, self._undetected = Terrain(config), Undetected(config)
+        self._zones, self._undetected = Zones(config), Undetected(config)
         self._region = np.array(config.tracker.region, np.float64)
         self._t, self._scans = math.nan, 0
         existence, self._lineage, beliefs = known_targets(config)
@@ -60,13 +60,13 @@ class ParticleFilter(Filter):
         self.clouds = self._sample(beliefs.mean[:, :1], roots(beliefs.cov[:, 0]), self._random())
         self._claims: list[Claims] = []
 
-    def update(self, looks: list[Look], smoother: Smoother) -> None:
+    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
         self._claims = []
-        for look in looks:
-            dt, rng = 0.0 if math.isnan(self._t) else look.t - self._t, self._random()
+        for prepared in frame:
+            dt, rng = 0.0 if math.isnan(self._t) else prepared.t - self._t, self._random()
             self._undetected.predict(dt)
-            self._weigh(look, self._predict(look, dt, rng), rng)
-            self._t = look.t
+            self._weigh(prepared, self._predict(prepared, dt, rng), rng)
+            self._t = prepared.t
 
     def estimates(self) -> Estimates:
         mean, cov = self.clouds.moments()
@@ -99,39 +99,47 @@ class ParticleFilter(Filter):
         axes = self._motion.axes
         return np.ascontiguousarray(self.clouds.state[..., :axes]).reshape(-1, axes)
 
-    def _predict(self, look: Look, dt: float, rng: Generator) -> Floats:
+    def _predict(self, prepared: PreparedScan, dt: float, rng: Generator) -> Floats:
         """Move the particles and let them survive. Returns each one's Pd."""
-        shape, staying = self.clouds.weight.shape, self._terrain.survival(self._positions(), dt)
+        shape, staying = self.clouds.weight.shape, self._zones.survival(self._positions(), dt)
         if dt > 0:
             step = transition(self._motion, dt)
             draws = rng.standard_normal(self.clouds.state.shape), rng.random(shape)
             self.clouds = kernels.move(self.clouds, self._motion, step, roots(step.noise), *draws)
         positions = self._positions()
-        covered, in_play = kernels.exposed(positions, self._region, look.footprints, look.sensor)
+        covered, in_play = kernels.exposed(
+            positions, self._region, prepared.footprints, prepared.sensor
+        )
         if not self._certain:
             self.existence = self.existence * self._reweigh((staying * in_play).reshape(shape))
-        if look.detectability is not None:
-            covered *= look.detectability(positions)
-        return look.scan.detection_probability * covered.reshape(shape)
+        if prepared.detectability is not None:
+            covered *= prepared.detectability(positions)
+        return prepared.observation.detection_probability * covered.reshape(shape)
 
-    def _weigh(self, look: Look, pd: Floats, rng: Generator) -> None:
-        scan, r, seeds = look.scan, self.existence, self._undetected.seeds(look)
-        self._undetected.miss(look)
+    def _weigh(self, prepared: PreparedScan, pd: Floats, rng: Generator) -> None:
+        scan, r, births = prepared.observation, self.existence, self._undetected.births(prepared)
+        self._undetected.miss(prepared)
         expected, detected = kernels.expected_detections(self.clouds, scan), self.clouds.weight * pd
         pairs = kernels.cloud_odds(expected, detected, scan)
         rows, miss = pairs.rows(), 1 - r * detected.sum(axis=1)
-        first_seen = sums(seeds.detection, seeds.odds, len(scan.z))
+        first_seen = sums(births.detection, births.odds, len(scan.z))
         odds = pairs._replace(odds=pairs.odds * r[rows])
         missed, taken, born = weigh_scan(
-            miss, odds, first_seen, self._settings.weighting, look.clutter_law
+            miss, odds, first_seen, self._settings.weighting, prepared.clutter_law
         )
         self._claims.append(
-            Claims(look.name, look.t, self._lineage[rows], look.rows[pairs.detection], taken)
+            Claims(
+                prepared.name,
+                prepared.t,
+                self._lineage[rows],
+                prepared.rows[pairs.detection],
+                taken,
+            )
         )
         hits = kernels.summed_densities(expected, scan, pairs, taken / pairs.odds)
         present = self._reweigh((missed * r / miss)[:, None] * (1 - pd) + pd * hits)
         self.existence = r if self._certain else np.minimum(present, 1.0)
-        self._renew(seeds, born, look.tag, rng)
+        self._renew(births, born, prepared.tag, rng)
 
     def _reweigh(self, factor: Floats) -> Floats:
         """Multiply the weights, and return what each cloud's then sum to."""
@@ -140,7 +148,7 @@ class ParticleFilter(Filter):
         self.clouds = self.clouds._replace(weight=weight / total[:, None])
         return np.asarray(total)
 
-    def _renew(self, seeds: Seeds, born: Floats, tag: int, rng: Generator) -> None:
+    def _renew(self, births: Births, born: Floats, tag: int, rng: Generator) -> None:
         """Drop unlikely targets, and start a cloud at each detection that may be a new one."""
         count, old = self._settings.particles, len(self.existence)
         existence = np.append(self.existence, born)
@@ -153,14 +161,14 @@ class ParticleFilter(Filter):
         self.clouds, axes = self.clouds.take(kept[kept < old]), self._motion.axes
         if not len(new := kept[kept >= old] - old):
             return
-        pieces = np.flatnonzero(np.isin(seeds.detection, new)).reshape(len(new), -1)
-        share = seeds.odds[pieces] / seeds.odds[pieces].sum(axis=1, keepdims=True)
+        pieces = np.flatnonzero(np.isin(births.detection, new)).reshape(len(new), -1)
+        share = births.odds[pieces] / births.odds[pieces].sum(axis=1, keepdims=True)
         drawn = (rng.random((len(new), count, 1)) > share.cumsum(axis=1)[:, None, :-1]).sum(axis=2)
-        seed = np.take_along_axis(pieces, drawn, axis=1)
+        piece = np.take_along_axis(pieces, drawn, axis=1)
         spread = np.diag(np.sqrt(self._motion.prior_variance))
         clouds = self._sample(np.zeros((len(new), 1, len(spread))), spread[None], rng)
-        scatter = roots(seeds.cov)[seed] @ rng.standard_normal((*seed.shape, axes, 1))
-        clouds.state[..., :axes] = seeds.position[seed] + scatter[..., 0]
+        scatter = roots(births.cov)[piece] @ rng.standard_normal((*piece.shape, axes, 1))
+        clouds.state[..., :axes] = births.position[piece] + scatter[..., 0]
         self.clouds = self.clouds.joined(clouds)
 
     def _sample(self, mean: Floats, root: Floats, rng: Generator) -> Clouds:

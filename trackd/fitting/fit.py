@@ -119,9 +119,9 @@ def _place(
     points: dict[str, list[tuple[float, Floats]]] = {}
     for name, own in by_sensor.items():
         if config.sensors[name].kind != "bearing":
-            looks = map(sensors.look, own)
+            frame = map(sensors.prepare, own)
             points[name] = [
-                (x.t, in_the_world(x.scan, np.arange(len(x.rows)))[:, :axes]) for x in looks
+                (x.t, in_the_world(x.observation, np.arange(len(x.rows)))[:, :axes]) for x in frame
             ]
     if points:
         tables["tracker"]["region"] = bounds(

@@ -105,14 +105,14 @@ def _sightings(
     total, axes = sum(len(config.sensors[name].noise) for name in names), len(region)
     placed: dict[tuple[str, float], tuple[dict[int, int], Floats, Floats]] = {}
     for scan in (scan for scan in scans if scan.sensor in first and len(scan.z)):
-        look = sensors.look(scan)
-        shapes = np.zeros((len(look.rows), total, axes, axes))
+        prepared = sensors.prepare(scan)
+        shapes = np.zeros((len(prepared.rows), total, axes, axes))
         for i, sigma in enumerate(config.sensors[scan.sensor].noise):
-            alone = np.zeros_like(look.scan.noise)
-            alone[:, i, i] = look.scan.noise[:, i, i] / sigma**2
-            points, _ = located(look.scan._replace(noise=alone), region)
+            alone = np.zeros_like(prepared.observation.noise)
+            alone[:, i, i] = prepared.observation.noise[:, i, i] / sigma**2
+            points, _ = located(prepared.observation._replace(noise=alone), region)
             shapes[:, first[scan.sensor] + i] = points.cov
-        rows = {row: index for index, row in enumerate(look.rows.tolist())}
+        rows = {row: index for index, row in enumerate(prepared.rows.tolist())}
         placed[scan.sensor, scan.t] = rows, points.position, shapes
     found = [
         [

@@ -100,7 +100,7 @@ def tree_of_leaves(forest: Forest) -> Ints:
     return np.repeat(np.arange(len(forest.peak)), np.diff(forest.problem.first_leaf))
 
 
-def saplings(targets: Mixture, window: int) -> Forest:
+def single_leaf_trees(targets: Mixture, window: int) -> Forest:
     """A tree of one leaf for each component, whose weight becomes its existence."""
     count, modes, size = targets.beliefs.mean.shape
     forest = blank_forest(count, count, 0, window, modes, size)

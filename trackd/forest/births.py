@@ -9,7 +9,7 @@ from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.jit import inner, kernel
 from trackd.measurement.coverage import HEADING, REACH, cell_coverage, chance_in_region, chord
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.update import BEARING, Observation, bearing_column
 from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs
@@ -19,13 +19,13 @@ from trackd.state import State, Stateful, stored
 _RAY_PIECES = 8  # Gaussians that stand for the unknown range of a bearing
 
 
-class Seeds(NamedTuple):
+class Births(NamedTuple):
     """Gaussians for "a target was first seen here", in the order of their detections."""
 
-    detection: Ints  # (seeds,)
-    odds: Floats  # (seeds,) Pd intensity / clutter, both in the sensor's coordinates
-    position: Floats  # (seeds, axes)
-    cov: Floats  # (seeds, axes, axes)
+    detection: Ints  # (births,)
+    odds: Floats  # (births,) Pd intensity / clutter, both in the sensor's coordinates
+    position: Floats  # (births, axes)
+    cov: Floats  # (births, axes, axes)
 
 
 class Undetected(Stateful):
@@ -70,13 +70,17 @@ class Undetected(Stateful):
         self.counts = self.counts * math.exp(-dt / lifetime) + born / len(self.counts)
         return born
 
-    def seeds(self, look: Look) -> Seeds:
-        seeds = _seeds(look.scan, self._region, self._cells, self.counts / self._cell_volume)
-        if look.detectability is not None:
-            seeds = seeds._replace(odds=seeds.odds * look.detectability(seeds.position))
-        if not look.starts_tracks:
-            return Seeds(seeds.detection[:0], seeds.odds[:0], seeds.position[:0], seeds.cov[:0])
-        return seeds
+    def births(self, prepared: PreparedScan) -> Births:
+        births = _births(
+            prepared.observation, self._region, self._cells, self.counts / self._cell_volume
+        )
+        if prepared.detectability is not None:
+            births = births._replace(odds=births.odds * prepared.detectability(births.position))
+        if not prepared.starts_tracks:
+            return Births(
+                births.detection[:0], births.odds[:0], births.position[:0], births.cov[:0]
+            )
+        return births
 
     def covered(self, sensor: int, footprint: Floats) -> Floats:
         """The share of each cell that a sensor sees."""
@@ -85,22 +89,24 @@ class Undetected(Stateful):
             self._covered[sensor] = key, cell_coverage(self.centres, self._spread, footprint)
         return self._covered[sensor][1]
 
-    def miss(self, look: Look) -> float:
+    def miss(self, prepared: PreparedScan) -> float:
         """Drain what a scan would have detected, and return how much that was."""
-        if not (look.starts_tracks and look.depletes):
+        if not (prepared.starts_tracks and prepared.depletes):
             return 0.0
-        seen = look.scan.detection_probability * self.covered(look.sensor, look.scan.footprint)
-        if look.detectability is not None:
-            seen = seen * look.detectability(self.centres)
+        seen = prepared.observation.detection_probability * self.covered(
+            prepared.sensor, prepared.observation.footprint
+        )
+        if prepared.detectability is not None:
+            seen = seen * prepared.detectability(self.centres)
         drained = float(self.counts @ seen)
         self.counts = self.counts * (1 - seen)
         return drained
 
 
-def located(scan: Observation, region: Floats) -> tuple[Seeds, Floats]:
+def located(scan: Observation, region: Floats) -> tuple[Births, Floats]:
     """Each detection as a point in the world, and the clutter intensity there per unit volume."""
     wide = region.mean(axis=1)[:, None] + np.array([-1e12, 1e12])
-    points = _seeds(scan, wide, np.ones(len(region), np.int64), np.ones(1))
+    points = _births(scan, wide, np.ones(len(region), np.int64), np.ones(1))
     return points, scan.detection_probability / np.maximum(points.odds, 1e-300)
 
 
@@ -136,10 +142,10 @@ def _density_at(region: Floats, cells: Ints, density: Floats, x: Floats) -> floa
 
 
 @kernel
-def _seeds(scan: Observation, region: Floats, cells: Ints, density: Floats) -> Seeds:
+def _births(scan: Observation, region: Floats, cells: Ints, density: Floats) -> Births:
     """Invert each detection: x = h^-1(z), P = J R J', odds = Pd density(x) |det J| / clutter.
 
-    A bearing's ray is cut into pieces that lengthen with range, and each gets a seed.
+    A bearing's ray is cut into pieces that lengthen with range, and each gets a birth.
     """
     count, columns = scan.z.shape
     axes, origin = scan.axes, scan.footprint
@@ -147,7 +153,7 @@ def _seeds(scan: Observation, region: Floats, cells: Ints, density: Floats) -> S
     known = columns + 1 if scan.kind == BEARING else columns  # axes that the inversion gives
     shift = known - columns
     total = count * pieces
-    out = Seeds(
+    out = Births(
         np.empty(total, np.int64),
         np.zeros(total),
         np.empty((total, axes)),
@@ -197,18 +203,18 @@ def _seeds(scan: Observation, region: Floats, cells: Ints, density: Floats) -> S
 
 
 @kernel
-def plant(seeds: Seeds, source: Ints, motion: Motion, beliefs: Beliefs) -> None:
-    """Row n of blank `beliefs` becomes a new target at seed source[n], unless that is negative."""
+def start_beliefs(births: Births, source: Ints, motion: Motion, beliefs: Beliefs) -> None:
+    """Row n of blank `beliefs` becomes a new target at birth source[n], unless that is negative."""
     _, modes, size = beliefs.mean.shape
     for n in range(len(source)):
-        seed = source[n]
-        if seed < 0:
+        birth = source[n]
+        if birth < 0:
             continue
         for k in range(modes):
             beliefs.mode[n, k] = motion.first_mode[k]
             for i in range(motion.axes):
-                beliefs.mean[n, k, i] = seeds.position[seed, i]
+                beliefs.mean[n, k, i] = births.position[birth, i]
                 for j in range(motion.axes):
-                    beliefs.cov[n, k, i, j] = seeds.cov[seed, i, j]
+                    beliefs.cov[n, k, i, j] = births.cov[birth, i, j]
             for i in range(motion.axes, size):
                 beliefs.cov[n, k, i, i] = motion.prior_variance[i]

@@ -21,12 +21,12 @@ from trackd.numerics.counts import (
     thinning,
     trimmed_pmf,
 )
-from trackd.weighting.totals import Tally
+from trackd.weighting.totals import CountPosterior
 
 _LEAST = 1e-30  # probability of a count that is kept
 
 
-class Census:
+class Cardinality:
     """One update, from the law `prior` with Poisson births. At most `most` can be detected."""
 
     def __init__(self, prior: Floats, born: float, mass: float, missed: float, most: int) -> None:
@@ -50,11 +50,11 @@ class Census:
         return trimmed_pmf(law[counts] @ thinning(counts, alive), _LEAST)
 
     def posterior(
-        self, tally: Tally, seen_alive: float, missed_alive: float
+        self, count_posterior: CountPosterior, seen_alive: float, missed_alive: float
     ) -> tuple[Floats, float]:
         """The law of those still there, and the expected number that were not detected."""
-        possible = tally.probability > _LEAST
-        detected, chance = tally.k[possible], tally.probability[possible]
+        possible = count_posterior.probability > _LEAST
+        detected, chance = count_posterior.k[possible], count_posterior.probability[possible]
         terms = self._log_terms(detected)
         joint = np.exp(terms - terms.max(axis=1, keepdims=True))
         joint *= (chance / joint.sum(axis=1))[:, None]

@@ -22,7 +22,7 @@ class Claims(NamedTuple):
     probability: Floats
 
 
-class Step(NamedTuple):
+class ScanRecord(NamedTuple):
     """What one scan did to a forest."""
 
     sensor: str
@@ -33,7 +33,7 @@ class Step(NamedTuple):
     claims: Claims | None = None  # of a scan that made no branches
 
 
-def rows_taken(trail: list[Step]) -> list[Ints]:
+def rows_taken(trail: list[ScanRecord]) -> list[Ints]:
     """For each scan of the trail, the row that each of the newest leaves took there, or -1."""
     leaf, rows = np.arange(len(trail[-1].row)), []
     for step in reversed(trail):
@@ -42,7 +42,7 @@ def rows_taken(trail: list[Step]) -> list[Ints]:
     return rows[::-1]
 
 
-def forest_claims(forest: Forest, trail: list[Step]) -> list[Claims]:
+def forest_claims(forest: Forest, trail: list[ScanRecord]) -> list[Claims]:
     claims = []
     for step, row in zip(trail, rows_taken(trail), strict=True):
         took = np.flatnonzero(row >= 0)
@@ -63,7 +63,7 @@ def assignments(claims: list[Claims], lineage: Ints) -> list[list[dict[str, Any]
     return list(found.values())
 
 
-def associations(forest: Forest, trail: list[Step]) -> list[dict[str, Any]]:
+def associations(forest: Forest, trail: list[ScanRecord]) -> list[dict[str, Any]]:
     """For rows of different sensors, the probability that one target made both."""
     pairs = []
     for (a, rows_a), (b, rows_b) in combinations(zip(trail, rows_taken(trail), strict=True), 2):
@@ -73,7 +73,7 @@ def associations(forest: Forest, trail: list[Step]) -> list[dict[str, Any]]:
     return pairs
 
 
-def _named(step: Step, row: int) -> dict[str, Any]:
+def _named(step: ScanRecord, row: int) -> dict[str, Any]:
     return {"sensor": step.sensor, "t": step.t, "row": row} | (
         {"id": step.ids[row]} if step.ids else {}
     )

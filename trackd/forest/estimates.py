@@ -31,11 +31,11 @@ class Estimates(NamedTuple):
     lineage: Ints  # (targets,) distinct
     existence: Floats  # (targets,)
     beliefs: Beliefs
-    donor: Ints  # (targets,) the other lineage that gave it most, or -1
+    contributor: Ints  # (targets,) the other lineage that gave it most, or -1
 
     def take(self, rows: Ints) -> "Estimates":
         beliefs = self.beliefs.take(rows)
-        return Estimates(self.lineage[rows], self.existence[rows], beliefs, self.donor[rows])
+        return Estimates(self.lineage[rows], self.existence[rows], beliefs, self.contributor[rows])
 
     @classmethod
     def of(cls, targets: Mixture, threshold: float) -> "Estimates":
@@ -54,7 +54,7 @@ class _Pool(NamedTuple):
 
 
 @inner
-def _pour(forest: Forest, pool: _Pool, leaf: int, tree: int) -> float:
+def _transfer(forest: Forest, pool: _Pool, leaf: int, tree: int) -> float:
     """Move as much of a leaf's mass to a tree's estimate as keeps its existence within 1."""
     mass = min(pool.left[leaf], 1.0 - pool.filled[tree])
     if mass > 0.0:
@@ -105,7 +105,7 @@ def _gather(forest: Forest, column: Ints, columns: int, axes: int, threshold: fl
             mass[leaf], tree_of[leaf] = forest.probability[leaf] * forest.existence[leaf], tree
     anchor, owner = _anchor_trees(forest, mass, tree_of, column, columns)
     pool = _Pool(mass, anchor, np.zeros(trees), blank_beliefs(trees, modes, size))
-    donor, given = np.full(trees, -1), np.zeros(trees)
+    contributor, given = np.full(trees, -1), np.zeros(trees)
     for leaf in range(leaves):  # first to the owner of its newest detection
         if mass[leaf] > 0.0 and owner[column[leaf]] >= 0:
             tree = owner[column[leaf]]
@@ -114,23 +114,23 @@ def _gather(forest: Forest, column: Ints, columns: int, axes: int, threshold: fl
                 and separation(forest.beliefs, anchor[tree], leaf, axes) > _SPILL_GATE
             ):
                 continue  # a bearing is shared by places far apart
-            poured = _pour(forest, pool, leaf, tree)
-            if tree != tree_of[leaf] and poured > given[tree]:
-                donor[tree], given[tree] = tree_of[leaf], poured
+            moved = _transfer(forest, pool, leaf, tree)
+            if tree != tree_of[leaf] and moved > given[tree]:
+                contributor[tree], given[tree] = tree_of[leaf], moved
     for leaf in range(leaves):  # then to its own tree
         if anchor[tree_of[leaf]] >= 0:
-            _pour(forest, pool, leaf, tree_of[leaf])
+            _transfer(forest, pool, leaf, tree_of[leaf])
     for leaf in range(leaves):  # what a full tree has left goes to those that filled it
         tree = tree_of[leaf]
         for _ in range(4):
-            tree = donor[tree]
+            tree = contributor[tree]
             if mass[leaf] < 1e-3 or tree < 0:
                 break
             if (
                 anchor[tree] >= 0
                 and separation(forest.beliefs, anchor[tree], leaf, axes) < _SPILL_GATE
             ):
-                _pour(forest, pool, leaf, tree)
+                _transfer(forest, pool, leaf, tree)
     count = 0
     lineage, rival = np.empty(trees, np.int64), np.empty(trees, np.int64)
     for tree in range(trees):
@@ -139,7 +139,9 @@ def _gather(forest: Forest, column: Ints, columns: int, axes: int, threshold: fl
             copy_belief(pool.beliefs, tree, pool.beliefs, count)
             pool.filled[count], lineage[count] = pool.filled[tree], forest.lineage[anchor[tree]]
             rival[count] = (
-                forest.lineage[first_leaf[donor[tree] + 1] - 1] if donor[tree] >= 0 else -1
+                forest.lineage[first_leaf[contributor[tree] + 1] - 1]
+                if contributor[tree] >= 0
+                else -1
             )
             count += 1
     kept = Beliefs(pool.beliefs.mode[:count], pool.beliefs.mean[:count], pool.beliefs.cov[:count])

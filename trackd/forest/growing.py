@@ -6,28 +6,28 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.forest.arrays import Forest
-from trackd.forest.births import Seeds
+from trackd.forest.births import Births
 from trackd.jit import inner, kernel
 from trackd.measurement.gating import Pairs
 from trackd.numerics.indexing import group_by
 from trackd.weighting.problem import LEAST_WEIGHT, Problem
 
-LEAF, COMPONENT, SEED, NOTHING = range(4)  # what a shoot grows from
+LEAF, COMPONENT, BIRTH, NOTHING = range(4)  # what a child grows from
 _LEAST_BIRTH_ODDS = 1e-12
 
 
-class Shoots(NamedTuple):
-    """The next forest before pruning. Beliefs are worked out only for the shoots that stay."""
+class Children(NamedTuple):
+    """The next forest before pruning. Beliefs are worked out only for the children that stay."""
 
     problem: Problem
     peak: Floats  # (trees,)
-    existence: Floats  # (shoots,)
-    origin: Ints  # (shoots,) LEAF, COMPONENT, SEED or NOTHING
-    parent: Ints  # (shoots,) which of those
-    detection: Ints  # (shoots,) its row in the scan, or -1
+    existence: Floats  # (children,)
+    origin: Ints  # (children,) LEAF, COMPONENT, BIRTH or NOTHING
+    parent: Ints  # (children,) which of those
+    detection: Ints  # (children,) its row in the scan, or -1
 
 
-class Outlook(NamedTuple):
+class Gated(NamedTuple):
     """What this scan holds for each leaf."""
 
     existence: Floats  # (leaves,) after survival
@@ -38,11 +38,11 @@ class Outlook(NamedTuple):
 
 @inner
 def _add(
-    shoots: Shoots, n: int, origin: int, parent: int, row: int, weight: float, existence: float
+    children: Children, n: int, origin: int, parent: int, row: int, weight: float, existence: float
 ) -> None:
-    shoots.origin[n], shoots.parent[n], shoots.detection[n] = origin, parent, row
-    shoots.problem.weight[n], shoots.existence[n] = weight, existence
-    shoots.problem.first_claim[n + 1] = shoots.problem.first_claim[n]
+    children.origin[n], children.parent[n], children.detection[n] = origin, parent, row
+    children.problem.weight[n], children.existence[n] = weight, existence
+    children.problem.first_claim[n + 1] = children.problem.first_claim[n]
 
 
 @inner
@@ -54,34 +54,34 @@ def _claim(problem: Problem, n: int, serial: int, radius: float) -> None:
 
 @inner
 def _grow_leaf(
-    old: Problem, leaf: int, outlook: Outlook, serial: int, shoots: Shoots, n: int
+    old: Problem, leaf: int, gated: Gated, serial: int, children: Children, n: int
 ) -> int:
     """The miss child, w (1 - r Pd), and one child for each detection, w r Pd N(z) / clutter(z)."""
-    weight, r, pairs = old.weight[leaf], outlook.existence[leaf], outlook.pairs
-    seen, first = outlook.detection_probability[leaf], n
-    unseen = r * (outlook.in_play[leaf] - seen) / (1.0 - r * seen)
+    weight, r, pairs = old.weight[leaf], gated.existence[leaf], gated.pairs
+    seen, first = gated.detection_probability[leaf], n
+    unseen = r * (gated.in_play[leaf] - seen) / (1.0 - r * seen)
     if not unseen >= 0.0:  # a belief that has failed numerically ends here
         seen, unseen = 0.0, 0.0
-    _add(shoots, n, LEAF, leaf, -1, weight * (1.0 - r * seen), unseen)
+    _add(children, n, LEAF, leaf, -1, weight * (1.0 - r * seen), unseen)
     for pair in range(pairs.first[leaf] - 1, pairs.first[leaf + 1]):
         if n > first:
-            _add(shoots, n, LEAF, leaf, pairs.detection[pair], weight * r * pairs.odds[pair], 1.0)
+            _add(children, n, LEAF, leaf, pairs.detection[pair], weight * r * pairs.odds[pair], 1.0)
         for place in range(old.first_claim[leaf], old.first_claim[leaf + 1]):
-            _claim(shoots.problem, n, old.claim[place], old.radius[place])
+            _claim(children.problem, n, old.claim[place], old.radius[place])
         if n > first:
-            _claim(shoots.problem, n, serial + pairs.detection[pair], 1.0)
+            _claim(children.problem, n, serial + pairs.detection[pair], 1.0)
         n += 1
     return n
 
 
 @inner
-def _note_demand(forest: Forest, tree: int, outlook: Outlook, wish: Floats, demand: Floats) -> None:
+def _note_demand(forest: Forest, tree: int, gated: Gated, wish: Floats, demand: Floats) -> None:
     """Raise demand[m] to the odds with which this tree, left alone, would take detection m."""
-    pairs, total = outlook.pairs, 0.0
+    pairs, total = gated.pairs, 0.0
     start, stop = forest.problem.first_leaf[tree], forest.problem.first_leaf[tree + 1]
     for leaf in range(start, stop):
-        mass = forest.probability[leaf] * outlook.existence[leaf]
-        total += forest.probability[leaf] - mass * outlook.detection_probability[leaf]
+        mass = forest.probability[leaf] * gated.existence[leaf]
+        total += forest.probability[leaf] - mass * gated.detection_probability[leaf]
         for pair in range(pairs.first[leaf], pairs.first[leaf + 1]):
             wish[pairs.detection[pair]] += mass * pairs.odds[pair]
             total += mass * pairs.odds[pair]
@@ -114,22 +114,22 @@ def rescale_tree(weight: Floats, start: int, stop: int) -> None:
 @kernel
 def grow(
     forest: Forest,
-    outlook: Outlook,
+    gated: Gated,
     component_weight: Floats,
     component_pairs: Pairs,
-    seeds: Seeds,
+    births: Births,
     rows: int,
     serial: int,
     threshold: float,
-) -> Shoots:
+) -> Children:
     """All children of all leaves, then the new trees. The scan's first detection is `serial`.
 
     A new tree's leaves are "nothing", of weight 1, and "first seen here", once for each component
-    of the Poisson intensity that gates the detection and once for each seed. A faint one is not
+    of the Poisson intensity that gates the detection and once for each birth. A faint one is not
     started on a detection that an old tree wants so much that it would be pruned at once.
     """
-    old, pairs = forest.problem, outlook.pairs
-    born = len(component_pairs.odds) + len(seeds.odds)
+    old, pairs = forest.problem, gated.pairs
+    born = len(component_pairs.odds) + len(births.odds)
     most, claims = len(old.weight) + len(pairs.odds) + born + rows, len(pairs.odds) + born
     for leaf in range(len(old.weight)):
         children = 1 + pairs.first[leaf + 1] - pairs.first[leaf]
@@ -144,12 +144,12 @@ def grow(
     parent = np.empty(most, np.int64)
     row = np.empty(most, np.int64)
     problem = Problem(first_leaf, weight, first_claim, claim, radius)
-    shoots = Shoots(problem, peak, existence, origin, parent, row)
+    children = Children(problem, peak, existence, origin, parent, row)
     n, wish, demand = 0, np.zeros(rows), np.zeros(rows)
     for tree in range(trees):
-        _note_demand(forest, tree, outlook, wish, demand)
+        _note_demand(forest, tree, gated, wish, demand)
         for leaf in range(old.first_leaf[tree], old.first_leaf[tree + 1]):
-            n = _grow_leaf(old, leaf, outlook, serial, shoots, n)
+            n = _grow_leaf(old, leaf, gated, serial, children, n)
         first_leaf[tree + 1], peak[tree] = n, forest.peak[tree]
         rescale_tree(weight, first_leaf[tree], n)
 
@@ -158,24 +158,24 @@ def grow(
         for pair in range(component_pairs.first[c], component_pairs.first[c + 1]):
             component[pair] = c
     first_pair, pair_of = group_by(component_pairs.detection, rows)
-    seed = 0
+    birth = 0
     for m in range(rows):
         start = n
-        _add(shoots, n, NOTHING, -1, -1, 1.0, 0.0)
+        _add(children, n, NOTHING, -1, -1, 1.0, 0.0)
         n += 1
         total = 0.0
         for place in range(first_pair[m], first_pair[m + 1]):
             c = component[pair_of[place]]
             odds = component_weight[c] * component_pairs.odds[pair_of[place]]
-            _add(shoots, n, COMPONENT, c, m, odds, 1.0)
+            _add(children, n, COMPONENT, c, m, odds, 1.0)
             _claim(problem, n, serial + m, 1.0)
             n, total = n + 1, total + odds
-        while seed < len(seeds.odds) and seeds.detection[seed] == m:
-            if seeds.odds[seed] > _LEAST_BIRTH_ODDS:
-                _add(shoots, n, SEED, seed, m, seeds.odds[seed], 1.0)
+        while birth < len(births.odds) and births.detection[birth] == m:
+            if births.odds[birth] > _LEAST_BIRTH_ODDS:
+                _add(children, n, BIRTH, birth, m, births.odds[birth], 1.0)
                 _claim(problem, n, serial + m, 1.0)
-                n, total = n + 1, total + seeds.odds[seed]
-            seed += 1
+                n, total = n + 1, total + births.odds[birth]
+            birth += 1
         hopeless = total < 0.2 * demand[m] * least_probability(total, threshold)
         if n == start + 1 or (hopeless and total < 0.01):
             n = start
@@ -188,4 +188,4 @@ def grow(
     problem = Problem(
         first_leaf[: trees + 1], weight[:n], first_claim[: n + 1], claim[:claims], radius[:claims]
     )
-    return Shoots(problem, peak[:trees], existence[:n], origin[:n], parent[:n], row[:n])
+    return Children(problem, peak[:trees], existence[:n], origin[:n], parent[:n], row[:n])

@@ -7,13 +7,13 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
-from trackd.forest.arrays import Forest, Mixture, saplings, tree_of_leaves
-from trackd.forest.cardinality import Census
+from trackd.forest.arrays import Forest, Mixture, single_leaf_trees, tree_of_leaves
+from trackd.forest.cardinality import Cardinality
 from trackd.forest.known import known_targets
 from trackd.forest.mixtures import leaves_as_mixture, reduce
 from trackd.forest.spawning import spawn
 from trackd.forest.window import Window
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.messages import Intensity
 from trackd.numerics.belief import moments
 from trackd.numerics.counts import LogLaw, log_pmf, room_for, trimmed_pmf
@@ -41,7 +41,7 @@ class Posterior(NamedTuple):
         return [{"t": t, "prior": prior, "posterior": posterior}]
 
 
-class Batch(Stateful):
+class IntensityBatch(Stateful):
     """With `counted`, the number of targets keeps its own law. Else it is closed as Poisson.
 
     The known targets whose lineages are `labelled` keep their trees, and are outside the count.
@@ -57,29 +57,29 @@ class Batch(Stateful):
         named = np.isin(known.lineage, labelled)
         self.window = window = Window(config, frames, len(labelled))
         certain = known._replace(weight=np.ones(len(named))).take(np.flatnonzero(named))
-        window.forest = saplings(certain, frames)
+        window.forest = single_leaf_trees(certain, frames)
         window.mixture = known.take(np.flatnonzero(~named))
         self.age = self._detections = 0
         self._mass = float(window.mixture.weight.sum()) + window.undetected.expected_count
         self._law = _initial_law(config, window.mixture.weight) if counted else None
         self._clutter: tuple[LogLaw, int] | None = None
 
-    def add_frame(self, looks: list[Look]) -> None:
-        window, detections = self.window, sum(len(look.scan.z) for look in looks)
+    def add_frame(self, frame: list[PreparedScan]) -> None:
+        window, detections = self.window, sum(len(prepared.observation.z) for prepared in frame)
         if self.age:
             window.slide(0.0)
         self.age, self._detections, self._clutter = self.age + 1, detections, None
         single = self._frames == 1
-        if single and self._counted and len(looks) == 1 and not window.certain:
+        if single and self._counted and len(frame) == 1 and not window.certain:
             # Both laws then depend on one total, and are applied together, exactly.
-            law, looks = looks[0].clutter_law, [looks[0]._replace(clutter_law=None)]
+            law, frame = frame[0].clutter_law, [frame[0]._replace(clutter_law=None)]
             self._clutter = None if law is None else (law, detections)
         # Pruning between scans is all that depends on their order, so a small frame is spared it.
-        small = single and detections <= _SMALL_FRAME and len(looks) <= 4
-        for look in looks:
-            spawn(window, look.t)
-            chosen = window.method(one_frame=small or (single and look is looks[-1]))
-            window.scan(look, self._settings.prune * (1e-6 if small else 1.0), chosen)
+        small = single and detections <= _SMALL_FRAME and len(frame) <= 4
+        for prepared in frame:
+            spawn(window, prepared.t)
+            chosen = window.method(one_frame=small or (single and prepared is frame[-1]))
+            window.scan(prepared, self._settings.prune * (1e-6 if small else 1.0), chosen)
 
     def posterior(self) -> Posterior:
         window, scale, law, prior_law = self.window, 1.0, None, None
@@ -120,22 +120,24 @@ class Batch(Stateful):
         mass = self._mass + window.born
         missed = max(mass - window.drained, 1e-300)
         prior, born = (np.ones(1), mass) if self._law is None else (self._law, window.born)
-        census = Census(prior, born, mass, missed, len(forest.peak))
+        cardinality = Cardinality(prior, born, mass, missed, len(forest.peak))
         detected = (forest.detection >= 0) & (tree_of_leaves(forest) >= window.certain)
 
         def log_factor(k: Ints) -> Floats:
             clutter = self._clutter[0](self._clutter[1] - k) if self._clutter else 0.0
-            return census.log_factor(k) + clutter
+            return cardinality.log_factor(k) + clutter
 
         method = window.method(one_frame=self._frames == 1)
-        _, weights, tally = weigh_with_total(forest.problem, method, 0, detected, log_factor)
+        _, weights, count_posterior = weigh_with_total(
+            forest.problem, method, 0, detected, log_factor
+        )
         found = weights.probability * detected
         seen_alive = float(found @ forest.existence) / max(float(found.sum()), 1e-300)
         left = float(window.mixture.weight.sum()) + window.undetected.expected_count
-        law, not_detected = census.posterior(tally, seen_alive, left / missed)
+        law, not_detected = cardinality.posterior(count_posterior, seen_alive, left / missed)
         alive = (left + window.drained * (seen_alive if found.any() else 1.0)) / max(mass, 1e-300)
         forest = forest._replace(probability=weights.probability)
-        return forest, not_detected / missed, law, census.predicted(alive)
+        return forest, not_detected / missed, law, cardinality.predicted(alive)
 
 
 def _initial_law(config: Config, known: Floats) -> Floats:

@@ -9,56 +9,58 @@ from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.measurement.coverage import chance_of_crossing, exposure
 from trackd.measurement.gating import Pairs, gate
-from trackd.measurement.sensors import Look
-from trackd.measurement.zones import Terrain
+from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import predict
 from trackd.numerics.belief import Beliefs
 
 
-class Prospect(NamedTuple):
+class Prediction(NamedTuple):
     beliefs: Beliefs  # at the scan's time
     mass: Floats  # existence or weight, after survival
     seen: Floats  # the chance of being detected
     in_play: Floats  # the chance of not having left for good
     detectability: Floats | None
 
-    def gated(self, least_odds: Floats, look: Look, limit: int) -> Pairs:
+    def gated(self, least_odds: Floats, prepared: PreparedScan, limit: int) -> Pairs:
         if not len(self.mass):
             return Pairs(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0))
         if self.detectability is None:
-            return gate(self.beliefs, least_odds, look.scan, limit)
-        pairs = gate(self.beliefs, least_odds / (self.detectability + 1e-30), look.scan, limit)
+            return gate(self.beliefs, least_odds, prepared.observation, limit)
+        pairs = gate(
+            self.beliefs, least_odds / (self.detectability + 1e-30), prepared.observation, limit
+        )
         return pairs._replace(odds=pairs.odds * self.detectability[pairs.rows()])
 
 
-class Prospects:
+class Predictor:
     """Detection and survival that depend on the place are taken at each Gaussian's mean."""
 
     def __init__(self, config: Config) -> None:
-        self._targets, self._terrain = config.targets, Terrain(config)
+        self._targets, self._zones = config.targets, Zones(config)
         self.motion, self.region = build_motion(config), np.array(config.tracker.region, np.float64)
 
     def of(
-        self, beliefs: Beliefs, mass: Floats, dt: float, look: Look, certain: int = 0
-    ) -> Prospect:
+        self, beliefs: Beliefs, mass: Floats, dt: float, prepared: PreparedScan, certain: int = 0
+    ) -> Prediction:
         """The first `certain` rows are targets that cannot end."""
         if not len(mass):
-            return Prospect(beliefs, mass, mass, mass, None)
+            return Prediction(beliefs, mass, mass, mass, None)
         if dt > 0:
             survival: Floats | float = math.exp(-dt / self._targets.lifetime)
-            if self._terrain.varies_survival:
-                survival = self._terrain.survival(beliefs.positions(self.motion.axes), dt)
+            if self._zones.varies_survival:
+                survival = self._zones.survival(beliefs.positions(self.motion.axes), dt)
             beliefs = predict(beliefs, mass, self.motion, dt)
             crossing = chance_of_crossing(beliefs, mass, self.region, dt)
             staying = survival * (1 - self._targets.exit_probability * crossing)
             staying[:certain] = 1.0
             mass = mass * staying
-        seen, in_play = exposure(beliefs, mass, self.region, look.footprints, look.sensor)
+        seen, in_play = exposure(beliefs, mass, self.region, prepared.footprints, prepared.sensor)
         in_play[:certain] = 1.0
-        seen *= look.scan.detection_probability * look.depletes
+        seen *= prepared.observation.detection_probability * prepared.depletes
         detectability = None
-        if look.detectability is not None:
-            detectability = look.detectability(beliefs.positions(self.motion.axes))
+        if prepared.detectability is not None:
+            detectability = prepared.detectability(beliefs.positions(self.motion.axes))
             seen *= detectability
-        return Prospect(beliefs, mass, seen, in_play, detectability)
+        return Prediction(beliefs, mass, seen, in_play, detectability)

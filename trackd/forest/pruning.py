@@ -1,4 +1,4 @@
-"""Keep the shoots that matter, and make them the leaves of the next forest."""
+"""Keep the children that matter, and make them the leaves of the next forest."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from trackd.forest.growing import (
     COMPONENT,
     LEAF,
     NOTHING,
-    Shoots,
+    Children,
     least_probability,
     rescale_tree,
 )
@@ -34,27 +34,27 @@ def _mix_hash(code: int, serial: int) -> int:
 
 @kernel
 def _select(
-    old: Forest, shoots: Shoots, probability: Floats, pruning: Pruning
+    old: Forest, children: Children, probability: Floats, pruning: Pruning
 ) -> tuple[Ints, Ints, Ints]:
-    """The trees that stay, where each one's shoots start, and those shoots, likeliest first."""
-    first_shoot = shoots.problem.first_leaf
-    tree_of, first = np.empty(len(shoots.peak), np.int64), np.zeros(len(first_shoot), np.int64)
+    """The trees that stay, where each one's children start, and those children, likeliest first."""
+    first_child = children.problem.first_leaf
+    tree_of, first = np.empty(len(children.peak), np.int64), np.zeros(len(first_child), np.int64)
     chosen = np.empty(len(probability), np.int64)
     trees, leaves = 0, 0
-    for tree in range(len(shoots.peak)):
-        bare = first_shoot[tree]
-        least = least_probability(shoots.peak[tree], pruning.threshold)
+    for tree in range(len(children.peak)):
+        bare = first_child[tree]
+        least = least_probability(children.peak[tree], pruning.threshold)
         chosen[leaves], count = bare, 0
         others = chosen[leaves + 1 :]
-        for shoot in range(bare + 1, first_shoot[tree + 1]):
-            if probability[shoot] >= least:
-                others[count] = shoot
+        for child in range(bare + 1, first_child[tree + 1]):
+            if probability[child] >= least:
+                others[count] = child
                 count += 1
         sort_descending(others, count, probability)
-        faded = count == 0 and not probability[bare] * shoots.existence[bare] >= least
+        faded = count == 0 and not probability[bare] * children.existence[bare] >= least
         if faded and tree >= pruning.certain:
-            was_likely = shoots.peak[tree] > 0.5 and shoots.origin[bare] == LEAF
-            if not (was_likely and old.detection[shoots.parent[bare]] >= pruning.keep_since):
+            was_likely = children.peak[tree] > 0.5 and children.origin[bare] == LEAF
+            if not (was_likely and old.detection[children.parent[bare]] >= pruning.keep_since):
                 continue
         leaves += 1 + min(count, pruning.max_leaves - 1)
         tree_of[trees] = tree
@@ -67,7 +67,7 @@ def _select(
 def prune(
     old: Forest,
     component_lineage: Ints,
-    shoots: Shoots,
+    children: Children,
     probability: Floats,
     graph: Graph,
     radius: Floats,
@@ -77,35 +77,35 @@ def prune(
 ) -> tuple[Forest, Ints, Ints]:
     """The next forest with blank beliefs, and what those must be made from.
 
-    The second result has a row for each of LEAF, COMPONENT and SEED: each leaf's source of that
+    The second result has a row for each of LEAF, COMPONENT and BIRTH: each leaf's source of that
     kind, or -1. The third is each leaf's row in the scan, or -1.
     """
-    tree_of, first, chosen = _select(old, shoots, probability, pruning)
+    tree_of, first, chosen = _select(old, children, probability, pruning)
     claims = 0
-    for shoot in chosen:
-        claims += graph.first_use[shoot + 1] - graph.first_use[shoot]
+    for child in chosen:
+        claims += graph.first_use[child + 1] - graph.first_use[child]
     window, (_, modes, size) = old.path.shape[1], old.beliefs.mean.shape
     new = blank_forest(len(tree_of), len(chosen), claims, window, modes, size)
     problem = new.problem
     source, row = np.full((NOTHING, len(chosen)), -1), np.empty(len(chosen), np.int64)
     claims = 0
     for tree in range(len(tree_of)):
-        peak = shoots.peak[tree_of[tree]]
+        peak = children.peak[tree_of[tree]]
         least = least_probability(peak, pruning.threshold)
         kept, mass = 0.0, 0.0
         for leaf in range(first[tree], first[tree + 1]):
             kept += probability[chosen[leaf]]
         for leaf in range(first[tree], first[tree + 1]):
-            shoot = chosen[leaf]
-            origin, parent = shoots.origin[shoot], shoots.parent[shoot]
-            weight, existence = shoots.problem.weight[shoot], shoots.existence[shoot]
-            faint = probability[shoot] * existence < least * (1.0 if leaf == first[tree] else 0.01)
+            child = chosen[leaf]
+            origin, parent = children.origin[child], children.parent[child]
+            weight, existence = children.problem.weight[child], children.existence[child]
+            faint = probability[child] * existence < least * (1.0 if leaf == first[tree] else 0.01)
             if faint and tree >= pruning.certain:
                 weight, existence = weight * (1.0 - existence), 0.0  # it need not grow any more
             problem.weight[leaf], new.existence[leaf] = weight, existence
-            new.probability[leaf] = probability[shoot] / kept
+            new.probability[leaf] = probability[child] / kept
             mass += new.probability[leaf] * existence
-            row[leaf] = shoots.detection[shoot]
+            row[leaf] = children.detection[child]
             if existence > 0.0:
                 source[origin, leaf] = parent
             if origin == LEAF:
@@ -116,13 +116,13 @@ def prune(
             elif origin == COMPONENT:
                 new.lineage[leaf] = component_lineage[parent]
             else:
-                new.lineage[leaf] = tag + shoots.detection[chosen[first[tree + 1] - 1]]
+                new.lineage[leaf] = tag + children.detection[chosen[first[tree + 1] - 1]]
             if row[leaf] >= 0:
                 new.detection[leaf] = serial + row[leaf]
                 new.path[leaf, window - 1] = _mix_hash(
                     new.path[leaf, window - 1], serial + row[leaf]
                 )
-            for place in range(graph.first_use[shoot], graph.first_use[shoot + 1]):
+            for place in range(graph.first_use[child], graph.first_use[child + 1]):
                 edge = graph.use[place]
                 problem.claim[claims] = graph.detection[graph.edge_contest[edge]]
                 problem.radius[claims] = radius[edge]

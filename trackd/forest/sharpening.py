@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints, sums
-from trackd.forest.prediction import Prospect
+from trackd.forest.prediction import Prediction
 from trackd.jit import kernel
 from trackd.measurement.gating import Pairs
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.update import update
 from trackd.numerics.belief import Beliefs, absorb, blank_beliefs, normalise
 from trackd.weighting.single_scan import weigh_scan
@@ -28,18 +28,24 @@ class Sharpened(NamedTuple):
     probability: Floats
 
 
-def sharpen(leaves: Prospect, first_leaf: Ints, probability: Floats, look: Look) -> Sharpened:
+def sharpen(
+    leaves: Prediction, first_leaf: Ints, probability: Floats, prepared: PreparedScan
+) -> Sharpened:
     """The leaves of each tree exclude each other, and the trees compete for the detections."""
     mass, trees = probability * np.minimum(leaves.mass, 1.0), len(first_leaf) - 1
     tree = np.repeat(np.arange(trees), np.diff(first_leaf))
-    pairs = leaves.gated(np.where(mass > 0, 1e-3, np.inf), look, _CHILDREN)
+    pairs = leaves.gated(np.where(mass > 0, 1e-3, np.inf), prepared, _CHILDREN)
     leaf, miss = pairs.rows(), 1 - sums(tree, mass * leaves.seen, trees)
     by_tree = Pairs(pairs.first[first_leaf], pairs.detection, pairs.odds * mass[leaf])
-    missed, taken, _ = weigh_scan(miss, by_tree, np.zeros(len(look.scan.z)), "cavity", None)
+    missed, taken, _ = weigh_scan(
+        miss, by_tree, np.zeros(len(prepared.observation.z)), "cavity", None
+    )
     unseen = mass * (1 - leaves.seen) * (missed / miss)[tree]
-    noise = look.scan.noise * look.redundancy
+    noise = prepared.observation.noise * prepared.redundancy
     children = blank_beliefs(len(leaf), *leaves.beliefs.mean.shape[1:])
-    update(leaves.beliefs, leaf, pairs.detection, look.scan._replace(noise=noise), children)
+    update(
+        leaves.beliefs, leaf, pairs.detection, prepared.observation._replace(noise=noise), children
+    )
     beliefs = _mixed(leaves.beliefs, unseen + 1e-300, children, leaf, taken)
     share = taken / (unseen + sums(leaf, taken, len(mass)) + 1e-300)[leaf]
     return Sharpened(beliefs, leaf, pairs.detection, share * mass[leaf])

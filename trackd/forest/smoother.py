@@ -11,12 +11,12 @@ from trackd.arrays import Flags, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Forest, blank_forest
 from trackd.forest.estimates import Estimates
-from trackd.forest.smoothing import start_threads, step_back, thread_estimates
+from trackd.forest.smoothing import history_estimates, start_histories, step_back
 from trackd.motion.imm import build_motion
 from trackd.state import State, Stateful, stored
 
 
-class Moment(NamedTuple):
+class PastForest(NamedTuple):
     t: float
     forest: Forest
 
@@ -29,7 +29,7 @@ class Smoother(Stateful):
     def __init__(self, config: Config, enabled: bool) -> None:
         self._enabled, self._lag = enabled, config.tracker.lag
         self._motion, self._lifetime = build_motion(config), config.targets.lifetime
-        self._moments: deque[Moment] = deque()
+        self._moments: deque[PastForest] = deque()
         self._owed: deque[float] = deque()  # times of the frames still to smooth
 
     def restore(self, state: State) -> None:
@@ -39,7 +39,7 @@ class Smoother(Stateful):
     def remember(self, t: float, forest: Forest) -> None:
         """Add the forest after a scan, whose ancestors are in the one added before."""
         if self._enabled:
-            self._moments.append(Moment(t, forest))
+            self._moments.append(PastForest(t, forest))
 
     def revise(self, forest: Forest) -> None:
         """Replace the newest forest by its closed form."""
@@ -99,14 +99,16 @@ class Smoother(Stateful):
         self, times: list[float], reported: Callable[[Ints], Flags]
     ) -> Iterator[tuple[float, Estimates]]:
         wanted, later = list(times), self._moments[-1]
-        threads = start_threads(later.forest, reported(later.forest.lineage))
+        histories = start_histories(later.forest, reported(later.forest.lineage))
         for moment in reversed(self._moments):
             if moment is not later:
                 dt = later.t - moment.t
                 survival = math.exp(-dt / self._lifetime)
                 ancestor, later = later.forest.ancestor, moment
-                threads = step_back(threads, ancestor, moment.forest, self._motion, dt, survival)
+                histories = step_back(
+                    histories, ancestor, moment.forest, self._motion, dt, survival
+                )
             if moment.t == wanted[-1]:
-                yield wanted.pop(), thread_estimates(threads)
+                yield wanted.pop(), history_estimates(histories)
                 if not wanted:
                     return

@@ -23,7 +23,7 @@ from trackd.numerics.linalg import add_congruent, cholesky, copy_matrix, multipl
 _LEAST_PROBABILITY = 1e-3  # of a leaf that is followed back
 
 
-class Threads(NamedTuple):
+class Histories(NamedTuple):
     """Histories followed back to one scan. Those of one lineage are next to each other."""
 
     lineage: Ints
@@ -33,11 +33,11 @@ class Threads(NamedTuple):
     beliefs: Beliefs
 
 
-def start_threads(forest: Forest, wanted: Flags) -> Threads:
+def start_histories(forest: Forest, wanted: Flags) -> Histories:
     leaf = np.flatnonzero(wanted & (forest.probability >= _LEAST_PROBABILITY))
     probability = forest.probability[leaf]
     mass = probability * forest.existence[leaf]
-    return Threads(forest.lineage[leaf], leaf, probability, mass, forest.beliefs.take(leaf))
+    return Histories(forest.lineage[leaf], leaf, probability, mass, forest.beliefs.take(leaf))
 
 
 @inner
@@ -73,7 +73,7 @@ def _rauch_tung_striebel(
 
 @inlined
 def _step_back(
-    threads: Threads,
+    histories: Histories,
     ancestor: Ints,
     earlier: Forest,
     motion: Motion,
@@ -81,8 +81,8 @@ def _step_back(
     survival: float,
     out: Beliefs,
     size: int,
-) -> Threads:
-    count, modes = threads.beliefs.mode.shape
+) -> Histories:
+    count, modes = histories.beliefs.mode.shape
     step, past = transition(motion, dt), earlier.beliefs
     lineage, leaf = np.empty(count, np.int64), np.empty(count, np.int64)
     probability, mass = np.zeros(count), np.zeros(count)
@@ -90,70 +90,75 @@ def _step_back(
     work = np.empty((6, size, size))
     kept, start = 0, 0
     for n in range(count):
-        parent = ancestor[threads.leaf[n]]
+        parent = ancestor[histories.leaf[n]]
         if parent < 0:
             continue
-        if kept and lineage[kept - 1] != threads.lineage[n]:
+        if kept and lineage[kept - 1] != histories.lineage[n]:
             start = kept
         to = start
         while to < kept and leaf[to] != parent:
             to += 1
         kept += to == kept
-        lineage[to], leaf[to] = threads.lineage[n], parent
-        probability[to] += threads.probability[n]
+        lineage[to], leaf[to] = histories.lineage[n], parent
+        probability[to] += histories.probability[n]
         r = earlier.existence[parent]
         if r == 0.0:
             continue
-        absent = max(threads.probability[n] - threads.mass[n], 0.0)
+        absent = max(histories.probability[n] - histories.mass[n], 0.0)
         ended = absent * r * (1 - survival) / max(1 - r * survival, 1e-300)
-        mass[to] += threads.mass[n] + ended
+        mass[to] += histories.mass[n] + ended
         if ended > 0.0:
             absorb(out, to, past, parent, ended)
         for k in range(modes):
             total = mixing_weights(past.mode[parent], step.switch, k, weights)
-            if not (threads.mass[n] > 0.0 and total > 0.0):
+            if not (histories.mass[n] > 0.0 and total > 0.0):
                 continue
             mix_modes(past, parent, weights, x, p)
-            _rauch_tung_striebel(motion, step, k, threads.beliefs, n, x, p, work)
+            _rauch_tung_striebel(motion, step, k, histories.beliefs, n, x, p, work)
             for i in range(modes):
-                part = threads.mass[n] * threads.beliefs.mode[n, k] * weights[i] / total
+                part = histories.mass[n] * histories.beliefs.mode[n, k] * weights[i] / total
                 out.mode[to, i] += part
                 share = part / out.mode[to, i] if out.mode[to, i] > 0.0 else 1.0
                 blend(out.mean[to, i], out.cov[to, i], x, p, share)
     for n in range(kept):
         normalise(out, n)
     beliefs = Beliefs(out.mode[:kept], out.mean[:kept], out.cov[:kept])
-    return Threads(lineage[:kept], leaf[:kept], probability[:kept], mass[:kept], beliefs)
+    return Histories(lineage[:kept], leaf[:kept], probability[:kept], mass[:kept], beliefs)
 
 
 @kernel
 def step_back(
-    threads: Threads, ancestor: Ints, earlier: Forest, motion: Motion, dt: float, survival: float
-) -> Threads:
-    """Follow each thread to the scan before. Threads that meet there become one.
+    histories: Histories,
+    ancestor: Ints,
+    earlier: Forest,
+    motion: Motion,
+    dt: float,
+    survival: float,
+) -> Histories:
+    """Follow each history to the scan before. Histories that meet there become one.
 
     A target absent after the step was there before it with probability r (1 - s) / (1 - r s). With
     several modes, each later mode is smoothed from its own mixture, as the IMM predicted it, and
     shared out among the modes that it came from: an approximation.
     """
-    count, modes, size = threads.beliefs.mean.shape
+    count, modes, size = histories.beliefs.mean.shape
     out = blank_beliefs(count, modes, size)
-    if is_planar(threads.beliefs) and is_planar(earlier.beliefs) and is_planar(out):
-        return _step_back(threads, ancestor, earlier, motion, dt, survival, out, 4)
-    return _step_back(threads, ancestor, earlier, motion, dt, survival, out, size)
+    if is_planar(histories.beliefs) and is_planar(earlier.beliefs) and is_planar(out):
+        return _step_back(histories, ancestor, earlier, motion, dt, survival, out, 4)
+    return _step_back(histories, ancestor, earlier, motion, dt, survival, out, size)
 
 
 @kernel
-def thread_estimates(threads: Threads) -> Estimates:
+def history_estimates(histories: Histories) -> Estimates:
     """One estimate for each lineage."""
-    count, modes, size = threads.beliefs.mean.shape
+    count, modes, size = histories.beliefs.mean.shape
     lineage, existence = np.empty(count, np.int64), np.zeros(count)
     out, kept = blank_beliefs(count, modes, size), 0
     for n in range(count):
-        if threads.mass[n] > 0.0:
-            kept += kept == 0 or lineage[kept - 1] != threads.lineage[n]
-            lineage[kept - 1] = threads.lineage[n]
-            absorb(out, kept - 1, threads.beliefs, n, threads.mass[n])
+        if histories.mass[n] > 0.0:
+            kept += kept == 0 or lineage[kept - 1] != histories.lineage[n]
+            lineage[kept - 1] = histories.lineage[n]
+            absorb(out, kept - 1, histories.beliefs, n, histories.mass[n])
     for n in range(kept):
         existence[n] = min(normalise(out, n), 1.0)
     beliefs = Beliefs(out.mode[:kept], out.mean[:kept], out.cov[:kept])

@@ -7,8 +7,8 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints, sums
 from trackd.forest.arrays import Forest
-from trackd.forest.prediction import Prospect
-from trackd.measurement.sensors import Look
+from trackd.forest.prediction import Prediction
+from trackd.measurement.sensors import PreparedScan
 from trackd.state import Stateful, stored
 
 _ESTABLISHED = 0.99  # only a tree that has been this likely can hide
@@ -21,18 +21,18 @@ class Visibility(Stateful):
     def __init__(self) -> None:
         self._hidden: dict[str, Floats] = {}  # by sensor; a sensor without an entry sees all
 
-    def dim(self, leaves: Prospect, look: Look, forest: Forest) -> Prospect:
+    def dim(self, leaves: Prediction, prepared: PreparedScan, forest: Forest) -> Prediction:
         """Step the chain, and weigh detection by it. What it keeps is the chance given a miss."""
-        if look.occlusion is None or not len(leaves.mass):
-            self._hidden.pop(look.name, None)
+        if prepared.occlusion is None or not len(leaves.mass):
+            self._hidden.pop(prepared.name, None)
             return leaves
-        hiding, showing = look.occlusion
+        hiding, showing = prepared.occlusion
         first = forest.problem.first_leaf
         own = (hiding * (forest.peak > _ESTABLISHED)).repeat(first[1:] - first[:-1])
-        hidden = own + ((1 - showing) - own) * self._hidden.get(look.name, 0.0)
-        factor = (1 - hidden) * (1 + hiding / showing)  # the look's Pd is an average over both
+        hidden = own + ((1 - showing) - own) * self._hidden.get(prepared.name, 0.0)
+        factor = (1 - hidden) * (1 + hiding / showing)  # the scan's Pd is an average over both
         seen = leaves.seen * factor
-        self._hidden[look.name] = np.minimum(hidden / (1 - seen), 1.0)
+        self._hidden[prepared.name] = np.minimum(hidden / (1 - seen), 1.0)
         detectability = factor if leaves.detectability is None else factor * leaves.detectability
         return leaves._replace(seen=seen, detectability=detectability)
 

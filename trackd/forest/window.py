@@ -8,17 +8,17 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Forest, empty_forest, empty_mixture, trimmed
-from trackd.forest.births import Undetected, plant
-from trackd.forest.claims import Claims, Step
+from trackd.forest.births import Undetected, start_beliefs
+from trackd.forest.claims import Claims, ScanRecord
 from trackd.forest.closing import closed_weights, merge
-from trackd.forest.growing import COMPONENT, LEAF, SEED, Outlook, Shoots, grow
+from trackd.forest.growing import BIRTH, COMPONENT, LEAF, Children, Gated, grow
 from trackd.forest.known import FIRST_KNOWN
-from trackd.forest.prediction import Prospect, Prospects
+from trackd.forest.prediction import Prediction, Predictor
 from trackd.forest.pruning import Pruning, least_odds, prune
 from trackd.forest.sharpening import sharpen
 from trackd.forest.strain import Strain
 from trackd.forest.visibility import Visibility
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.update import update
 from trackd.state import Stateful, stored
 from trackd.weighting import Weights, weigh
@@ -51,8 +51,8 @@ class Window(Stateful):
 
     def __init__(self, config: Config, frames: int, certain: int = 0, hides: bool = False) -> None:
         self._visibility = Visibility() if hides else None
-        self.config, self.certain, self._prospects = config, certain, Prospects(config)
-        self.motion = self._prospects.motion
+        self.config, self.certain, self._predictor = config, certain, Predictor(config)
+        self.motion = self._predictor.motion
         self.forest: Forest = empty_forest(frames, self.motion)
         self.mixture = empty_mixture(self.motion)
         self.undetected = Undetected(config)
@@ -62,65 +62,73 @@ class Window(Stateful):
         self.approximate = 0
         self.strain = Strain()
         self.born = self.drained = 0.0  # running totals of mass into and out of the intensity
-        self.trail: list[Step] = []  # this frame's scans
+        self.trail: list[ScanRecord] = []  # this frame's scans
         self._frame_starts = deque([0], maxlen=max(frames, config.tracker.lag + 2))
 
-    def scan(self, look: Look, threshold: float, method: str) -> Ints:
+    def scan(self, prepared: PreparedScan, threshold: float, method: str) -> Ints:
         """Predict to the scan's time, grow, weight by `method`, and prune at `threshold`.
 
         Returns the component of the mixture from which each leaf has just come, or -1.
         """
-        scan, strain = look.scan, self.strain
+        scan, strain = prepared.observation, self.strain
         threshold = strain.threshold(threshold)
-        dt = 0.0 if math.isnan(self.t) else look.t - self.t
+        dt = 0.0 if math.isnan(self.t) else prepared.t - self.t
         forest, mixture, rows = self.forest, self.mixture, len(scan.z)
 
         certain = forest.problem.first_leaf[self.certain]
-        leaves = self._prospects.of(forest.beliefs, forest.existence, dt, look, certain)
-        if look.only_sharpens:
-            self._sharpen(look, dt, leaves)
+        leaves = self._predictor.of(forest.beliefs, forest.existence, dt, prepared, certain)
+        if prepared.only_sharpens:
+            self._sharpen(prepared, dt, leaves)
             return np.full(len(forest.existence), -1)
         if self._visibility:
-            leaves = self._visibility.dim(leaves, look, forest)
+            leaves = self._visibility.dim(leaves, prepared, forest)
         least = least_odds(forest, leaves.mass, leaves.seen, threshold)
-        pairs = leaves.gated(least, look, strain.children())
-        outlook = Outlook(leaves.mass, leaves.seen, leaves.in_play, pairs)
+        pairs = leaves.gated(least, prepared, strain.children())
+        gated = Gated(leaves.mass, leaves.seen, leaves.in_play, pairs)
 
-        cloud = self._prospects.of(mixture.beliefs, mixture.weight, dt, look)
-        pairs = cloud.gated(0.01 * threshold / (cloud.mass + 1e-300), look, strain.children())
+        cloud = self._predictor.of(mixture.beliefs, mixture.weight, dt, prepared)
+        pairs = cloud.gated(0.01 * threshold / (cloud.mass + 1e-300), prepared, strain.children())
         missed = cloud.mass * (cloud.in_play - cloud.seen)
         self.mixture = mixture._replace(weight=missed, beliefs=cloud.beliefs)
 
         self.born += self.undetected.predict(dt)
-        seeds = self.undetected.seeds(look)
-        self.drained += self.undetected.miss(look) + float(cloud.mass @ cloud.seen)
+        births = self.undetected.births(prepared)
+        self.drained += self.undetected.miss(prepared) + float(cloud.mass @ cloud.seen)
 
-        shoots = grow(forest, outlook, cloud.mass, pairs, seeds, rows, self.serial, threshold)
-        self.strain = strain.after(len(shoots.existence) + len(shoots.problem.claim), rows)
-        shoots, weights = self._weigh(shoots, look, "cavity" if self.strain.level else method)
+        children = grow(forest, gated, cloud.mass, pairs, births, rows, self.serial, threshold)
+        self.strain = strain.after(len(children.existence) + len(children.problem.claim), rows)
+        children, weights = self._weigh(
+            children, prepared, "cavity" if self.strain.level else method
+        )
         probability, graph, radius, self.approximate = weights
         most = self.strain.leaves(self.config.tracker.max_leaves)
         pruning = Pruning(threshold, most, self._frame_starts[0], self.certain)
         self.forest, source, row = prune(
             forest,
             mixture.lineage,
-            shoots,
+            children,
             probability,
             graph,
             radius,
             pruning,
             self.serial,
-            look.tag,
+            prepared.tag,
         )
         update(leaves.beliefs, source[LEAF], row, scan, self.forest.beliefs)
         if len(cloud.mass):
             update(cloud.beliefs, source[COMPONENT], row, scan, self.forest.beliefs)
-        plant(seeds, source[SEED], self.motion, self.forest.beliefs)
+        start_beliefs(births, source[BIRTH], self.motion, self.forest.beliefs)
         if self._visibility:
-            self._visibility.follow(self.forest.ancestor, row, look.name)
-        self.t, self.serial = look.t, self.serial + rows
+            self._visibility.follow(self.forest.ancestor, row, prepared.name)
+        self.t, self.serial = prepared.t, self.serial + rows
         self.trail.append(
-            Step(look.name, look.t, look.ids, self.forest.ancestor, np.append(look.rows, -1)[row])
+            ScanRecord(
+                prepared.name,
+                prepared.t,
+                prepared.ids,
+                self.forest.ancestor,
+                np.append(prepared.rows, -1)[row],
+            )
         )
         return np.asarray(source[COMPONENT])
 
@@ -166,30 +174,36 @@ class Window(Stateful):
             "strain": self.strain.level,
         }
 
-    def _sharpen(self, look: Look, dt: float, leaves: Prospect) -> None:
+    def _sharpen(self, prepared: PreparedScan, dt: float, leaves: Prediction) -> None:
         forest, mixture = self.forest, self.mixture
         self.born += self.undetected.predict(dt)
-        found = sharpen(leaves, forest.problem.first_leaf, forest.probability, look)
+        found = sharpen(leaves, forest.problem.first_leaf, forest.probability, prepared)
         same = np.arange(len(leaves.mass))
         self.forest = forest._replace(existence=leaves.mass, ancestor=same, beliefs=found.beliefs)
         lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
         if count := len(mixture.weight):
-            cloud = self._prospects.of(mixture.beliefs, mixture.weight, dt, look)
-            found = sharpen(cloud, np.arange(count + 1), np.ones(count), look)
+            cloud = self._predictor.of(mixture.beliefs, mixture.weight, dt, prepared)
+            found = sharpen(cloud, np.arange(count + 1), np.ones(count), prepared)
             self.mixture = mixture._replace(weight=cloud.mass, beliefs=found.beliefs)
             lineage = np.append(lineage, mixture.lineage[found.leaf])
             row = np.append(row, found.detection)
             probability = np.append(probability, found.probability)
-        claims = Claims(look.name, look.t, lineage, look.rows[row], probability)
-        self.trail.append(Step(look.name, look.t, look.ids, same, np.full(len(same), -1), claims))
-        self.t = look.t
-
-    def _weigh(self, shoots: Shoots, look: Look, method: str) -> tuple[Shoots, Weights]:
-        """A law of false alarms weights k detected targets by the chance of so many others."""
-        law, rows = look.clutter_law, len(look.scan.z)
-        if law is None:
-            return shoots, weigh(shoots.problem, method, self.serial)
-        problem, weights, _ = weigh_with_total(
-            shoots.problem, method, self.serial, shoots.detection >= 0, lambda k: law(rows - k)
+        claims = Claims(prepared.name, prepared.t, lineage, prepared.rows[row], probability)
+        self.trail.append(
+            ScanRecord(
+                prepared.name, prepared.t, prepared.ids, same, np.full(len(same), -1), claims
+            )
         )
-        return shoots._replace(problem=problem), weights
+        self.t = prepared.t
+
+    def _weigh(
+        self, children: Children, prepared: PreparedScan, method: str
+    ) -> tuple[Children, Weights]:
+        """A law of false alarms weights k detected targets by the chance of so many others."""
+        law, rows = prepared.clutter_law, len(prepared.observation.z)
+        if law is None:
+            return children, weigh(children.problem, method, self.serial)
+        problem, weights, _ = weigh_with_total(
+            children.problem, method, self.serial, children.detection >= 0, lambda k: law(rows - k)
+        )
+        return children._replace(problem=problem), weights

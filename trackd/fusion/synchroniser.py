@@ -22,7 +22,7 @@ class Entry(NamedTuple):
     fresh: bool = True  # not yet used in any frame
 
 
-class Batch(NamedTuple):
+class FrameScans(NamedTuple):
     """The scans of one frame, in the order in which they apply."""
 
     members: list[Entry]
@@ -71,12 +71,12 @@ class Synchroniser(Stateful):
         self._serial += 1
         insort(self._pending, Entry(scan.t, scan.sensor, self._serial, arrival, scan))
 
-    def reopen(self, batch: Batch) -> None:
+    def reopen(self, batch: FrameScans) -> None:
         """Take back the last frame, so that its scans are grouped again."""
         self._pending[:0] = [member._replace(fresh=False) for member in batch.members]
         self.released = batch.after
 
-    def release(self, now: float | None) -> Batch | None:
+    def release(self, now: float | None) -> FrameScans | None:
         """The oldest frame, if it is complete or has waited long enough."""
         if not self._pending:
             self._notice_silence(now)
@@ -95,7 +95,7 @@ class Synchroniser(Stateful):
                     self._fall_silent(name)
         return self._take(end, members, now)
 
-    def release_anyway(self) -> Batch | None:
+    def release_anyway(self) -> FrameScans | None:
         """The oldest frame as it stands, for when no more scans will come."""
         return self._take(*self._oldest_frame(), None) if self._pending else None
 
@@ -136,11 +136,11 @@ class Synchroniser(Stateful):
             deadline = max(deadline, newest.arrival + wait)
         return deadline
 
-    def _take(self, end: float, members: list[Entry], now: float | None) -> Batch:
+    def _take(self, end: float, members: list[Entry], now: float | None) -> FrameScans:
         del self._pending[: len(members)]
         after, self.released = self.released, members[-1].t
         waited = 0.0 if now is None else max(now - max(m.arrival for m in members), 0.0)
-        return Batch(members, after, end, waited)
+        return FrameScans(members, after, end, waited)
 
     def _silence_deadlines(self) -> dict[str, float]:
         return {

@@ -16,7 +16,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.learning.densities import densities, echoes
-from trackd.learning.evidence import Foreseen, beyond_doubt
+from trackd.learning.evidence import PredictedDetections, beyond_doubt
 from trackd.measurement.places import as_seen, in_the_world
 from trackd.measurement.update import RANGE_BEARING, Observation
 from trackd.state import Stateful, stored
@@ -85,7 +85,7 @@ class Clutter(Stateful):
         """Detections a scan that a target makes beyond its first."""
         return float(self.weights[4:].sum()) * self.in_use
 
-    def intensity(self, scan: Observation, uniform: float, tracks: Foreseen) -> Floats:
+    def intensity(self, scan: Observation, uniform: float, tracks: PredictedDetections) -> Floats:
         """At each detection. `uniform` is the density of a false alarm that may be anywhere."""
         (terms, offered), weights = self._terms(scan, uniform, tracks), self.weights
         surplus = len(scan.z) - scan.detection_probability * int(tracks.covered.sum())
@@ -100,7 +100,9 @@ class Clutter(Stateful):
             every *= 2
         return (self.scans + 1) % every == 0 and bool(self._parts[1:].any())
 
-    def learn(self, scan: Observation, uniform: float, tracks: Foreseen, false: Floats) -> None:
+    def learn(
+        self, scan: Observation, uniform: float, tracks: PredictedDetections, false: Floats
+    ) -> None:
         """`false` is each detection's chance of being a false alarm."""
         total, weighing = float(false.sum()), self.wants_tracks
         self._count = _RATE_MEMORY * self._count + total
@@ -122,7 +124,9 @@ class Clutter(Stateful):
             )
         self.scans += 1
 
-    def _terms(self, scan: Observation, uniform: float, tracks: Foreseen) -> tuple[Floats, Floats]:
+    def _terms(
+        self, scan: Observation, uniform: float, tracks: PredictedDetections
+    ) -> tuple[Floats, Floats]:
         """Each part at each detection, and the integral of each part."""
         count, columns = scan.z.shape
         terms, offered = np.zeros((count, len(_FIRST))), np.zeros(len(_FIRST))

@@ -13,10 +13,10 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
 from trackd.jit import kernel
-from trackd.learning.evidence import Sightings, beyond_doubt
+from trackd.learning.evidence import Associations, beyond_doubt
 from trackd.state import Stateful, stored
 
-_WORTH = 2000.0  # sightings that are remembered
+_WORTH = 2000.0  # associations that are remembered
 _DOUBTFUL = 0.02  # chance of a detection, over which a scan is no clear miss
 _LONGEST_RUN = 60  # scans
 _HIDING, _SHOWING = np.array(
@@ -57,13 +57,13 @@ def _log_chances() -> Floats:
 
 @kernel
 def _extend_runs(
-    lineage: Ints, run: Ints, listed: Flags, sightings: Sightings
+    lineage: Ints, run: Ints, listed: Flags, associations: Associations
 ) -> tuple[Ints, Ints, Flags, Floats]:
     """Each track's run of misses after one more scan, and how many runs ended at each length.
 
     Both lists of tracks are in order of lineage. A run that is not counted starts too long.
     """
-    room, new = len(lineage) + len(sightings.lineage), sightings.lineage
+    room, new = len(lineage) + len(associations.lineage), associations.lineage
     lines, runs = np.empty(room, np.int64), np.empty(room, np.int64)
     present, ended = np.empty(room, np.bool_), np.zeros(_LONGEST_RUN)
     old, n, count = 0, 0, 0
@@ -72,11 +72,11 @@ def _extend_runs(
         now = n < len(new) and (old == len(lineage) or new[n] <= lineage[old])
         # One that is back was detected in the last scan, when it was not yet listed.
         misses = max(run[old] - (now and not listed[old]), 0) if known else _LONGEST_RUN
-        if now and sightings.foreseen.covered[n] and sightings.row[n] >= 0:
+        if now and associations.predicted.covered[n] and associations.row[n] >= 0:
             if misses < _LONGEST_RUN:
                 ended[misses] += 1
             misses = 0
-        elif now and (sightings.chance[n] > _DOUBTFUL or not sightings.foreseen.covered[n]):
+        elif now and (associations.chance[n] > _DOUBTFUL or not associations.predicted.covered[n]):
             misses = _LONGEST_RUN  # a near miss may be a manoeuvre that the track is yet to follow
         else:
             misses += 1
@@ -100,7 +100,7 @@ class Detection(Stateful):
         """`dying` is the chance that a target ends between two scans."""
         self._configured, self._least = configured, _LEAST_HIDING * dying * hides
         self._lineage, self._run = np.zeros(0, np.int64), np.zeros(0, np.int64)
-        self._listed = np.zeros(0, np.bool_)  # whether it was in the last sightings
+        self._listed = np.zeros(0, np.bool_)  # whether it was in the last associations
         self._runs = np.zeros(_LONGEST_RUN)  # how many there were of each length
         self._news = 0  # runs that the estimate has not seen
         near = np.exp(-(((_OVERALL - configured) / 0.1) ** 2) / 2) + 0.05
@@ -108,9 +108,9 @@ class Detection(Stateful):
         self._log_prior[1:] += 0.0 if hides else -np.inf
         self.probability, self.occlusion = self._estimate()  # of detecting a visible target
 
-    def learn(self, sightings: Sightings) -> None:
-        """A track that has dropped out of the sightings is taken to be missed where it was."""
-        runs = _extend_runs(self._lineage, self._run, self._listed, sightings)
+    def learn(self, associations: Associations) -> None:
+        """A track that has dropped out of the associations is taken to be missed where it was."""
+        runs = _extend_runs(self._lineage, self._run, self._listed, associations)
         self._lineage, self._run, self._listed, ended = runs
         if count := int(ended.sum()):
             self._runs = (1 - min(count / _WORTH, 0.5)) * self._runs + ended

@@ -18,7 +18,7 @@ from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import wrap
 
 
-class Panel(NamedTuple):
+class ConfirmedTracks(NamedTuple):
     """The confirmed tracks after a frame, in order of lineage."""
 
     t: float
@@ -26,11 +26,13 @@ class Panel(NamedTuple):
     mean: Floats  # (tracks, 2 axes) position and velocity
     cov: Floats
 
-    def take(self, rows: Ints) -> "Panel":
-        return Panel(self.t, self.lineage[rows], self.mean.take(rows, 0), self.cov.take(rows, 0))
+    def take(self, rows: Ints) -> "ConfirmedTracks":
+        return ConfirmedTracks(
+            self.t, self.lineage[rows], self.mean.take(rows, 0), self.cov.take(rows, 0)
+        )
 
 
-class Foreseen(NamedTuple):
+class PredictedDetections(NamedTuple):
     """What a sensor should see of each track."""
 
     expected: Floats  # (tracks, 3)
@@ -39,21 +41,23 @@ class Foreseen(NamedTuple):
     covered: Flags
 
 
-class Sightings(NamedTuple):
+class Associations(NamedTuple):
     """For the tracks of the frame before."""
 
     lineage: Ints
-    foreseen: Foreseen
+    predicted: PredictedDetections
     row: Ints  # the detection that it most likely made, or -1
     chance: Floats  # that it made any
     residual: Floats  # (tracks, columns) z - h(x); zero without one
 
 
 @kernel
-def foresee(panel: Panel, t: float, scan: Observation, region: Floats, noise: float) -> Foreseen:
+def predict_detections(
+    confirmed: ConfirmedTracks, t: float, scan: Observation, region: Floats, noise: float
+) -> PredictedDetections:
     """At constant velocity, with white acceleration of density `noise`."""
-    count, axes, dt = len(panel.lineage), scan.axes, t - panel.t
-    out = Foreseen(
+    count, axes, dt = len(confirmed.lineage), scan.axes, t - confirmed.t
+    out = PredictedDetections(
         np.zeros((count, 3)),
         np.zeros((count, 3, 3)),
         np.zeros((count, 3, 3)),
@@ -61,9 +65,9 @@ def foresee(panel: Panel, t: float, scan: Observation, region: Floats, noise: fl
     )
     x, p = np.empty(axes), np.empty((axes, axes))
     for n in range(count):
-        cov = panel.cov[n]
+        cov = confirmed.cov[n]
         for i in range(axes):
-            x[i] = panel.mean[n, i] + dt * panel.mean[n, axes + i]
+            x[i] = confirmed.mean[n, i] + dt * confirmed.mean[n, axes + i]
             for j in range(axes):
                 cross = cov[i, axes + j] + cov[axes + i, j]
                 p[i, j] = cov[i, j] + dt * cross + dt * dt * cov[axes + i, axes + j]
@@ -79,22 +83,22 @@ def foresee(panel: Panel, t: float, scan: Observation, region: Floats, noise: fl
 
 @kernel
 def match(
-    panel: Ints,
-    foreseen: Foreseen,
+    confirmed: Ints,
+    predicted: PredictedDetections,
     scan: Observation,
     lineage: Ints,
     row: Ints,
     probability: Floats,
-) -> tuple[Sightings, Floats]:
-    """From who made which detection: the sightings, and each detection's chance of being false."""
-    count, columns = len(panel), scan.z.shape[1]
+) -> tuple[Associations, Floats]:
+    """From who made which detection: the associations, and each one's chance of being false."""
+    count, columns = len(confirmed), scan.z.shape[1]
     unexplained, best = np.ones(len(scan.z)), np.full(count, -1)
     seen, strongest = np.zeros(count), np.zeros(count)
     for claim in range(len(row)):
         unexplained[row[claim]] = max(unexplained[row[claim]] - probability[claim], 0.0)
-        if count and lineage[claim] <= panel[-1]:
-            n = first_from(panel, lineage[claim])
-            if panel[n] == lineage[claim]:
+        if count and lineage[claim] <= confirmed[-1]:
+            n = first_from(confirmed, lineage[claim])
+            if confirmed[n] == lineage[claim]:
                 seen[n] += probability[claim]
                 if probability[claim] > strongest[n]:
                     strongest[n], best[n] = probability[claim], row[claim]
@@ -102,9 +106,9 @@ def match(
     for n in range(count):
         best[n] = best[n] if seen[n] > 0.5 else -1
         for i in range(columns if best[n] >= 0 else 0):
-            gap = scan.z[best[n], i] - foreseen.expected[n, i]
+            gap = scan.z[best[n], i] - predicted.expected[n, i]
             residual[n, i] = wrap(gap) if i == bearing_column(scan.kind) else gap
-    return Sightings(panel, foreseen, best, seen, residual), unexplained
+    return Associations(confirmed, predicted, best, seen, residual), unexplained
 
 
 def beyond_doubt(estimate: float, configured: float, doubt: float) -> float:

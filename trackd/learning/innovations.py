@@ -6,7 +6,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import kernel
-from trackd.learning.evidence import Sightings
+from trackd.learning.evidence import Associations
 from trackd.measurement.update import Observation
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import cholesky, whiten
@@ -58,9 +58,9 @@ class Innovations(Stateful):
         """How many scans say as much as one would with independent errors."""
         return (1 + self.correlation) / (1 - self.correlation)
 
-    def learn(self, scan: Observation, sightings: Sightings) -> None:
+    def learn(self, scan: Observation, associations: Associations) -> None:
         outlying = _OUTLYING[self._columns - 1]
-        lineage, scaled, squares, outliers = _standardised(scan, sightings, outlying)
+        lineage, scaled, squares, outliers = _standardised(scan, associations, outlying)
         products, paired = _lag_products(self._lineage, self._last, lineage, scaled)
         if not len(lineage):
             return
@@ -75,30 +75,30 @@ class Innovations(Stateful):
 
 @kernel
 def _standardised(
-    scan: Observation, sightings: Sightings, outlying: float
+    scan: Observation, associations: Associations, outlying: float
 ) -> tuple[Ints, Floats, Floats, int]:
     """The tracks seen, their e_i = r_i / sqrt(S_ii), the sums of e_i^2, and the outliers' count.
 
     An outlier has r' S^-1 r over `outlying`.
     """
-    tracks, columns = sightings.residual.shape
+    tracks, columns = associations.residual.shape
     lineage, scaled = np.empty(tracks, np.int64), np.empty((tracks, columns))
     s, residual, squares = np.empty((3, 3)), np.empty(3), np.zeros(columns)
-    spread, noise = sightings.foreseen.spread, scan.noise
+    spread, noise = associations.predicted.spread, scan.noise
     count, outliers = 0, 0
     for n in range(tracks):
-        row = sightings.row[n]
+        row = associations.row[n]
         if row < 0:
             continue
         for i in range(columns):
             for j in range(columns):
                 s[i, j] = spread[n, i, j] + noise[row, i, j]
-            residual[i] = sightings.residual[n, i]
+            residual[i] = associations.residual[n, i]
             scaled[count, i] = min(max(residual[i] / math.sqrt(s[i, i]), -5.0), 5.0)
             squares[i] += scaled[count, i] ** 2
         cholesky(s, columns)
         outliers += whiten(s, residual, columns) > outlying
-        lineage[count] = sightings.lineage[n]
+        lineage[count] = associations.lineage[n]
         count += 1
     return lineage[:count], scaled[:count], squares, outliers
 

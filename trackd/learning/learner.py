@@ -9,17 +9,17 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.learning.densities import densities, echoes
-from trackd.learning.evidence import Foreseen, Panel, foresee, match
+from trackd.learning.evidence import ConfirmedTracks, PredictedDetections, match, predict_detections
 from trackd.learning.registration import BIASES, Registration
 from trackd.learning.sensor import SensorLearner
 from trackd.learning.twins import Twins
 from trackd.measurement.places import as_seen, in_the_world
-from trackd.measurement.sensors import Look
+from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.update import BEARING
 from trackd.messages import Event
 from trackd.state import Stateful, stored
 
-_PANEL = 48  # tracks whose sightings are followed: the oldest
+_MOST_FOLLOWED = 48  # tracks whose associations are followed: the oldest
 _BUSY, _LESSON, _CYCLE = 2000, 12, 96  # of frames with more detections, 12 in 96 teach enough
 _CLEAR = 0.95  # detectability, under which a miss says nothing of Pd or of hiding
 _CHECK_EVERY = 10  # frames between looks for misfits
@@ -49,65 +49,83 @@ class Learner(Stateful):
 
     def forget_tracks(self) -> None:
         size = 2 * len(self._region)
-        self._tracks = Panel(
+        self._tracks = ConfirmedTracks(
             0.0, np.zeros(0, np.int64), np.zeros((0, size)), np.zeros((0, size, size))
         )
 
     def biases(self, sensor: str) -> Floats:
         return np.asarray(self._registration.biases[self._names.index(sensor)])
 
-    def adapt(self, look: Look) -> Look:
-        sensor = self.sensors[look.name]
+    def adapt(self, prepared: PreparedScan) -> PreparedScan:
+        sensor = self.sensors[prepared.name]
         return sensor.adapt(
-            look, self._foresee(self._tracks, look) if sensor.clutter.in_use else None
+            prepared, self._predict(self._tracks, prepared) if sensor.clutter.in_use else None
         )
 
-    def skips(self, looks: list[Look]) -> bool:
+    def skips(self, frame: list[PreparedScan]) -> bool:
         """Count a frame, and tell whether `learn` can be left out for it."""
         self._frames += 1
-        if not self._resting(looks, self._frames):
+        if not self._resting(frame, self._frames):
             return False
         for sensor in self.sensors.values():
             sensor.pause()
         needs_tracks = any(sensor.clutter.in_use for sensor in self.sensors.values())
-        return not needs_tracks and self._resting(looks, self._frames + 1)
+        return not needs_tracks and self._resting(frame, self._frames + 1)
 
-    def learn(self, looks: list[Look], claims: Callable[[], Iterable[Any]], tracks: Panel) -> None:
-        """`claims` gives, for each look, who made which of its rows. `tracks` are those after."""
+    def learn(
+        self,
+        frame: list[PreparedScan],
+        claims: Callable[[], Iterable[Any]],
+        tracks: ConfirmedTracks,
+    ) -> None:
+        """`claims` gives, for each scan, who made which of its rows. `tracks` are those after."""
         before, self._tracks = self._tracks, tracks
         fresh, self._tracks_frame = self._tracks_frame == self._frames - 1, self._frames
-        if self._resting(looks, self._frames) or not fresh:
+        if self._resting(frame, self._frames) or not fresh:
             return
-        frame, ranging = [], []
-        panel = before.take(np.arange(min(len(before.lineage), _PANEL)))
-        for look, (_, _, lineage, row, probability) in zip(looks, claims(), strict=True):
-            place = np.zeros(look.rows.max(initial=0) + 1, np.int64)
-            place[look.rows] = np.arange(len(look.rows))
-            sensor, foreseen = self.sensors[look.name], self._foresee(panel, look)
-            sightings, false = match(
-                panel.lineage, foreseen, look.scan, lineage, place[row], probability
+        shared, ranging = [], []
+        confirmed = before.take(np.arange(min(len(before.lineage), _MOST_FOLLOWED)))
+        for prepared, (_, _, lineage, row, probability) in zip(frame, claims(), strict=True):
+            place = np.zeros(prepared.rows.max(initial=0) + 1, np.int64)
+            place[prepared.rows] = np.arange(len(prepared.rows))
+            sensor, predicted = self.sensors[prepared.name], self._predict(confirmed, prepared)
+            associations, false = match(
+                confirmed.lineage, predicted, prepared.observation, lineage, place[row], probability
             )
-            everyone = self._foresee(before, look) if sensor.clutter.wants_tracks else foreseen
-            if look.detectability is not None:
-                clear = look.detectability(panel.mean[:, : look.scan.axes]) > _CLEAR
-                sightings = sightings._replace(
-                    foreseen=foreseen._replace(covered=foreseen.covered & clear)
+            everyone = self._predict(before, prepared) if sensor.clutter.wants_tracks else predicted
+            if prepared.detectability is not None:
+                clear = (
+                    prepared.detectability(confirmed.mean[:, : prepared.observation.axes]) > _CLEAR
                 )
-            sensor.learn(look, everyone, sightings, false)
-            noise = look.scan.noise * look.redundancy
-            frame.append((look.sensor, look.scan._replace(noise=noise), sightings))
-            if look.scan.kind != BEARING:
-                ranging.append((look.sensor, min(look.scan.detection_probability, 0.85), sightings))
+                associations = associations._replace(
+                    predicted=predicted._replace(covered=predicted.covered & clear)
+                )
+            sensor.learn(prepared, everyone, associations, false)
+            noise = prepared.observation.noise * prepared.redundancy
+            shared.append(
+                (prepared.sensor, prepared.observation._replace(noise=noise), associations)
+            )
+            if prepared.observation.kind != BEARING:
+                ranging.append(
+                    (
+                        prepared.sensor,
+                        min(prepared.observation.detection_probability, 0.85),
+                        associations,
+                    )
+                )
         if self._pairs_up:
-            self.twins.learn(panel, ranging)
-        if self._config.learning.registration and len({look.sensor for look in looks}) > 1:
-            self._registration.learn(frame)
+            self.twins.learn(confirmed, ranging)
+        if self._config.learning.registration and len({prepared.sensor for prepared in frame}) > 1:
+            self._registration.learn(shared)
 
-    def warm_up(self, look: Look) -> None:
+    def warm_up(self, prepared: PreparedScan) -> None:
         """Load the kernels that only some scans need."""
-        points, widths = as_seen(look.scan, in_the_world(look.scan, look.rows)), np.ones((3, 3))
-        densities(look.scan, points, np.ones((len(points), 3)), widths, False)
-        echoes(look.scan, points, widths, 1.0)
+        points, widths = (
+            as_seen(prepared.observation, in_the_world(prepared.observation, prepared.rows)),
+            np.ones((3, 3)),
+        )
+        densities(prepared.observation, points, np.ones((len(points), 3)), widths, False)
+        echoes(prepared.observation, points, widths, 1.0)
 
     def figures(self) -> dict[str, dict[str, float]]:
         """For each sensor, by name. Biases are what is added to its position and heading."""
@@ -138,9 +156,9 @@ class Learner(Stateful):
         return events
 
     @staticmethod
-    def _resting(looks: list[Look], frame: int) -> bool:
-        return sum(len(look.rows) for look in looks) > _BUSY and frame % _CYCLE > _LESSON
+    def _resting(frame: list[PreparedScan], number: int) -> bool:
+        return sum(len(prepared.rows) for prepared in frame) > _BUSY and number % _CYCLE > _LESSON
 
-    def _foresee(self, tracks: Panel, look: Look) -> Foreseen:
+    def _predict(self, tracks: ConfirmedTracks, prepared: PreparedScan) -> PredictedDetections:
         noise = float(self._config.targets.process_noise)
-        return foresee(tracks, look.t, look.scan, self._region, noise)
+        return predict_detections(tracks, prepared.t, prepared.observation, self._region, noise)

@@ -9,13 +9,13 @@ first, for as long as the evidence is strong. So what is not observable stays as
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.learning.evidence import Sightings
+from trackd.learning.evidence import Associations
 from trackd.measurement.update import POSITION, RANGE_BEARING, Observation, bearing_column
 from trackd.state import State, Stateful, stored
 
 BIASES = ("x", "y", "heading", "range")
 _EVIDENT = 25.0  # chi-square that a bias must explain
-_WORTH = 400.0  # shared sightings that are remembered
+_WORTH = 400.0  # shared associations that are remembered
 _HEADING_SIGMA = 0.05  # radians, beforehand
 _LENGTH_SIGMAS = 3.0  # of the sensor's noise, beforehand
 
@@ -42,9 +42,9 @@ class Registration(Stateful):
         if state["names"] == self._names:
             super().restore(state)
 
-    def learn(self, frame: list[tuple[int, Observation, Sightings]]) -> None:
-        """For each scan of a frame: its sensor's index, the corrected scan, and the sightings."""
-        hits = np.array([sightings.row >= 0 for _, _, sightings in frame])
+    def learn(self, frame: list[tuple[int, Observation, Associations]]) -> None:
+        """For each scan: its sensor's index, the corrected scan and its associations."""
+        hits = np.array([associations.row >= 0 for _, _, associations in frame])
         sensors = np.array([sensor for sensor, _, _ in frame])
         witnesses = sum(hits[sensors == sensor].any(axis=0) for sensor in set(sensors.tolist()))
         if not len(shared := np.flatnonzero(np.asarray(witnesses) > 1)):
@@ -65,16 +65,22 @@ class Registration(Stateful):
         )
         self.biases = self._most_evident().reshape(self.biases.shape)
 
-    def _rows(self, sensor: int, scan: Observation, sightings: Sightings, tracks: Ints) -> Floats:
+    def _rows(
+        self, sensor: int, scan: Observation, associations: Associations, tracks: Ints
+    ) -> Floats:
         """[H, B, r] for each track, in sigmas of the noise. Zero for one that it did not see."""
-        axes, columns, row = scan.axes, scan.z.shape[1], sightings.row[tracks]
+        axes, columns, row = scan.axes, scan.z.shape[1], associations.row[tracks]
         rows = np.zeros((len(tracks), columns, axes + len(self._evidence) + 1))
         if not len(scan.z):
             return rows
-        h = sightings.foreseen.jacobian[tracks, :columns, :axes]
-        expected = sightings.foreseen.expected[tracks]
+        h = associations.predicted.jacobian[tracks, :columns, :axes]
+        expected = associations.predicted.expected[tracks]
         b = rows[:, :, axes + len(BIASES) * sensor :]
-        rows[:, :, :axes], b[:, :, :2], rows[:, :, -1] = h, -h[:, :, :2], sightings.residual[tracks]
+        rows[:, :, :axes], b[:, :, :2], rows[:, :, -1] = (
+            h,
+            -h[:, :, :2],
+            associations.residual[tracks],
+        )
         if scan.kind == POSITION:
             b[:, 0, 2], b[:, 1, 2] = expected[:, 1], -expected[:, 0]
         else:

@@ -8,10 +8,10 @@ from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.learning.clutter import Clutter
 from trackd.learning.detection import Detection
-from trackd.learning.evidence import Foreseen, Sightings
+from trackd.learning.evidence import Associations, PredictedDetections
 from trackd.learning.innovations import Innovations
 from trackd.learning.scores import Scores
-from trackd.measurement.sensors import HIGHEST_DETECTION, Look
+from trackd.measurement.sensors import HIGHEST_DETECTION, PreparedScan
 from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored
 
@@ -33,36 +33,42 @@ class SensorLearner(Stateful):
         self._detection = Detection(settings.detection_probability, dying, on.visibility)
         self._innovations, self._scores = Innovations(len(settings.noise)), Scores()
 
-    def adapt(self, look: Look, tracks: Foreseen | None) -> Look:
-        """The look with learned values for configured ones. The clutter map needs `tracks`."""
-        scan, on, clutter = look.scan, self._on, look.scan.clutter
-        if look.clutter_law is None and len(clutter):
+    def adapt(self, prepared: PreparedScan, tracks: PredictedDetections | None) -> PreparedScan:
+        """The scan with learned values for configured ones. The clutter map needs `tracks`."""
+        scan, on, clutter = prepared.observation, self._on, prepared.observation.clutter
+        if prepared.clutter_law is None and len(clutter):
             if tracks is not None:
-                clutter = self.clutter.intensity(scan, look.uniform, tracks)
+                clutter = self.clutter.intensity(scan, prepared.uniform, tracks)
             elif on.false_alarms and self.clutter.rate != self._alarms:
-                clutter = np.full(len(clutter), self.clutter.rate * look.uniform)
-        if on.scores and look.score is not None:
-            clutter = clutter / self._scores.ratio(look.score)
+                clutter = np.full(len(clutter), self.clutter.rate * prepared.uniform)
+        if on.scores and prepared.score is not None:
+            clutter = clutter / self._scores.ratio(prepared.score)
         visible = self._detection.probability if on.detection else scan.detection_probability
         occlusion = self._detection.occlusion
         scan = scan._replace(
-            clutter=np.maximum(clutter, 1e-9 * look.uniform),
+            clutter=np.maximum(clutter, 1e-9 * prepared.uniform),
             detection_probability=min(visible, HIGHEST_DETECTION) * occlusion.visible,
             tail=self._innovations.tail * on.outliers,
         )
         redundancy = self._innovations.redundancy if on.outliers else 1.0
-        return look._replace(
-            scan=scan,
+        return prepared._replace(
+            observation=scan,
             occlusion=tuple(occlusion) if occlusion.hiding > _NEVER else None,
             redundancy=redundancy,
         )
 
-    def learn(self, look: Look, tracks: Foreseen, sightings: Sightings, false: Floats) -> None:
-        self.clutter.learn(look.scan, look.uniform, tracks, false)
-        self._detection.learn(sightings)
-        self._innovations.learn(look.scan, sightings)
-        if look.score is not None and self._on.scores and len(false):
-            self._scores.learn(look.score, 1 - false)
+    def learn(
+        self,
+        prepared: PreparedScan,
+        tracks: PredictedDetections,
+        associations: Associations,
+        false: Floats,
+    ) -> None:
+        self.clutter.learn(prepared.observation, prepared.uniform, tracks, false)
+        self._detection.learn(associations)
+        self._innovations.learn(prepared.observation, associations)
+        if prepared.score is not None and self._on.scores and len(false):
+            self._scores.learn(prepared.score, 1 - false)
 
     def pause(self) -> None:
         self._detection.pause()

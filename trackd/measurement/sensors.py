@@ -12,7 +12,7 @@ from trackd.config import Config, Sensor
 from trackd.measurement.coverage import HALF_ANGLE, REACH, region_measure
 from trackd.measurement.globe import Globe
 from trackd.measurement.update import BEARING, POSITION, RANGE_BEARING, Observation
-from trackd.measurement.zones import Field, Terrain
+from trackd.measurement.zones import Field, Zones
 from trackd.messages import Pose, Scan, ScanRejected
 from trackd.numerics.counts import LogLaw, against_poisson, mean_of
 from trackd.state import State, Stateful
@@ -27,12 +27,12 @@ _FEWEST_FALSE_ALARMS = 1e-6  # weights are divided by the clutter, so it cannot 
 HIGHEST_DETECTION = 1 - 1e-6  # a miss must stay possible
 
 
-class Look(NamedTuple):
+class PreparedScan(NamedTuple):
     """One scan, ready for a filter."""
 
     t: float
     sensor: int
-    scan: Observation
+    observation: Observation
     footprints: Floats  # (sensors, 6), each as of its last scan
     starts_tracks: bool
     name: str
@@ -49,7 +49,7 @@ class Look(NamedTuple):
 
     @property
     def only_sharpens(self) -> bool:
-        return self.scan.kind == BEARING and not self.starts_tracks
+        return self.observation.kind == BEARING and not self.starts_tracks
 
 
 class SensorModel:
@@ -143,8 +143,8 @@ class Sensors(Stateful):
             SensorModel(config.sensors[name], region, self._globe) for name in self.names
         ]
         self.footprints = np.array([model.footprint for model in self.models])
-        self._terrain = Terrain(config)
-        self.zones = self._terrain.polygons
+        self._zones = Zones(config)
+        self.zones = self._zones.polygons
         self._only_bearings = all(model.kind == BEARING for model in self.models)
 
     def capture(self) -> State:
@@ -172,14 +172,14 @@ class Sensors(Stateful):
         if any(abs(latitude) > 90 or abs(longitude) > 360 for latitude, longitude in places):
             raise ScanRejected("malformed", "a place must be [latitude, longitude] in degrees")
 
-    def look(self, scan: Scan, biases: Floats | None = None) -> Look:
+    def prepare(self, scan: Scan, biases: Floats | None = None) -> PreparedScan:
         index = self._index[scan.sensor]
         model = self.models[index]
         observation, volume = model.observe(scan, biases)
         rows = _canonical_order(observation.z)
         if model.settings.min_score is not None and scan.score is not None:
             rows = rows[scan.score[rows] >= model.settings.min_score]
-        rows = self._terrain.not_ignored(scan.sensor, observation, rows)
+        rows = self._zones.not_ignored(scan.sensor, observation, rows)
         observation = observation.take(rows)
         score = None if scan.score is None else scan.score[rows]
         self.footprints = self.footprints.copy()
@@ -187,7 +187,7 @@ class Sensors(Stateful):
         starts = model.settings.starts_tracks
         if starts is None:
             starts = model.kind != BEARING or self._only_bearings
-        detectability = self._terrain.detectability(scan.sensor, observation.footprint)
+        detectability = self._zones.detectability(scan.sensor, observation.footprint)
         about = (
             scan.sensor,
             scan.ids,
@@ -198,7 +198,7 @@ class Sensors(Stateful):
             1 / volume,
             score,
         )
-        return Look(scan.t, index, observation, self.footprints, starts, *about)
+        return PreparedScan(scan.t, index, observation, self.footprints, starts, *about)
 
 
 def _canonical_order(z: Floats) -> Ints:

@@ -15,7 +15,7 @@ from trackd.measurement.update import BEARING, Observation
 Field: TypeAlias = Callable[[Floats], Floats]  # a number for each row of positions
 
 
-class Terrain:
+class Zones:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._zones = [

@@ -31,10 +31,10 @@ class Labels(Stateful):
         table = dict(zip(self._lineage.tolist(), self._id.tolist(), strict=True))
         return [table.get(line) for line in lineage.tolist()]
 
-    def confirm(self, t: float, lineage: Ints, donor: Ints) -> list[Event]:
+    def confirm(self, t: float, lineage: Ints, contributor: Ints) -> list[Event]:
         """Give ids to those of these distinct lineages that have none.
 
-        One that has displaced its donor follows the same target, and takes over the donor's id.
+        One that has displaced its contributor follows the same target, and takes over its id.
         """
         ordered, ended = np.sort(lineage), np.flatnonzero(self._ended != _OPEN)
         if len(revived := ended[among(self._lineage[ended], ordered)]):  # by a late scan
@@ -42,12 +42,12 @@ class Labels(Stateful):
         unknown = ~self.known(lineage)
         if not unknown.any():
             return []
-        heirs = np.flatnonzero(unknown)[self.known(donor[unknown])]
-        going = self._ended[np.searchsorted(self._lineage, donor[heirs])] == _OPEN
-        heirs = heirs[going & ~among(donor[heirs], ordered)]
-        donors, first = np.unique(donor[heirs], return_index=True)
+        heirs = np.flatnonzero(unknown)[self.known(contributor[unknown])]
+        going = self._ended[np.searchsorted(self._lineage, contributor[heirs])] == _OPEN
+        heirs = heirs[going & ~among(contributor[heirs], ordered)]
+        contributors, first = np.unique(contributor[heirs], return_index=True)
         self._lineage = self._lineage.copy()
-        self._lineage[np.searchsorted(self._lineage, donors)] = lineage[heirs[first]]
+        self._lineage[np.searchsorted(self._lineage, contributors)] = lineage[heirs[first]]
         unknown[heirs[first]] = False
         new = lineage[unknown]
         ids = np.arange(self.next_id, self.next_id + len(new))

@@ -64,13 +64,13 @@ class Reporter(Stateful):
     def current(self, t: float, estimates: Estimates, rerun: bool) -> tuple[Tracks, list[Event]]:
         """Those over the threshold, and those of the last frame that have not sunk far below it."""
         if rerun:
-            estimates = estimates._replace(donor=self._predecessors(t, estimates))
+            estimates = estimates._replace(contributor=self._predecessors(t, estimates))
         keep = estimates.existence > self._settings.report_threshold
         keep &= self._may_be_confirmed(estimates)
         if not keep.all():
             keep[~keep] = among(estimates.lineage[~keep], np.sort(self.shown.lineage))
             estimates = estimates.take(np.flatnonzero(keep))
-        events = self.labels.confirm(t, estimates.lineage, estimates.donor)
+        events = self.labels.confirm(t, estimates.lineage, estimates.contributor)
         tracks, lineage = self._tracks(t, estimates)
         self.shown = Shown(t, lineage, tracks.position, tracks.velocity, tracks.covariance)
         if "assignments" in self._settings.outputs:
@@ -97,7 +97,7 @@ class Reporter(Stateful):
 
     def _may_be_confirmed(self, estimates: Estimates) -> Flags:
         """Targets appear in the region, so what has only ever been outside it is not one."""
-        allowed = self.labels.known(estimates.lineage) | self.labels.known(estimates.donor)
+        allowed = self.labels.known(estimates.lineage) | self.labels.known(estimates.contributor)
         if len(new := np.flatnonzero(~allowed)):
             low, high = np.transpose(self._settings.region)
             position = estimates.beliefs.take(new).positions(len(low))
@@ -107,7 +107,7 @@ class Reporter(Stateful):
 
     def _predecessors(self, t: float, estimates: Estimates) -> Ints:
         """A late scan can give a published target a new lineage: find its old one by its place."""
-        shown, donor = self.shown, estimates.donor.copy()
+        shown, contributor = self.shown, estimates.contributor.copy()
         lost = np.flatnonzero(~np.isin(shown.lineage, estimates.lineage))
         new = np.flatnonzero(~self.labels.known(estimates.lineage))
         if len(lost) and len(new):
@@ -119,8 +119,8 @@ class Reporter(Stateful):
                     axis=(1, 2)
                 )
                 if squared.min() < _SAME_TARGET:
-                    donor[row] = shown.lineage[lost[squared.argmin()]]
-        return donor
+                    contributor[row] = shown.lineage[lost[squared.argmin()]]
+        return contributor
 
     def _extras(self, lineage: Ints, modes: Floats) -> dict[str, list[Any]]:
         extras = self._filter.describe(lineage)

@@ -175,7 +175,7 @@ class Worker:
             metrics.count_frame(frame, self._computing / len(frames))
         if frames:
             self._computing = 0.0
-            self._hub.show(frames[-1], tracker.backdrop)
+            self._hub.show(frames[-1], tracker.frame_inputs)
             metrics.set_filter_statistics(tracker.statistics)
 
     def _emit(self, topic: str, output: Output) -> None:

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from trackd.extended import Bodies
+from trackd.extended import ExtendedTargets
 from trackd.forest.arrays import Forest, Mixture
-from trackd.forest.claims import Claims, Step
-from trackd.forest.smoother import Moment
+from trackd.forest.claims import Claims, ScanRecord
+from trackd.forest.smoother import PastForest
 from trackd.forest.strain import Strain
 from trackd.forest.trajectory_counts import Layer
 from trackd.fusion.synchroniser import Entry
 from trackd.fusion.timeline import Held
 from trackd.learning.clutter import Points
 from trackd.learning.detection import Occlusion
-from trackd.learning.evidence import Panel
+from trackd.learning.evidence import ConfirmedTracks
 from trackd.messages import Pose, Scan
 from trackd.numerics.belief import Beliefs
 from trackd.particles import Clouds
@@ -38,7 +38,7 @@ class Record:
 
 RECORDS = {
     "Beliefs": Record(Beliefs, "mode mean cov"),
-    "Bodies": Record(Bodies, "lineage existence beliefs extent points highlights scans"),
+    "Bodies": Record(ExtendedTargets, "lineage existence beliefs extent points highlights scans"),
     "Claims": Record(Claims, "sensor t lineage row probability"),
     "Clouds": Record(Clouds, "state mode weight"),
     "Entry": Record(Entry, "t sensor serial arrival scan fresh"),
@@ -48,15 +48,15 @@ RECORDS = {
     "Held": Record(Held, "scan arrival present"),
     "Layer": Record(Layer, "t ancestor tree probability existence unseen"),
     "Mixture": Record(Mixture, "weight lineage beliefs"),
-    "Moment": Record(Moment, "t forest"),
+    "Moment": Record(PastForest, "t forest"),
     "Occlusion": Record(Occlusion, "hiding showing"),
-    "Panel": Record(Panel, "t lineage mean cov"),
+    "Panel": Record(ConfirmedTracks, "t lineage mean cov"),
     "Points": Record(Points, "position weight scan"),
     "Pose": Record(Pose, "position heading site"),
     "Problem": Record(Problem, "first_leaf weight first_claim claim radius"),
     "Scan": Record(Scan, "sensor t z seq score cov pose ids tag"),
     "Shown": Record(Shown, "t lineage position velocity covariance"),
-    "Step": Record(Step, "sensor t ids ancestor row claims"),
+    "Step": Record(ScanRecord, "sensor t ids ancestor row claims"),
     "Strain": Record(Strain, "level"),
 }
 _KINDS = {record.cls: kind for kind, record in RECORDS.items()}

@@ -18,7 +18,7 @@ from trackd.messages import Event, Frame
 from trackd.view.pictures import picture, setup
 
 if TYPE_CHECKING:
-    from trackd.pipeline import Backdrop
+    from trackd.pipeline import FrameInputs
 
 _TICK, _HEARTBEAT = 0.05, 1.0  # seconds
 _MOST_BROWSERS = 32
@@ -36,7 +36,7 @@ class Hub:
 
     def __init__(self, config: Config, playable: bool = False) -> None:
         self._setup, self._names = setup(config, playable), sorted(config.sensors)
-        self._newest: tuple[Frame, Backdrop] | None = None
+        self._newest: tuple[Frame, FrameInputs] | None = None
         self._encoded: tuple[object, bytes] = None, b""
         self._heard: dict[str, float] = {}
         self._latency: dict[str, float] = {}
@@ -58,10 +58,10 @@ class Hub:
         elif event.kind == "sensor_back":
             self._silent.discard(sensor)
 
-    def show(self, frame: Frame, backdrop: "Backdrop") -> None:
-        self._newest, now = (frame, backdrop), time.monotonic()
-        for look in backdrop.looks:
-            self._latency[look.name] = now - self._heard.get(look.name, now)
+    def show(self, frame: Frame, frame_inputs: "FrameInputs") -> None:
+        self._newest, now = (frame, frame_inputs), time.monotonic()
+        for prepared in frame_inputs.scans:
+            self._latency[prepared.name] = now - self._heard.get(prepared.name, now)
 
     def add_routes(self, app: web.Application) -> None:
         app.router.add_get("/", _file)
@@ -94,7 +94,7 @@ class Hub:
             self._browsers -= 1
         return response
 
-    def _picture(self, newest: "tuple[Frame, Backdrop]") -> bytes:
+    def _picture(self, newest: "tuple[Frame, FrameInputs]") -> bytes:
         if self._encoded[0] is not newest:
             self._encoded = newest, _event("picture", picture(*newest))
         return self._encoded[1]

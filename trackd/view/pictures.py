@@ -10,8 +10,7 @@ from trackd.config import Config
 from trackd.messages import Frame
 
 if TYPE_CHECKING:
-    from trackd.measurement.sensors import Look
-    from trackd.pipeline import Backdrop
+    from trackd.measurement.sensors import PreparedScan
 
 _MOST_POINTS = 3000  # of one layer and sensor
 
@@ -29,7 +28,7 @@ def setup(config: Config, playable: bool) -> dict[str, Any]:
     }
 
 
-def picture(frame: Frame, backdrop: "Backdrop") -> dict[str, Any]:
+def picture(frame: Frame, frame_inputs: "FrameInputs") -> dict[str, Any]:
     tracks, intensity = frame.tracks, frame.intensity
     drawn: dict[str, Any] = {
         "t": frame.t,
@@ -46,9 +45,9 @@ def picture(frame: Frame, backdrop: "Backdrop") -> dict[str, Any]:
         "smoothed": [
             {"id": x.id.tolist(), "position": _flat(x.position)} for x in frame.smoothed[-1:]
         ],
-        "scans": [_scan(look) for look in backdrop.looks],
-        "clutter": [_flat(points[-_MOST_POINTS:]) for points in backdrop.clutter],
-        "zones": [_flat(polygon) for polygon in backdrop.zones],
+        "scans": [_scan(prepared) for prepared in frame_inputs.scans],
+        "clutter": [_flat(points[-_MOST_POINTS:]) for points in frame_inputs.clutter],
+        "zones": [_flat(polygon) for polygon in frame_inputs.zones],
     }
     if intensity is not None:
         rows = np.flatnonzero(intensity.weight > 0.02)[:_MOST_POINTS]
@@ -61,17 +60,19 @@ def picture(frame: Frame, backdrop: "Backdrop") -> dict[str, Any]:
     return drawn
 
 
-def _scan(look: "Look") -> dict[str, Any]:
+def _scan(prepared: "PreparedScan") -> dict[str, Any]:
     from trackd.measurement.places import in_the_world
 
-    x, y, _, heading, reach, half_angle = look.scan.footprint.tolist()
+    x, y, _, heading, reach, half_angle = prepared.observation.footprint.tolist()
     return {
-        "sensor": look.sensor,
+        "sensor": prepared.sensor,
         "site": [x, y],
         "heading": heading,
         "reach": reach if math.isfinite(reach) else None,
         "halfAngle": half_angle,
-        "points": _flat(in_the_world(look.scan, np.arange(min(len(look.rows), _MOST_POINTS)))),
+        "points": _flat(
+            in_the_world(prepared.observation, np.arange(min(len(prepared.rows), _MOST_POINTS)))
+        ),
     }
 
 

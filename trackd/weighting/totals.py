@@ -26,7 +26,7 @@ _TOLERANCE = 1e-3  # on the change of a tree's chance of counting
 _LARGEST_LOG = 200.0
 
 
-class Tally(NamedTuple):
+class CountPosterior(NamedTuple):
     """The posterior law of k."""
 
     k: Ints
@@ -36,7 +36,7 @@ class Tally(NamedTuple):
 
 def weigh_with_total(
     problem: Problem, method: str, newest: int, counted: Flags, log_factor: LogLaw
-) -> tuple[Problem, Weights, Tally]:
+) -> tuple[Problem, Weights, CountPosterior]:
     """The problem with the ratios folded into its `counted` leaves, and its solution."""
     trees = len(problem.first_leaf) - 1
     tree = np.repeat(np.arange(trees), np.diff(problem.first_leaf))
@@ -45,16 +45,18 @@ def weigh_with_total(
         weights = weigh(tilted, method, newest)
         yes, no = (sums(tree, weights.probability * x, trees) for x in (counted, ~counted))
         log_odds = np.log(yes + 1e-300) - np.log(no + 1e-300) - log_ratio
-        new_ratio, tally = count_ratios(log_odds, yes, log_factor)
+        new_ratio, count_posterior = count_ratios(log_odds, yes, log_factor)
         moved = np.abs((1 + np.tanh((log_odds + new_ratio) / 2)) / 2 - yes).max(initial=0)
         if not remaining or moved < (1e-12 if tilted is problem else _TOLERANCE):
             break
         log_ratio = new_ratio
         tilted = problem._replace(weight=problem.weight * np.exp(log_ratio[tree] * counted))
-    return tilted, weights, tally
+    return tilted, weights, count_posterior
 
 
-def count_ratios(log_odds: Floats, chance: Floats, log_factor: LogLaw) -> tuple[Floats, Tally]:
+def count_ratios(
+    log_odds: Floats, chance: Floats, log_factor: LogLaw
+) -> tuple[Floats, CountPosterior]:
     """Each item's log ratio, and the law of k. `chance` is the present guess that each counts."""
     order = np.argsort(np.abs(chance - 0.5), kind="stable")
     joint, rest = order[:_JOINTLY], order[_JOINTLY:]
@@ -68,8 +70,8 @@ def count_ratios(log_odds: Floats, chance: Floats, log_factor: LogLaw) -> tuple[
     )
     log_ratio[rest] = np.where(chance[rest] < 0.5, more - same, same - fewer)
     total = float(same + (chance[rest] * log_odds[rest]).sum())
-    tally = Tally(count, np.exp(log_sums + log_f[1:-1] - same), total)
-    return log_ratio.clip(-_LARGEST_LOG, _LARGEST_LOG), tally
+    count_posterior = CountPosterior(count, np.exp(log_sums + log_f[1:-1] - same), total)
+    return log_ratio.clip(-_LARGEST_LOG, _LARGEST_LOG), count_posterior
 
 
 @inner
