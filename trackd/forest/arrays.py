@@ -53,15 +53,15 @@ def blank_forest(
         np.empty(claims),
     )
     return Forest(
-        problem,
-        np.zeros(trees),
-        np.zeros(leaves),
-        np.zeros(leaves),
-        np.zeros((leaves, window), np.int64),
-        np.full(leaves, -1),
-        np.full(leaves, -1),
-        np.full(leaves, -1),
-        blank_beliefs(leaves, modes, size),
+        problem=problem,
+        peak=np.zeros(trees),
+        probability=np.zeros(leaves),
+        existence=np.zeros(leaves),
+        path=np.zeros((leaves, window), np.int64),
+        detection=np.full(leaves, -1),
+        lineage=np.full(leaves, -1),
+        ancestor=np.full(leaves, -1),
+        beliefs=blank_beliefs(leaves, modes, size),
     )
 
 
@@ -78,21 +78,21 @@ def trimmed(forest: Forest, leaves: int) -> Forest:
     """A forest without the room that it did not need."""
     problem, claims = forest.problem, forest.problem.first_claim[leaves]
     return Forest(
-        Problem(
+        problem=Problem(
             problem.first_leaf,
             problem.weight[:leaves],
             problem.first_claim[: leaves + 1],
             problem.claim[:claims],
             problem.radius[:claims],
         ),
-        forest.peak,
-        forest.probability[:leaves],
-        forest.existence[:leaves],
-        forest.path[:leaves],
-        forest.detection[:leaves],
-        forest.lineage[:leaves],
-        forest.ancestor[:leaves],
-        Beliefs(*(array[:leaves] for array in forest.beliefs)),
+        peak=forest.peak,
+        probability=forest.probability[:leaves],
+        existence=forest.existence[:leaves],
+        path=forest.path[:leaves],
+        detection=forest.detection[:leaves],
+        lineage=forest.lineage[:leaves],
+        ancestor=forest.ancestor[:leaves],
+        beliefs=Beliefs(*(array[:leaves] for array in forest.beliefs)),
     )
 
 

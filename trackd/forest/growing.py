@@ -28,12 +28,20 @@ class Children(NamedTuple):
 
 
 class Gated(NamedTuple):
-    """What this scan holds for each leaf."""
+    """What this scan holds for each leaf, or for each component of the Poisson intensity."""
 
-    existence: Floats  # (leaves,) after survival
-    detection_probability: Floats  # (leaves,) Pd times the chance of being covered
-    in_play: Floats  # (leaves,) the chance that it has not left for good
+    existence: Floats  # (rows,) after survival; for a component, its weight
+    detection_probability: Floats  # (rows,) Pd times the chance of being covered
+    in_play: Floats  # (rows,) the chance that it has not left for good
     pairs: Pairs
+
+
+class Numbering(NamedTuple):
+    """How the detections of a scan are known."""
+
+    rows: int
+    serial: int  # of the first; the others count up from it
+    tag: int  # a lineage that starts at row m is tag + m
 
 
 @inner
@@ -115,20 +123,19 @@ def rescale_tree(weight: Floats, start: int, stop: int) -> None:
 def grow(
     forest: Forest,
     gated: Gated,
-    component_weight: Floats,
-    component_pairs: Pairs,
+    components: Gated,
     births: Births,
-    rows: int,
-    serial: int,
+    numbering: Numbering,
     threshold: float,
 ) -> Children:
-    """All children of all leaves, then the new trees. The scan's first detection is `serial`.
+    """All children of all leaves, then the new trees.
 
     A new tree's leaves are "nothing", of weight 1, and "first seen here", once for each component
     of the Poisson intensity that gates the detection and once for each birth. A faint one is not
     started on a detection that an old tree wants so much that it would be pruned at once.
     """
-    old, pairs = forest.problem, gated.pairs
+    old, pairs, (rows, serial, _) = forest.problem, gated.pairs, numbering
+    component_weight, component_pairs = components.existence, components.pairs
     born = len(component_pairs.odds) + len(births.odds)
     most, claims = len(old.weight) + len(pairs.odds) + born + rows, len(pairs.odds) + born
     for leaf in range(len(old.weight)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
+from trackd.forest.growing import Gated
 from trackd.measurement.coverage import chance_of_crossing, exposure
 from trackd.measurement.gating import Pairs, gate
 from trackd.measurement.sensors import PreparedScan
@@ -23,7 +24,10 @@ class Prediction(NamedTuple):
     in_play: Floats  # the chance of not having left for good
     detectability: Floats | None
 
-    def gated(self, least_odds: Floats, prepared: PreparedScan, limit: int) -> Pairs:
+    def gated(self, least_odds: Floats, prepared: PreparedScan, limit: int) -> Gated:
+        return Gated(self.mass, self.seen, self.in_play, self.pairs(least_odds, prepared, limit))
+
+    def pairs(self, least_odds: Floats, prepared: PreparedScan, limit: int) -> Pairs:
         if not len(self.mass):
             return Pairs(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0))
         if self.detectability is None:

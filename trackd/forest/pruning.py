@@ -11,12 +11,13 @@ from trackd.forest.growing import (
     LEAF,
     NOTHING,
     Children,
+    Numbering,
     least_probability,
     rescale_tree,
 )
 from trackd.jit import inner, kernel
 from trackd.numerics.indexing import sort_descending
-from trackd.weighting.problem import Graph
+from trackd.weighting.problem import Weights
 
 
 class Pruning(NamedTuple):
@@ -68,18 +69,16 @@ def prune(
     old: Forest,
     component_lineage: Ints,
     children: Children,
-    probability: Floats,
-    graph: Graph,
-    radius: Floats,
+    weights: Weights,
     pruning: Pruning,
-    serial: int,
-    tag: int,
+    numbering: Numbering,
 ) -> tuple[Forest, Ints, Ints]:
     """The next forest with blank beliefs, and what those must be made from.
 
     The second result has a row for each of LEAF, COMPONENT and BIRTH: each leaf's source of that
     kind, or -1. The third is each leaf's row in the scan, or -1.
     """
+    (probability, graph, radius, _), (_, serial, tag) = weights, numbering
     tree_of, first, chosen = _select(old, children, probability, pruning)
     claims = 0
     for child in chosen:

@@ -34,7 +34,7 @@ def sharpen(
     """The leaves of each tree exclude each other, and the trees compete for the detections."""
     mass, trees = probability * np.minimum(leaves.mass, 1.0), len(first_leaf) - 1
     tree = np.repeat(np.arange(trees), np.diff(first_leaf))
-    pairs = leaves.gated(np.where(mass > 0, 1e-3, np.inf), prepared, _CHILDREN)
+    pairs = leaves.pairs(np.where(mass > 0, 1e-3, np.inf), prepared, _CHILDREN)
     leaf, miss = pairs.rows(), 1 - sums(tree, mass * leaves.seen, trees)
     by_tree = Pairs(pairs.first[first_leaf], pairs.detection, pairs.odds * mass[leaf])
     missed, taken, _ = weigh_scan(

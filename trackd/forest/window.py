@@ -8,10 +8,10 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Forest, empty_forest, empty_mixture, trimmed
-from trackd.forest.births import Undetected, start_beliefs
+from trackd.forest.births import Births, Undetected, start_beliefs
 from trackd.forest.claims import Claims, ScanRecord
 from trackd.forest.closing import closed_weights, merge
-from trackd.forest.growing import BIRTH, COMPONENT, LEAF, Children, Gated, grow
+from trackd.forest.growing import BIRTH, COMPONENT, LEAF, Children, Gated, Numbering, grow
 from trackd.forest.known import FIRST_KNOWN
 from trackd.forest.prediction import Prediction, Predictor
 from trackd.forest.pruning import Pruning, least_odds, prune
@@ -66,70 +66,22 @@ class Window(Stateful):
         self._frame_starts = deque([0], maxlen=max(frames, config.tracker.lag + 2))
 
     def scan(self, prepared: PreparedScan, threshold: float, method: str) -> Ints:
-        """Predict to the scan's time, grow, weight by `method`, and prune at `threshold`.
+        """Apply one scan, weighting by `method` and pruning at `threshold`.
 
         Returns the component of the mixture from which each leaf has just come, or -1.
         """
-        scan, strain = prepared.observation, self.strain
-        threshold = strain.threshold(threshold)
-        dt = 0.0 if math.isnan(self.t) else prepared.t - self.t
-        forest, mixture, rows = self.forest, self.mixture, len(scan.z)
-
-        certain = forest.problem.first_leaf[self.certain]
-        leaves = self._predictor.of(forest.beliefs, forest.existence, dt, prepared, certain)
+        threshold = self.strain.threshold(threshold)
+        numbering = Numbering(len(prepared.rows), self.serial, prepared.tag)
+        leaves, components = self._predict(prepared)
         if prepared.only_sharpens:
-            self._sharpen(prepared, dt, leaves)
-            return np.full(len(forest.existence), -1)
-        if self._visibility:
-            leaves = self._visibility.dim(leaves, prepared, forest)
-        least = least_odds(forest, leaves.mass, leaves.seen, threshold)
-        pairs = leaves.gated(least, prepared, strain.children())
-        gated = Gated(leaves.mass, leaves.seen, leaves.in_play, pairs)
-
-        cloud = self._predictor.of(mixture.beliefs, mixture.weight, dt, prepared)
-        pairs = cloud.gated(0.01 * threshold / (cloud.mass + 1e-300), prepared, strain.children())
-        missed = cloud.mass * (cloud.in_play - cloud.seen)
-        self.mixture = mixture._replace(weight=missed, beliefs=cloud.beliefs)
-
-        self.born += self.undetected.predict(dt)
+            return self._sharpen(prepared, leaves, components)
+        gated = self._gate(prepared, leaves, components, threshold)
         births = self.undetected.births(prepared)
-        self.drained += self.undetected.miss(prepared) + float(cloud.mass @ cloud.seen)
-
-        children = grow(forest, gated, cloud.mass, pairs, births, rows, self.serial, threshold)
-        self.strain = strain.after(len(children.existence) + len(children.problem.claim), rows)
-        children, weights = self._weigh(
-            children, prepared, "cavity" if self.strain.level else method
-        )
-        probability, graph, radius, self.approximate = weights
-        most = self.strain.leaves(self.config.tracker.max_leaves)
-        pruning = Pruning(threshold, most, self._frame_starts[0], self.certain)
-        self.forest, source, row = prune(
-            forest,
-            mixture.lineage,
-            children,
-            probability,
-            graph,
-            radius,
-            pruning,
-            self.serial,
-            prepared.tag,
-        )
-        update(leaves.beliefs, source[LEAF], row, scan, self.forest.beliefs)
-        if len(cloud.mass):
-            update(cloud.beliefs, source[COMPONENT], row, scan, self.forest.beliefs)
-        start_beliefs(births, source[BIRTH], self.motion, self.forest.beliefs)
-        if self._visibility:
-            self._visibility.follow(self.forest.ancestor, row, prepared.name)
-        self.t, self.serial = prepared.t, self.serial + rows
-        self.trail.append(
-            ScanRecord(
-                prepared.name,
-                prepared.t,
-                prepared.ids,
-                self.forest.ancestor,
-                np.append(prepared.rows, -1)[row],
-            )
-        )
+        children = grow(self.forest, *gated, births, numbering, threshold)
+        children, weights = self._weigh(prepared, children, method)
+        source, row = self._prune(children, weights, numbering, threshold)
+        self._update(prepared, (leaves, components, births), source, row)
+        self._miss(prepared, components)
         return np.asarray(source[COMPONENT])
 
     def slide(self, merge_gate: float) -> None:
@@ -174,36 +126,90 @@ class Window(Stateful):
             "strain": self.strain.level,
         }
 
-    def _sharpen(self, prepared: PreparedScan, dt: float, leaves: Prediction) -> None:
-        forest, mixture = self.forest, self.mixture
+    def _predict(self, prepared: PreparedScan) -> tuple[Prediction, Prediction]:
+        """The leaves and the mixture's components at the scan's time, which becomes the present."""
+        dt = 0.0 if math.isnan(self.t) else prepared.t - self.t
+        forest, mixture, self.t = self.forest, self.mixture, prepared.t
         self.born += self.undetected.predict(dt)
-        found = sharpen(leaves, forest.problem.first_leaf, forest.probability, prepared)
-        same = np.arange(len(leaves.mass))
-        self.forest = forest._replace(existence=leaves.mass, ancestor=same, beliefs=found.beliefs)
-        lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
-        if count := len(mixture.weight):
-            cloud = self._predictor.of(mixture.beliefs, mixture.weight, dt, prepared)
-            found = sharpen(cloud, np.arange(count + 1), np.ones(count), prepared)
-            self.mixture = mixture._replace(weight=cloud.mass, beliefs=found.beliefs)
-            lineage = np.append(lineage, mixture.lineage[found.leaf])
-            row = np.append(row, found.detection)
-            probability = np.append(probability, found.probability)
-        claims = Claims(prepared.name, prepared.t, lineage, prepared.rows[row], probability)
-        self.trail.append(
-            ScanRecord(
-                prepared.name, prepared.t, prepared.ids, same, np.full(len(same), -1), claims
-            )
-        )
-        self.t = prepared.t
+        certain = forest.problem.first_leaf[self.certain]
+        leaves = self._predictor.of(forest.beliefs, forest.existence, dt, prepared, certain)
+        if self._visibility and not prepared.only_sharpens:
+            leaves = self._visibility.dim(leaves, prepared, forest)
+        return leaves, self._predictor.of(mixture.beliefs, mixture.weight, dt, prepared)
+
+    def _gate(
+        self, prepared: PreparedScan, leaves: Prediction, components: Prediction, threshold: float
+    ) -> tuple[Gated, Gated]:
+        """Each tries only the detections that could give it a child that survives pruning."""
+        limit = self.strain.children()
+        least = least_odds(self.forest, leaves.mass, leaves.seen, threshold)
+        lightest = 0.01 * threshold / (components.mass + 1e-300)
+        return leaves.gated(least, prepared, limit), components.gated(lightest, prepared, limit)
 
     def _weigh(
-        self, children: Children, prepared: PreparedScan, method: str
+        self, prepared: PreparedScan, children: Children, method: str
     ) -> tuple[Children, Weights]:
         """A law of false alarms weights k detected targets by the chance of so many others."""
-        law, rows = prepared.clutter_law, len(prepared.observation.z)
+        law, rows = prepared.clutter_law, len(prepared.rows)
+        self.strain = self.strain.after(len(children.existence) + len(children.problem.claim), rows)
+        method = "cavity" if self.strain.level else method
         if law is None:
             return children, weigh(children.problem, method, self.serial)
         problem, weights, _ = weigh_with_total(
             children.problem, method, self.serial, children.detection >= 0, lambda k: law(rows - k)
         )
         return children._replace(problem=problem), weights
+
+    def _prune(
+        self, children: Children, weights: Weights, numbering: Numbering, threshold: float
+    ) -> tuple[Ints, Ints]:
+        """The survivors become the forest. Returns their sources and rows: see `prune`."""
+        most = self.strain.leaves(self.config.tracker.max_leaves)
+        pruning = Pruning(threshold, most, self._frame_starts[0], self.certain)
+        self.forest, source, row = prune(
+            self.forest, self.mixture.lineage, children, weights, pruning, numbering
+        )
+        self.serial, self.approximate = self.serial + numbering.rows, weights.approximate
+        return source, row
+
+    def _update(
+        self,
+        prepared: PreparedScan,
+        priors: tuple[Prediction, Prediction, Births],
+        source: Ints,
+        row: Ints,
+    ) -> None:
+        """Give each new leaf its belief, from its source and its detection."""
+        (leaves, components, births), scan, forest = priors, prepared.observation, self.forest
+        update(leaves.beliefs, source[LEAF], row, scan, forest.beliefs)
+        if len(components.mass):
+            update(components.beliefs, source[COMPONENT], row, scan, forest.beliefs)
+        start_beliefs(births, source[BIRTH], self.motion, forest.beliefs)
+        if self._visibility:
+            self._visibility.follow(forest.ancestor, row, prepared.name)
+        taken = np.append(prepared.rows, -1)[row]
+        self.trail.append(
+            ScanRecord(prepared.name, prepared.t, prepared.ids, forest.ancestor, taken)
+        )
+
+    def _miss(self, prepared: PreparedScan, components: Prediction) -> None:
+        """What the scan did not detect stays in the Poisson intensity."""
+        missed = components.mass * (components.in_play - components.seen)
+        self.mixture = self.mixture._replace(weight=missed, beliefs=components.beliefs)
+        self.drained += self.undetected.miss(prepared) + float(components.mass @ components.seen)
+
+    def _sharpen(self, prepared: PreparedScan, leaves: Prediction, components: Prediction) -> Ints:
+        forest, mixture = self.forest, self.mixture
+        found = sharpen(leaves, forest.problem.first_leaf, forest.probability, prepared)
+        same, none = np.arange(len(leaves.mass)), np.full(len(leaves.mass), -1)
+        self.forest = forest._replace(existence=leaves.mass, ancestor=same, beliefs=found.beliefs)
+        lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
+        if count := len(mixture.weight):
+            found = sharpen(components, np.arange(count + 1), np.ones(count), prepared)
+            self.mixture = mixture._replace(weight=components.mass, beliefs=found.beliefs)
+            lineage = np.append(lineage, mixture.lineage[found.leaf])
+            row = np.append(row, found.detection)
+            probability = np.append(probability, found.probability)
+        claims = Claims(prepared.name, prepared.t, lineage, prepared.rows[row], probability)
+        self.trail.append(ScanRecord(prepared.name, prepared.t, prepared.ids, same, none, claims))
+        return none

@@ -187,18 +187,21 @@ class Sensors(Stateful):
         starts = model.settings.starts_tracks
         if starts is None:
             starts = model.kind != BEARING or self._only_bearings
-        detectability = self._zones.detectability(scan.sensor, observation.footprint)
-        about = (
-            scan.sensor,
-            scan.ids,
-            scan.tag,
-            rows,
-            detectability,
-            model.clutter_law,
-            1 / volume,
-            score,
+        return PreparedScan(
+            t=scan.t,
+            sensor=index,
+            observation=observation,
+            footprints=self.footprints,
+            starts_tracks=starts,
+            name=scan.sensor,
+            ids=scan.ids,
+            tag=scan.tag,
+            rows=rows,
+            detectability=self._zones.detectability(scan.sensor, observation.footprint),
+            clutter_law=model.clutter_law,
+            uniform=1 / volume,
+            score=score,
         )
-        return PreparedScan(scan.t, index, observation, self.footprints, starts, *about)
 
 
 def _canonical_order(z: Floats) -> Ints:

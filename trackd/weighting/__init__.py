@@ -5,7 +5,7 @@ from typing import NamedTuple
 from trackd.arrays import Floats
 from trackd.weighting.cavity import cavity
 from trackd.weighting.hessian import hessian_ratios
-from trackd.weighting.problem import Graph, Problem, link
+from trackd.weighting.problem import Graph, Problem, Weights, link
 from trackd.weighting.refine import refine
 
 __all__ = ["Problem", "Weights", "weigh"]
@@ -16,13 +16,6 @@ _NEAREST = 6  # trees that are solved together inside a larger cluster
 _SMALL_CLUSTER, _SMALL_STEPS = 12, 10_000
 _EXACT_STEPS = 200_000
 _HESSIAN_RIVALS = 32
-
-
-class Weights(NamedTuple):
-    probability: Floats  # (leaves,)
-    graph: Graph
-    radius: Floats  # (edges,) of the cavity fixed point
-    approximate: int  # clusters that were meant to be solved exactly, but were too large
 
 
 def weigh(problem: Problem, method: str, newest: int = 0) -> Weights:

@@ -42,6 +42,13 @@ class Graph(NamedTuple):
     member: Ints  # the trees of each cluster, neighbours near each other; lone trees are in none
 
 
+class Weights(NamedTuple):
+    probability: Floats  # (leaves,)
+    graph: Graph
+    radius: Floats  # (edges,) of the cavity fixed point
+    approximate: int  # clusters that were meant to be solved exactly, but were too large
+
+
 @inner
 def _find_clusters(graph: Graph, tree_seen: Ints, contest_seen: Ints) -> int:
     """Fill `member` and `first_member` breadth first, and return the number of clusters."""
