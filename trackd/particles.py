@@ -10,12 +10,13 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import inner, kernel
-from trackd.measurement.coverage import REACH, chance_in_region, chance_in_sector
+from trackd.measurement.coverage import chance_in_region, chance_in_sector
 from trackd.measurement.gating import WIDEST_GATE, Pairs
-from trackd.measurement.update import Observation, bearing_column, measure
+from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.motion.prediction import Motion, Transition, advance
 from trackd.numerics.indexing import enlarged
 from trackd.numerics.linalg import cholesky, copy_matrix, whiten, wrap
+from trackd.sensors.kind import REACH
 
 
 class Clouds(NamedTuple):

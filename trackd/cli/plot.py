@@ -83,7 +83,7 @@ def _detections(path: Path, config: Path | None, overrides: list[str]) -> "Float
         settings = scans.config = settings_for(scans, path, config, "auto", overrides)[0]
         sensors, kept, count, every = Sensors(settings), [np.zeros((0, 3))], 0, 1
         for number, scan in enumerate(scans):
-            if isinstance(scan, Scan) and settings.sensors[scan.sensor].kind != "bearing":
+            if isinstance(scan, Scan) and settings.sensors[scan.sensor].geometry.locates:
                 with suppress(ScanRejected):
                     sensors.check(scan)
                     prepared = sensors.prepare(scan)

@@ -23,7 +23,7 @@ def margin_of(config: Config) -> float:
         if sensor.kind == "range-bearing":
             across = sensor.noise[1] * sensor.radians_per_unit * (sensor.max_range or side)
             sigmas += [sensor.noise[0], across]
-        elif sensor.kind != "bearing":
+        elif sensor.geometry.locates:
             sigmas += sensor.noise[:2]
     frames = _CONFIRMING + tracker.window + tracker.lag
     return 3 * config.targets.speed * tracker.period * frames + 8 * max(sigmas)
@@ -77,11 +77,11 @@ class Layout:
         }
         own, sensors = Sensors(config.model_copy(update=tables)), dict(config.sensors)
         for name, whole, part in zip(own.names, self._sensors.models, own.models, strict=True):
-            if whole.settings.kind != "bearing":
+            if whole.settings.geometry.locates:
                 alarms = whole.settings.false_alarms * part.volume / whole.volume
                 sensors[name] = whole.settings.model_copy(update={"false_alarms": alarms})
         # A tile gets only some of what a sensor with a reach covers, so it cannot learn its rate.
-        partial = any(x.max_range and x.kind != "bearing" for x in config.sensors.values())
+        partial = any(x.max_range and x.geometry.locates for x in config.sensors.values())
         off = (
             dict.fromkeys(("false_alarms", "clutter_map", "extra_returns"), False)
             if partial
@@ -93,7 +93,7 @@ class Layout:
     def split(self, scan: Scan) -> list[Scan]:
         """Each tile's part. A bearing may point at any tile, so all get those."""
         model = self._sensors.models[self._sensors.names.index(scan.sensor)]
-        if model.settings.kind == "bearing" or not len(scan.z):
+        if not model.settings.geometry.locates or not len(scan.z):
             return [scan] * len(self)
         points = in_the_world(model.observe(scan, None)[0], np.arange(len(scan.z)))
         return [_part(scan, self.depth(tile, points) > -self.margin) for tile in range(len(self))]

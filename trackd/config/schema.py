@@ -13,18 +13,6 @@ from trackd.config.tracking import Tracking
 
 _JOINT = ("jpda", "cphd", "hybrid", "forensic")
 
-# The columns of a detection, by the sensor's kind and the tracker's number of dimensions.
-_COLUMNS: dict[tuple[str, int], list[tuple[str, ...]]] = {
-    ("position", 2): [("x", "y")],
-    ("position", 3): [("x", "y", "z")],
-    ("range-bearing", 2): [("range", "bearing")],
-    ("range-bearing", 3): [("range", "bearing", "elevation")],
-    ("geodetic", 2): [("latitude", "longitude")],
-    ("geodetic", 3): [("latitude", "longitude", "height")],
-    ("bearing", 2): [("bearing",)],
-    ("bearing", 3): [("bearing",), ("bearing", "elevation")],
-}
-
 
 class Config(Table):
     """A whole config file."""
@@ -50,7 +38,7 @@ class Config(Table):
         for name, sensor in self.sensors.items():
             if not name or not name.isprintable() or set(name) & set("/+#"):
                 raise BadValue("sensors", name, "a name must be one topic level: no '/', '+', '#'")
-            allowed = _COLUMNS[sensor.kind, dimensions]
+            allowed = [sensor.geometry.columns[:n] for n in sensor.geometry.widths[dimensions]]
             if len(sensor.noise) not in map(len, allowed):
                 choices = " or ".join(f"[{', '.join(columns)}]" for columns in allowed)
                 problem = f"a {sensor.kind} sensor in {dimensions}-D needs sigmas for {choices}"
@@ -68,7 +56,7 @@ class Config(Table):
                 if (value := getattr(known, key)) is not None and len(value) != dimensions:
                     problem = f"the region has {dimensions} axes"
                     raise BadValue(f"targets.known.{name}.{key}", value, problem)
-        placed = [f"sensors.{n}" for n, s in self.sensors.items() if s.site or s.kind == "geodetic"]
+        placed = [f"sensors.{n}" for n, s in self.sensors.items() if s.site or s.geometry.on_globe]
         placed += [f"zones.{name}" for name, zone in self.zones.items() if zone.geodetic]
         if placed and self.tracker.origin is None:
             raise BadValue("tracker.origin", None, f"{placed[0]} needs [latitude, longitude] here")
@@ -97,7 +85,7 @@ class Config(Table):
                 "tracker.outputs", joint[0], "particles and 'jifi' give only 'assignments'"
             )
         for name, sensor in self.sensors.items():
-            if chosen == "jifi" and sensor.kind == "bearing":
+            if chosen == "jifi" and not sensor.geometry.locates:
                 problem = "'jifi' needs positions or ranges to measure an extent"
                 raise BadValue(f"sensors.{name}.kind", sensor.kind, problem)
             if chosen in ("jifi", "forensic") and sensor.false_alarm_law is not None:
@@ -109,14 +97,14 @@ class Config(Table):
     def _can_be_tiled(self) -> Self:
         tracker, sensors = self.tracker, self.sensors.values()
         laws = self.targets.initial_law or any(sensor.false_alarm_law for sensor in sensors)
-        ranges = any(sensor.kind != "bearing" for sensor in sensors)
+        ranges = any(sensor.geometry.locates for sensor in sensors)
         obstacles = {
             f"{tracker.filter!r} keeps one count for the whole region": tracker.filter in _JOINT,
             "a count law holds for the whole region": bool(laws),
             "known targets are named once for the whole region": bool(self.targets.known),
             "tracker.outputs are joint over the whole region": bool(tracker.outputs),
             "a bearing that starts tracks would do so in every tile along it": not ranges
-            or any(sensor.kind == "bearing" and sensor.starts_tracks for sensor in sensors),
+            or any(not sensor.geometry.locates and sensor.starts_tracks for sensor in sensors),
         }
         for reason, holds in obstacles.items():
             if holds and tracker.tiles != [1, 1]:

@@ -1,7 +1,7 @@
 """The tables that describe the sensors, and the places that they see differently."""
 
 import math
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -16,14 +16,19 @@ from trackd.config.base import (
     Probability,
     Table,
 )
+from trackd.sensors.kind import Kind
+from trackd.sensors.kinds import KINDS
+
+if TYPE_CHECKING:
+    KindName = str
+else:
+    KindName = Literal[tuple(KINDS)]
 
 
 class Sensor(Table):
     """[sensors.NAME]"""
 
-    kind: Literal["position", "range-bearing", "bearing", "geodetic"] = Field(
-        description="What a row of a scan holds."
-    )
+    kind: KindName = Field(description="What a row of a scan holds.")
     noise: list[Positive] = Field(
         min_length=1, max_length=3, description="One sigma a column; in metres for `geodetic`."
     )
@@ -84,13 +89,11 @@ class Sensor(Table):
     @property
     def columns(self) -> tuple[str, ...]:
         """Names of the numbers in one of its detections."""
-        names = {
-            "position": ("x", "y", "z"),
-            "range-bearing": ("range", "bearing", "elevation"),
-            "geodetic": ("latitude", "longitude", "height"),
-            "bearing": ("bearing", "elevation"),
-        }
-        return names[self.kind][: len(self.noise)]
+        return self.geometry.columns[: len(self.noise)]
+
+    @property
+    def geometry(self) -> Kind:
+        return KINDS[self.kind]
 
 
 class Zone(Table):

@@ -26,8 +26,9 @@ from trackd.forest.known import FIRST_KNOWN, known_targets
 from trackd.forest.prediction import Predictor
 from trackd.forest.smoother import Smoother
 from trackd.measurement.gating import gate
+from trackd.measurement.geometry import CODES, Observation
 from trackd.measurement.sensors import PreparedScan
-from trackd.measurement.update import POSITION, Observation, update
+from trackd.measurement.update import update
 from trackd.numerics.belief import Beliefs, blank_beliefs
 from trackd.numerics.counts import log_thinned, mean_of
 from trackd.state import stored
@@ -140,7 +141,9 @@ class Jifi(Filter):
     ) -> Beliefs:
         """The mean of n points measures the centre, with the points' covariance over n."""
         rows, noise = np.arange(len(found)), spread / np.maximum(found, 1e-6)[:, None, None]
-        scan = Observation(POSITION, self._axes, _ORIGIN, mean, noise, np.ones(len(found)), 1.0)
+        scan = Observation(
+            CODES["position"], self._axes, _ORIGIN, mean, noise, np.ones(len(found)), 1.0
+        )
         posterior = blank_beliefs(*prior.mean.shape)
         update(prior, rows, np.where(found > 1e-6, rows, -1), scan, posterior)
         return posterior

@@ -118,7 +118,7 @@ def _place(
     sensors, axes, period = Sensors(config), config.tracker.dimensions, config.tracker.period
     points: dict[str, list[tuple[float, Floats]]] = {}
     for name, own in by_sensor.items():
-        if config.sensors[name].kind != "bearing":
+        if config.sensors[name].geometry.locates:
             frame = map(sensors.prepare, own)
             points[name] = [
                 (x.t, in_the_world(x.observation, np.arange(len(x.rows)))[:, :axes]) for x in frame

@@ -39,7 +39,7 @@ def refit(config: Config, scans: list[Scan]) -> dict[str, Any] | None:
         return None
     sensors = {name: _detection(config, name, scans, tracks) for name in config.sensors}
     targets = _population(frames, tracks, config.tracker.period)
-    ranging = [name for name, sensor in config.sensors.items() if sensor.kind != "bearing"]
+    ranging = [name for name, sensor in config.sensors.items() if sensor.geometry.locates]
     for name in config.sensors.keys() - ranging:
         size = tracker.learned.get(name, {}).get("innovation_size", 1.0)
         sensors[name]["noise"] = [rounded(size * sigma) for sigma in config.sensors[name].noise]

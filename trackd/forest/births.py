@@ -8,12 +8,13 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.jit import inner, kernel
-from trackd.measurement.coverage import HEADING, REACH, cell_coverage, chance_in_region, chord
+from trackd.measurement.coverage import cell_coverage, chance_in_region, chord
+from trackd.measurement.geometry import Observation, bearing_column, invert, locates
 from trackd.measurement.sensors import PreparedScan
-from trackd.measurement.update import BEARING, Observation, bearing_column
 from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs
 from trackd.numerics.counts import mean_of
+from trackd.sensors.kind import HEADING, REACH
 from trackd.state import State, Stateful, stored
 
 _RAY_PIECES = 8  # Gaussians that stand for the unknown range of a bearing
@@ -111,28 +112,6 @@ def located(scan: Observation, region: Floats) -> tuple[Births, Floats]:
 
 
 @inner
-def _from_polar(origin: Floats, polar: Floats, x: Floats, jacobian: Floats) -> float:
-    """The point at (range, bearing, elevation), its Jacobian, and that one's determinant in 3-D."""
-    r, level, rise = polar[0], math.cos(polar[2]), math.sin(polar[2])
-    c, s = math.cos(polar[1] + origin[HEADING]), math.sin(polar[1] + origin[HEADING])
-    x[0], x[1], x[2] = origin[0] + r * level * c, origin[1] + r * level * s, origin[2] + r * rise
-    jacobian[0, 0], jacobian[0, 1], jacobian[0, 2] = level * c, -r * level * s, -r * rise * c
-    jacobian[1, 0], jacobian[1, 1], jacobian[1, 2] = level * s, r * level * c, -r * rise * s
-    jacobian[2, 0], jacobian[2, 1], jacobian[2, 2] = rise, 0.0, r * level
-    return float(abs(r * r * level))
-
-
-@inner
-def _from_position(origin: Floats, z: Floats, x: Floats, jacobian: Floats) -> None:
-    c, s = math.cos(origin[HEADING]), math.sin(origin[HEADING])
-    x[0] = origin[0] + c * z[0] - s * z[1]
-    x[1] = origin[1] + s * z[0] + c * z[1]
-    x[2] = origin[2] + z[2]
-    jacobian[0, 0], jacobian[0, 1], jacobian[1, 0], jacobian[1, 1] = c, -s, s, c
-    jacobian[2, 2] = 1.0
-
-
-@inner
 def _density_at(region: Floats, cells: Ints, density: Floats, x: Floats) -> float:
     cell = 0
     for i in range(len(cells)):
@@ -149,8 +128,8 @@ def _births(scan: Observation, region: Floats, cells: Ints, density: Floats) -> 
     """
     count, columns = scan.z.shape
     axes, origin = scan.axes, scan.footprint
-    pieces = _RAY_PIECES if scan.kind == BEARING else 1
-    known = columns + 1 if scan.kind == BEARING else columns  # axes that the inversion gives
+    pieces = _RAY_PIECES if not locates(scan.kind) else 1
+    known = columns + 1 if not locates(scan.kind) else columns  # axes that the inversion gives
     shift = known - columns
     total = count * pieces
     out = Births(
@@ -167,19 +146,16 @@ def _births(scan: Observation, region: Floats, cells: Ints, density: Floats) -> 
             for j in range(columns):
                 noise[i + shift, j + shift] = scan.noise[m, i, j]
         volume = 1.0
-        if scan.kind == BEARING:
+        if not locates(scan.kind):
             near, far = chord(region, known, origin, z[1] + origin[HEADING], z[2])
             far = min(far, origin[REACH])
             volume = max(far - near, 0.0) * (2 * piece + 1) / pieces**2
             z[0] = near + max(far - near, 0.0) * (piece * piece + piece + 0.5) / pieces**2
             noise[0, 0] = volume * volume / 4
-        if bearing_column(scan.kind) < 0:
-            _from_position(origin, z, x, jacobian)
-        else:
+        if bearing_column(scan.kind) >= 0:
             # Nearer than its own error, a range no longer says how wide a bearing's error is.
             z[0] = math.copysign(max(abs(z[0]), 1e-3 * math.sqrt(noise[0, 0])), z[0])
-            swept = _from_polar(origin, z, x, jacobian)
-            volume *= swept if known == 3 else abs(z[0])
+        volume *= invert(scan, z, x, jacobian)
         cov = out.cov[n]
         for i in range(known):
             for j in range(known):
@@ -191,7 +167,7 @@ def _births(scan: Observation, region: Floats, cells: Ints, density: Floats) -> 
             x[2] = region[2, 0] + height / 2
             cov[2, 2] = height * height / 12
             volume = volume * height
-        if scan.kind != BEARING:
+        if locates(scan.kind):
             volume *= chance_in_region(region, x, cov)
         out.detection[n] = m
         if volume > 0.0:

@@ -17,8 +17,8 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.learning.densities import densities, echoes
 from trackd.learning.evidence import PredictedDetections, beyond_doubt
+from trackd.measurement.geometry import Observation, bearing_column
 from trackd.measurement.places import as_seen, in_the_world
-from trackd.measurement.update import RANGE_BEARING, Observation
 from trackd.state import Stateful, stored
 
 _RATE_MEMORY, _GAIN_MEMORY = 1 - 1 / 30, 1 - 1 / 120
@@ -147,7 +147,7 @@ class Clutter(Stateful):
                 scan, near, np.ones((len(near), 3)), _HALOS[:, None] * sigma, True
             )
             offered[4:7] = len(near)
-            if scan.kind == RANGE_BEARING:
+            if bearing_column(scan.kind) == 1:
                 terms[:, 7:] = echoes(scan, near, _ECHOES[:, None] * sigma, 4 * sigma[0])
                 offered[7:] = len(near)
         return terms, offered

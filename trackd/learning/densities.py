@@ -6,10 +6,10 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.jit import inner, kernel
-from trackd.measurement.coverage import REACH
-from trackd.measurement.update import Observation, bearing_column
+from trackd.measurement.geometry import Observation, bearing_column
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import wrap
+from trackd.sensors.kind import REACH
 
 _PAIRS = 100_000  # of point and detection, past which the wider maps use only some points
 

@@ -7,15 +7,12 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
 from trackd.jit import kernel
-from trackd.measurement.coverage import REACH, chance_in_region, chance_in_sector
-from trackd.measurement.update import (
-    Observation,
-    bearing_column,
-    measure,
-    project,
-)
+from trackd.measurement.coverage import chance_in_region, chance_in_sector
+from trackd.measurement.geometry import Observation, bearing_column, measure
+from trackd.measurement.update import project
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import wrap
+from trackd.sensors.kind import REACH
 
 
 class ConfirmedTracks(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.jit import kernel
 from trackd.learning.evidence import Associations
-from trackd.measurement.update import Observation
+from trackd.measurement.geometry import Observation
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import cholesky, whiten
 from trackd.state import Stateful, stored

@@ -13,9 +13,9 @@ from trackd.learning.evidence import ConfirmedTracks, PredictedDetections, match
 from trackd.learning.registration import BIASES, Registration
 from trackd.learning.sensor import SensorLearner
 from trackd.learning.twins import Twins
+from trackd.measurement.geometry import locates
 from trackd.measurement.places import as_seen, in_the_world
 from trackd.measurement.sensors import PreparedScan
-from trackd.measurement.update import BEARING
 from trackd.messages import Event
 from trackd.state import Stateful, stored
 
@@ -39,7 +39,7 @@ class Learner(Stateful):
         self._config, self._names = config, sorted(config.sensors)
         self._region = np.array(config.tracker.region, np.float64)
         self.sensors = {name: SensorLearner(config, name) for name in self._names}
-        metres = {name: s.noise[0] for name, s in config.sensors.items() if s.kind != "bearing"}
+        metres = {name: s.noise[0] for name, s in config.sensors.items() if s.geometry.locates}
         usual = min(metres.values(), default=1e-3 * float(np.ptp(self._region)))
         self._registration = Registration(self._names, [metres.get(x, usual) for x in self._names])
         self.twins = Twins(usual)
@@ -105,7 +105,7 @@ class Learner(Stateful):
             shared.append(
                 (prepared.sensor, prepared.observation._replace(noise=noise), associations)
             )
-            if prepared.observation.kind != BEARING:
+            if locates(prepared.observation.kind):
                 ranging.append(
                     (
                         prepared.sensor,
@@ -146,7 +146,7 @@ class Learner(Stateful):
                 turn = f"{abs(math.degrees(heading)):.2g} degrees {way}"
                 found[f"sensors.{name}.heading"] = f"it points {turn} of that"
             settings = self._config.sensors[name]
-            if settings.kind != "bearing" and math.hypot(x, y, reach) > 2 * settings.noise[0]:
+            if settings.geometry.locates and math.hypot(x, y, reach) > 2 * settings.noise[0]:
                 detail = f"it is off by [{x:.3g}, {y:.3g}], and its ranges by {reach:.3g}"
                 found[f"sensors.{name}.position"] = detail
             events += [

@@ -10,7 +10,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.learning.evidence import Associations
-from trackd.measurement.update import POSITION, RANGE_BEARING, Observation, bearing_column
+from trackd.measurement.geometry import Observation, bearing_column, locates
 from trackd.state import State, Stateful, stored
 
 BIASES = ("x", "y", "heading", "range")
@@ -81,10 +81,10 @@ class Registration(Stateful):
             -h[:, :, :2],
             associations.residual[tracks],
         )
-        if scan.kind == POSITION:
+        if bearing_column(scan.kind) < 0:
             b[:, 0, 2], b[:, 1, 2] = expected[:, 1], -expected[:, 0]
         else:
-            b[:, bearing_column(scan.kind), 2], b[:, 0, 3] = -1, scan.kind == RANGE_BEARING
+            b[:, bearing_column(scan.kind), 2], b[:, 0, 3] = -1, locates(scan.kind)
         return np.asarray(
             rows * ((row >= 0)[:, None] / np.sqrt(scan.noise[row].diagonal(0, 1, 2)))[..., None]
         )

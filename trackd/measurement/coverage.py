@@ -8,9 +8,7 @@ from trackd.arrays import Floats
 from trackd.jit import inner, kernel
 from trackd.numerics.belief import Beliefs, mix_modes
 from trackd.numerics.linalg import chance_within, wrap
-
-# A footprint is one row of numbers: the sensor's x, y and z, then these.
-HEADING, REACH, HALF_ANGLE = 3, 4, 5  # an infinite reach means that the region is the limit
+from trackd.sensors.kind import HALF_ANGLE, HEADING, REACH
 
 _RAYS = 360
 

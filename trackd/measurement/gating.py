@@ -7,15 +7,8 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import inlined, inner, kernel
-from trackd.measurement.update import (
-    TAIL_WIDTH,
-    Observation,
-    bearing_column,
-    innovate,
-    measure,
-    outlier_density,
-    project,
-)
+from trackd.measurement.geometry import Observation, bearing_column, measure
+from trackd.measurement.update import TAIL_WIDTH, innovate, outlier_density, project
 from trackd.numerics.belief import Beliefs, is_planar
 from trackd.numerics.indexing import enlarged, group_by
 from trackd.numerics.linalg import whiten

@@ -9,20 +9,15 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config, Sensor
-from trackd.measurement.coverage import HALF_ANGLE, REACH, region_measure
+from trackd.measurement.coverage import region_measure
+from trackd.measurement.geometry import CODES, Observation, locates
 from trackd.measurement.globe import Globe
-from trackd.measurement.update import BEARING, POSITION, RANGE_BEARING, Observation
 from trackd.measurement.zones import Field, Zones
 from trackd.messages import Pose, Scan, ScanRejected
 from trackd.numerics.counts import LogLaw, against_poisson, mean_of
+from trackd.sensors.kind import HALF_ANGLE, REACH
 from trackd.state import State, Stateful
 
-_KINDS = {
-    "position": POSITION,
-    "range-bearing": RANGE_BEARING,
-    "bearing": BEARING,
-    "geodetic": POSITION,
-}
 _FEWEST_FALSE_ALARMS = 1e-6  # weights are divided by the clutter, so it cannot be zero
 HIGHEST_DETECTION = 1 - 1e-6  # a miss must stay possible
 
@@ -49,17 +44,17 @@ class PreparedScan(NamedTuple):
 
     @property
     def only_sharpens(self) -> bool:
-        return self.observation.kind == BEARING and not self.starts_tracks
+        return not locates(self.observation.kind) and not self.starts_tracks
 
 
 class SensorModel:
     def __init__(self, settings: Sensor, region: Floats, globe: Globe | None) -> None:
         self.settings, self._region, self._globe = settings, region, globe
-        self.kind = _KINDS[settings.kind]
+        self.kind = settings.geometry
         angle = settings.radians_per_unit
         units = {"bearing": -angle if settings.compass else angle, "elevation": angle}
         self._units = np.array([units.get(column, 1.0) for column in settings.columns])
-        self._bearing = None if self.kind == POSITION else settings.columns.index("bearing")
+        self._bearing = self.kind.bearing_column
         self.noise = np.diag((np.array(settings.noise) * self._units) ** 2)
         law = settings.false_alarm_law
         self.false_alarms = max(mean_of(settings.false_alarms, law), _FEWEST_FALSE_ALARMS)
@@ -75,19 +70,19 @@ class SensorModel:
             footprint = self._footprint(scan.pose)
             volume = self._measure(footprint)
         z = scan.z.reshape(-1, len(self._units)) * self._units
-        if self._globe and settings.kind == "geodetic" and len(z):
+        if self._globe and self.kind.on_globe and len(z):
             z = self._globe.to_plane(z) - footprint[: z.shape[1]]
         if biases is not None and biases.any():
             footprint = footprint + np.array([biases[0], biases[1], 0, biases[2], 0, 0])
             z[:, 0] -= biases[3]
-        if self._bearing is not None:
+        if self._bearing >= 0:
             z[:, self._bearing] = (z[:, self._bearing] + math.pi) % math.tau - math.pi
         if scan.cov is None:
             noise = np.repeat(self.noise[None], len(z), axis=0)
         else:
             noise = scan.cov * np.outer(self._units, self._units)
         observation = Observation(
-            kind=self.kind,
+            kind=CODES[self.kind.name],
             axes=len(self._region),
             footprint=footprint,
             z=z,
@@ -110,7 +105,7 @@ class SensorModel:
             heading = (
                 math.pi / 2 - heading + (self._globe.north(site) if self._globe and site else 0)
             )
-        if settings.kind == "geodetic":
+        if self.kind.on_globe:
             heading = 0.0
         view = math.tau if settings.field_of_view is None else settings.field_of_view * angle
         half_angle = math.pi if view > 6.28 else view / 2
@@ -118,12 +113,12 @@ class SensorModel:
 
     def _measure(self, footprint: Floats) -> float:
         """The size of the coverage in the sensor's own coordinates."""
-        axes = len(self._units) + (self.kind == BEARING)
-        power = {POSITION: axes, RANGE_BEARING: 1, BEARING: 0}[self.kind]
+        axes = len(self._units) + (not self.kind.locates)
+        power = self.kind.coverage_power(axes)
         angles = 2 * footprint[HALF_ANGLE] * (1 if axes == 2 else 2 if power == 3 else math.pi)
         reach = footprint[REACH]
         if math.isinf(reach):
-            if self.kind == POSITION and footprint[HALF_ANGLE] == math.pi:
+            if power == axes and footprint[HALF_ANGLE] == math.pi:
                 return float(np.prod(self._region[:, 1] - self._region[:, 0]))
             if volume := region_measure(self._region, footprint, axes, power):
                 return volume
@@ -145,7 +140,7 @@ class Sensors(Stateful):
         self.footprints = np.array([model.footprint for model in self.models])
         self._zones = Zones(config)
         self.zones = self._zones.polygons
-        self._only_bearings = all(model.kind == BEARING for model in self.models)
+        self._only_bearings = not any(model.kind.locates for model in self.models)
 
     def capture(self) -> State:
         return {"footprints": dict(zip(self.names, self.footprints, strict=True))}
@@ -186,7 +181,7 @@ class Sensors(Stateful):
         self.footprints[index] = observation.footprint
         starts = model.settings.starts_tracks
         if starts is None:
-            starts = model.kind != BEARING or self._only_bearings
+            starts = model.kind.locates or self._only_bearings
         return PreparedScan(
             t=scan.t,
             sensor=index,

@@ -1,73 +1,16 @@
-"""What a sensor measures of a target, and the Kalman update with one detection."""
+"""The Kalman update with one detection."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import inlined, inner, kernel
-from trackd.measurement.coverage import HEADING
+from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.numerics.belief import Beliefs, copy_belief, is_planar, normalise
 from trackd.numerics.linalg import cholesky, solve, whiten, wrap
 
-POSITION, RANGE_BEARING, BEARING = range(3)
 TAIL_WIDTH = 9.0  # an outlier's variance, against the usual
-
-
-class Observation(NamedTuple):
-    """One scan with all that the kernels need. Angles are in radians, counter-clockwise."""
-
-    kind: int
-    axes: int  # of the tracker
-    footprint: Floats  # see `coverage`
-    z: Floats  # (detections, columns), in the sensor's frame
-    noise: Floats  # (detections, columns, columns)
-    clutter: Floats  # (detections,) intensity of false alarms at each
-    detection_probability: float
-    tail: float = 0.0  # share of detections that are outliers
-
-    def take(self, rows: Ints) -> "Observation":
-        z, noise = self.z.take(rows, axis=0), self.noise.take(rows, axis=0)
-        return self._replace(z=z, noise=noise, clutter=self.clutter[rows])
-
-
-@inner
-def bearing_column(kind: int) -> int:
-    """Which column wraps; -1 if none does."""
-    return -1 if kind == POSITION else 1 if kind == RANGE_BEARING else 0
-
-
-@inner
-def measure(scan: Observation, x: Floats, expected: Floats, jacobian: Floats) -> None:
-    """expected = h(x), and its derivative with respect to the position."""
-    origin, columns = scan.footprint, scan.z.shape[1]
-    dx, dy = x[0] - origin[0], x[1] - origin[1]
-    dz = x[2] - origin[2] if scan.axes == 3 else 0.0
-    if scan.kind == POSITION:
-        c, s = 1.0, 0.0
-        if origin[HEADING] != 0.0:
-            c, s = math.cos(origin[HEADING]), math.sin(origin[HEADING])
-        expected[0], expected[1], expected[2] = c * dx + s * dy, c * dy - s * dx, dz
-        jacobian[0, 0], jacobian[0, 1], jacobian[0, 2] = c, s, 0.0
-        jacobian[1, 0], jacobian[1, 1], jacobian[1, 2] = -s, c, 0.0
-        jacobian[2, 0], jacobian[2, 1], jacobian[2, 2] = 0.0, 0.0, 1.0
-        return
-    level_squared = max(dx * dx + dy * dy, 1e-18)
-    squared = level_squared + dz * dz
-    b = bearing_column(scan.kind)
-    if b == 1:
-        r = math.sqrt(squared)
-        expected[0] = r
-        jacobian[0, 0], jacobian[0, 1], jacobian[0, 2] = dx / r, dy / r, dz / r
-    expected[b] = wrap(math.atan2(dy, dx) - origin[HEADING])
-    jacobian[b, 0], jacobian[b, 1], jacobian[b, 2] = -dy / level_squared, dx / level_squared, 0.0
-    if columns > b + 1:
-        level = math.sqrt(level_squared)
-        expected[b + 1] = math.atan2(dz, level)
-        tilt = -dz / (level * squared)
-        jacobian[b + 1, 0], jacobian[b + 1, 1] = dx * tilt, dy * tilt
-        jacobian[b + 1, 2] = level / squared
 
 
 @inner

@@ -8,9 +8,9 @@ import numpy as np
 from trackd.arrays import Flags, Floats, Ints
 from trackd.config import Config
 from trackd.jit import kernel
+from trackd.measurement.geometry import Observation, locates
 from trackd.measurement.globe import Globe
 from trackd.measurement.places import in_the_world
-from trackd.measurement.update import BEARING, Observation
 
 Field: TypeAlias = Callable[[Floats], Floats]  # a number for each row of positions
 
@@ -53,7 +53,7 @@ class Zones:
     def not_ignored(self, sensor: str, scan: Observation, rows: Ints) -> Ints:
         """Those of these rows that lie in no ignored zone. A bearing has no place, and stays."""
         for zone, polygon in self._zones:
-            if zone.ignore and scan.kind != BEARING and sensor in (zone.sensors or [sensor]):
+            if zone.ignore and locates(scan.kind) and sensor in (zone.sensors or [sensor]):
                 rows = rows[~inside(polygon, in_the_world(scan, rows))]
         return rows
 

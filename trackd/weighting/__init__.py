@@ -1,11 +1,8 @@
 """Leaf probabilities: each possible history's share of Bayes' rule."""
 
-from typing import NamedTuple
-
-from trackd.arrays import Floats
 from trackd.weighting.cavity import cavity
 from trackd.weighting.hessian import hessian_ratios
-from trackd.weighting.problem import Graph, Problem, Weights, link
+from trackd.weighting.problem import Problem, Weights, link
 from trackd.weighting.refine import refine
 
 __all__ = ["Problem", "Weights", "weigh"]
