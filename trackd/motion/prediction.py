@@ -1,4 +1,4 @@
-"""How targets move: constant velocity, constant acceleration, coordinated turn, and their mixture.
+"""Move beliefs on in time, under one motion model or a mixture of them.
 
 All modes of a model share one state: position, velocity, then acceleration if any mode uses it, and
 last the turn rate if any mode turns. A mode holds the entries that it does not use at their prior.
@@ -11,11 +11,13 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import inlined, inner, kernel
+from trackd.motion.ca import add_acceleration
+from trackd.motion.cv import constant_velocity
+from trackd.motion.turn import add_turn_rate, coordinated_turn
 from trackd.numerics.belief import Beliefs, blank_beliefs, is_planar, mix_modes
 from trackd.numerics.linalg import add_congruent, copy_matrix, multiply
 
 VELOCITY, ACCELERATION, TURN = range(3)
-_FACTORIAL = (1.0, 1.0, 2.0)
 
 
 class Motion(NamedTuple):
@@ -37,16 +39,6 @@ class Transition(NamedTuple):
     switch: Floats  # (modes, modes) probabilities, from row to column
 
 
-@inner
-def _add_white_noise(noise: Floats, axes: int, order: int, density: float, dt: float) -> None:
-    """Q of a chain of `order` integrators: q dt^(a+b+1) / (a! b! (a+b+1)), a and b from the end."""
-    for a in range(order):
-        for b in range(order):
-            entry = density * dt ** (a + b + 1.0) / (_FACTORIAL[a] * _FACTORIAL[b] * (a + b + 1))
-            for axis in range(axes):
-                noise[(order - 1 - a) * axes + axis, (order - 1 - b) * axes + axis] += entry
-
-
 @kernel
 def transition(motion: Motion, dt: float) -> Transition:
     """F and Q of each mode, and the switching probabilities for at most one switch a step."""
@@ -54,18 +46,13 @@ def transition(motion: Motion, dt: float) -> Transition:
     matrix, noise = np.zeros((modes, size, size)), np.zeros((modes, size, size))
     switch = np.zeros((modes, modes))
     for k in range(modes):
-        order = 3 if motion.kind[k] == ACCELERATION else 2
-        for i in range(order * axes):
-            for ahead in range(order - i // axes):
-                matrix[k, i, i + ahead * axes] = dt ** float(ahead) / _FACTORIAL[ahead]
-        for i in range(order * axes, size):
+        for i in range(2 * axes, size):
             noise[k, i, i] = motion.prior_variance[i]
-        _add_white_noise(noise[k], axes, 2, motion.process_noise[k], dt)
+        constant_velocity(axes, motion.process_noise[k], dt, matrix[k], noise[k])
         if motion.kind[k] == ACCELERATION:
-            _add_white_noise(noise[k], axes, 3, motion.drift[k], dt)
+            add_acceleration(axes, motion.drift[k], dt, matrix[k], noise[k])
         elif motion.kind[k] == TURN:
-            matrix[k, size - 1, size - 1] = 1.0
-            noise[k, size - 1, size - 1] = motion.drift[k] * dt
+            add_turn_rate(motion.drift[k], dt, matrix[k], noise[k])
         leaving = 0.0
         for j in range(modes):
             leaving += motion.rates[k, j]
@@ -74,31 +61,6 @@ def transition(motion: Motion, dt: float) -> Transition:
             if motion.rates[k, j] > 0.0:
                 switch[k, j] += -math.expm1(-leaving * dt) * motion.rates[k, j] / leaving
     return Transition(dt, matrix, noise, switch)
-
-
-@inner
-def _turn(x: Floats, axes: int, dt: float, moved: Floats, jacobian: Floats) -> None:
-    """The horizontal part of a coordinated turn at rate w, and its derivatives.
-
-    With v the velocity as a complex number: v <- v e^(i w dt), p <- p + v (e^(i w dt) - 1) / (i w).
-    """
-    last = len(x) - 1
-    rate, velocity = x[last], complex(x[axes], x[axes + 1])
-    angle = rate * dt
-    spin = complex(math.cos(angle), math.sin(angle))
-    if abs(angle) < 1e-4:
-        arc, arc_slope = dt * complex(1.0, angle / 2), dt * dt * complex(-angle / 3, 0.5)
-    else:
-        arc = complex(spin.imag / rate, (1.0 - spin.real) / rate)
-        arc_slope = (dt * spin - arc) * (1.0 / rate)
-    for row, factor, slope in ((0, arc, arc_slope), (axes, spin, 1j * dt * spin)):
-        jacobian[row, axes], jacobian[row, axes + 1] = factor.real, -factor.imag
-        jacobian[row + 1, axes], jacobian[row + 1, axes + 1] = factor.imag, factor.real
-        change = velocity * slope
-        jacobian[row, last], jacobian[row + 1, last] = change.real, change.imag
-    step, turned = velocity * arc, velocity * spin
-    moved[0], moved[1] = x[0] + step.real, x[1] + step.imag
-    moved[axes], moved[axes + 1] = turned.real, turned.imag
 
 
 @inner
@@ -111,7 +73,7 @@ def advance(kind: int, axes: int, dt: float, matrix: Floats, x: Floats, moved: F
             entry += matrix[i, j] * x[j]
         moved[i] = entry
     if kind == TURN:
-        _turn(x, axes, dt, moved, matrix)
+        coordinated_turn(x, axes, dt, moved, matrix)
 
 
 @inner
