@@ -37,17 +37,17 @@ class Lattice(NamedTuple):
 def make_lattice(problem: Problem, graph: Graph, steps: int) -> Lattice:
     contests, trees = len(graph.detection), len(problem.first_leaf)
     return Lattice(
-        np.full(contests, -1),
-        np.zeros(contests, np.int64),
-        np.zeros(contests, np.int64),
-        np.empty((steps + 2, _WORDS), np.int64),
-        np.empty(steps + 2),
-        np.empty(steps + 2),
-        np.empty(4 * steps + 4, np.int64),
-        np.empty((steps, 3), np.int64),
-        np.zeros(trees + 1, np.int64),
-        np.zeros(trees + 2, np.int64),
-        np.zeros((2, _WORDS), np.int64),
+        bit=np.full(contests, -1),
+        last=np.zeros(contests, np.int64),
+        claimants=np.zeros(contests, np.int64),
+        taken=np.empty((steps + 2, _WORDS), np.int64),
+        forward=np.empty(steps + 2),
+        backward=np.empty(steps + 2),
+        table=np.empty(4 * steps + 4, np.int64),
+        steps=np.empty((steps, 3), np.int64),
+        first_step=np.zeros(trees + 1, np.int64),
+        first_node=np.zeros(trees + 2, np.int64),
+        masks=np.zeros((2, _WORDS), np.int64),
     )
 
 

@@ -118,11 +118,20 @@ def link(problem: Problem) -> tuple[Graph, Floats]:
         first_edge[tree + 1] = edges
     first_rival, rival = group_by(edge_contest[:edges], contests)
     first_member, member = np.zeros(trees + 1, np.int64), np.empty(trees, np.int64)
-    shared = (first_use, use[:uses], first_edge, edge_tree[:edges], edge_contest[:edges])
-    rivals = (first_rival, rival, detection[:contests])
-    graph = Graph(*(shared + rivals + (first_member, member)))
+    graph = Graph(
+        first_use=first_use,
+        use=use[:uses],
+        first_edge=first_edge,
+        edge_tree=edge_tree[:edges],
+        edge_contest=edge_contest[:edges],
+        first_rival=first_rival,
+        rival=rival,
+        detection=detection[:contests],
+        first_member=first_member,
+        member=member,
+    )
     clusters = _find_clusters(graph, np.zeros(trees, np.int64), np.zeros(contests, np.int64))
-    return Graph(*(shared + rivals + (first_member[: clusters + 1], member))), radius[:edges]
+    return Graph(*(graph[:-2] + (first_member[: clusters + 1], member))), radius[:edges]  # noqa: RUF005
 
 
 @inner
