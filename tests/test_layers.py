@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -29,3 +30,20 @@ def test_imports_point_down_the_table():
             allowed = {*order[order.index(own) :], "__version__"}
             upward += [(own, path.name, name) for name in names - allowed]
     assert upward == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "trackd").rglob("*.py")
+    }
+    needs = {
+        name: {x if x in modules else x.rpartition(".")[0] for x in imported(path)} & set(modules)
+        for name, path in modules.items()
+    }
+    assert len(list(TopologicalSorter(needs).static_order())) == len(modules)
+
+
+def test_no_module_is_found_by_a_string():
+    paths = [*(ROOT / "trackd").rglob("*.py")]
+    assert [path.name for path in paths if "import_module" in path.read_text("utf-8")] == []

@@ -23,7 +23,7 @@ from trackd.pgfl import (
     product,
     trajectories,
 )
-from trackd.pgfl.expressions import in_order
+from trackd.pgfl.graph import in_order
 
 X = np.linspace(0, 10, 9)
 RNG = np.random.default_rng(0)

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from trackd.pgfl.evaluation import Evaluation, Evidence
-from trackd.pgfl.expressions import (
+from trackd.pgfl.graph import (
     Array,
-    Constant,
-    Functional,
-    Integral,
-    Measured,
+    ConstantNode,
+    IntegralNode,
+    Node,
     Scans,
-    Targets,
+    SourceNode,
+    TargetsNode,
     in_order,
 )
 from trackd.pgfl.rings import Nilpotents
@@ -30,7 +31,7 @@ class TooLarge(ValueError):
 class ExactPosterior:
     """The target process given the scans. `likelihood` is their joint density."""
 
-    def __init__(self, functional: Functional, scans: Scans) -> None:
+    def __init__(self, functional: Node, scans: Scans) -> None:
         count = sum(map(len, scans.values()))
         if count > MAX_MEASUREMENTS:
             raise TooLarge(
@@ -46,18 +47,18 @@ class ExactPosterior:
         self._result = self._evaluate()
         self.likelihood = float(self._result.value[-1])
 
-    def intensity(self, h: Targets) -> Array:
+    def intensity(self, h: TargetsNode) -> Array:
         """The expected number of targets at each state. For one labelled target, its pdf."""
         return self._normalised(self._result.derivative(h)[:, -1])
 
-    def assignments(self, source: Measured) -> Array:
+    def assignments(self, source: SourceNode) -> Array:
         """For each measurement of its scan, the probability that it came from this source."""
         columns = np.array(self._evidence.columns(source), int)
         slope = self._result.derivative(source)
         terms = slope[..., -1 - 2**columns] * self._evidence.densities[source][..., columns]
         return self._normalised(terms.sum(axis=tuple(range(terms.ndim - 1))))
 
-    def probability(self, assigned: Mapping[Measured, int]) -> float:
+    def probability(self, assigned: Mapping[Any, int]) -> float:
         """The probability that each of these sources made the measurement of that index."""
         densities = {source: table.copy() for source, table in self._evidence.densities.items()}
         for source, index in assigned.items():
@@ -65,7 +66,7 @@ class ExactPosterior:
                 densities[other][..., self._evidence.columns(source)[index]] = 0
         return float(self._normalised(self._evaluate(densities=densities).value[-1]))
 
-    def counts(self, *hs: Targets, most: int = 31) -> Array:
+    def counts(self, *hs: TargetsNode, most: int = 31) -> Array:
         """The joint distribution of the numbers of targets, with an axis for each h.
 
         It is read off at the roots of unity, so a count over `most` wraps round to the start.
@@ -80,7 +81,7 @@ class ExactPosterior:
         spectrum = np.fft.fftn(np.reshape(values, shape), norm="forward")
         return self._normalised(np.maximum(spectrum.real, 0))
 
-    def palm(self, h: Targets, state: int) -> Array:
+    def palm(self, h: TargetsNode, state: int) -> Array:
         """The reduced Palm intensity: that of the other targets, given one at `state`."""
         marked = np.zeros((h.states, 2 << self._evidence.count))
         marked[:, 0], marked[state, 1 << self._evidence.count] = 1, 1
@@ -89,7 +90,7 @@ class ExactPosterior:
             raise ValueError(f"no target can be at state {state}")
         return np.asarray(result.derivative(h)[:, -1] / result.value[-1])
 
-    def pair_correlation(self, h: Targets) -> Array:
+    def pair_correlation(self, h: TargetsNode) -> Array:
         """(states, states): 1 where targets are independent, and under 1 where they repel."""
         intensity, pairs = self.intensity(h), np.full((h.states, h.states), np.nan)
         possible = intensity > 0
@@ -99,8 +100,8 @@ class ExactPosterior:
 
     def _evaluate(
         self,
-        hs: Mapping[Targets, Array] | None = None,
-        densities: Mapping[Measured, Array] | None = None,
+        hs: Mapping[Any, Array] | None = None,
+        densities: Mapping[SourceNode, Array] | None = None,
         extra: int = 0,
     ) -> Evaluation:
         ring = Nilpotents(self._evidence.count + extra)
@@ -113,15 +114,15 @@ class ExactPosterior:
         return np.asarray(values / self.likelihood)
 
 
-def _most_states(root: Functional, evidence: Evidence) -> int:
-    shapes: dict[Functional, tuple[int, ...]] = {}
+def _most_states(root: Node, evidence: Evidence) -> int:
+    shapes: dict[Node, tuple[int, ...]] = {}
     for node in in_order(root):
         shape = np.broadcast_shapes(*(shapes[part] for part in node.parts))
-        if isinstance(node, Constant):
+        if isinstance(node, ConstantNode):
             shape = node.value.shape
-        elif isinstance(node, Targets):
+        elif isinstance(node, TargetsNode):
             shape = (node.states,)
-        elif isinstance(node, Measured) and node in evidence.densities:
+        elif isinstance(node, SourceNode) and node in evidence.densities:
             shape = evidence.densities[node].shape[:-1]
-        shapes[node] = shape[:-1] if isinstance(node, Integral) else shape
+        shapes[node] = shape[:-1] if isinstance(node, IntegralNode) else shape
     return max(map(math.prod, shapes.values()))

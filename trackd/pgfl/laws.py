@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from trackd.pgfl.expressions import Array, Composition, Functional
+from trackd.pgfl.expressions import Composition, Functional, Power
+from trackd.pgfl.graph import Array
 
 
 class Law(ABC):
@@ -43,13 +44,11 @@ class Binomial(Law):
     """(1 - p + p z)^trials"""
 
     def __init__(self, trials: int, p: ArrayLike) -> None:
-        if trials < 0 or trials != int(trials):
-            raise ValueError(f"a count must be a whole number, 0 or more, not {trials!r}")
-        self.trials, self.p = int(trials), _checked("a probability", p, 1)
+        self._power, self.p = Power(trials), _checked("a probability", p, 1)
+        self.trials = self._power.count
 
     def derivative(self, z: Array, order: int) -> Array:
-        rest = (1 - self.p + self.p * z) ** max(self.trials - order, 0)
-        return np.asarray(float(math.perm(self.trials, order)) * self.p**order * rest)
+        return np.asarray(self.p**order * self._power.derivative(1 - self.p + self.p * z, order))
 
 
 class Bernoulli(Binomial):

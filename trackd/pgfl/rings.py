@@ -8,8 +8,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from trackd.pgfl.expressions import Array
-from trackd.pgfl.laws import Law
+from trackd.pgfl.graph import Array, GeneratingFunction
 
 
 class Ring(ABC):
@@ -33,7 +32,7 @@ class Ring(ABC):
     def widened(self, a: Array) -> Array:
         return np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, self.width - a.shape[-1])])
 
-    def compose(self, law: Law, a: Array, order: int = 0) -> Array:
+    def compose(self, law: GeneratingFunction, a: Array, order: int = 0) -> Array:
         """A derivative of G at a series: its Taylor series ends, as the rest's powers vanish."""
         at, rest = a[..., 0], a.copy()
         rest[..., 0] = 0

@@ -12,11 +12,12 @@ probabilities are taken as ratios in which most of that cancels.
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from trackd.pgfl.evaluation import Evaluation, Evidence
-from trackd.pgfl.expressions import Array, Functional, Measured, Scans, Targets
+from trackd.pgfl.graph import Array, Node, Scans, SourceNode, TargetsNode
 from trackd.pgfl.rings import Jets, Nilpotents
 
 _NEWTON_STEPS, _FITTING_STEPS = 60, 300
@@ -25,7 +26,7 @@ _NEWTON_STEPS, _FITTING_STEPS = 60, 300
 class SaddlePosterior:
     """An approximation for any number of measurements. It needs Poisson-like false alarms."""
 
-    def __init__(self, functional: Functional, scans: Scans) -> None:
+    def __init__(self, functional: Node, scans: Scans) -> None:
         self._functional, self._evidence = functional, Evidence(functional, scans)
         count, tables = self._evidence.count, self._evidence.densities.values()
         highest = np.max([t.max(axis=tuple(range(t.ndim - 1))) for t in tables] or [[]], axis=0)
@@ -38,16 +39,16 @@ class SaddlePosterior:
     def likelihood(self) -> float:
         return math.exp(self.log_likelihood)
 
-    def assignments(self, source: Measured) -> Array:
+    def assignments(self, source: SourceNode) -> Array:
         """For each measurement of its scan, the probability that it came from this source."""
         columns = self._evidence.columns(source)
         return self._shares[source][columns.start : columns.stop]
 
-    def intensity(self, h: Targets) -> Array:
+    def intensity(self, h: TargetsNode) -> Array:
         """The expected number of targets at each state."""
         return np.asarray(self._fitted.derivative(h)[:, 0] / self._fitted.value[0])
 
-    def counts(self, h: Targets, most: int = 31) -> Array:
+    def counts(self, h: TargetsNode, most: int = 31) -> Array:
         """The distribution of the number of targets: each count has its own saddle point."""
         roots = np.exp(2j * np.pi * np.arange(most + 1) / (most + 1))
 
@@ -62,7 +63,7 @@ class SaddlePosterior:
         return _shares_of(logs)
 
     def _evaluate(
-        self, jets: Jets, hs: Mapping[Targets, Array] | None = None, without: int | None = None
+        self, jets: Jets, hs: Mapping[Any, Array] | None = None, without: int | None = None
     ) -> Evaluation:
         sources = {
             source: jets.linear(table if without is None else np.delete(table, without, axis=-1))
@@ -71,11 +72,11 @@ class SaddlePosterior:
         return Evaluation(self._functional, jets, {**sources, **(hs or {})})
 
     @cached_property
-    def _shares(self) -> dict[Measured, Array]:
+    def _shares(self) -> dict[SourceNode, Array]:
         """The derivative in g_m is taken exactly, source by source, and the rest at the saddle."""
         densities = self._evidence.densities
 
-        def through(source: Measured, m: int, jets: Jets) -> Array:
+        def through(source: SourceNode, m: int, jets: Jets) -> Array:
             slope = self._evaluate(jets, without=m).derivative(source)
             return np.asarray(np.tensordot(densities[source][..., m], slope, slope.ndim - 1))
 
