@@ -32,9 +32,12 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(nogil=True, error_model="numpy")(function)
     # numba checks only a kernel's own file for changes, though the kernel holds a copy of all
     # that it calls. Without this, a checkout would keep running old code after an update.
+    # The stamp goes in the version, which numba compares before it unpickles the rest: that would
+    # fail on an old index whose signatures name a class that has since been renamed.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:
         index._source_stamp = source_stamp(function.__module__.removeprefix("trackd."))
+        index._version = f"{numba.__version__} {index._source_stamp}"
         if numba.__version__.startswith(_TESTED_INTERNALS):
             compiled._cache.load_overload = partial(_load_without_compiler, compiled._cache)
     return cast(Function, compiled)
