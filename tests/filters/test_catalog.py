@@ -120,6 +120,26 @@ def test_the_cphds_count_varies_less_than_the_ifilters():
     assert spreads[0] < spreads[1] / 3
 
 
+@pytest.mark.parametrize("name", ["cphd", "hybrid", "interval-ifilter"])
+def test_no_more_tracks_are_reported_than_the_count_law_allows(name):
+    frames, truth = play("herd", f"tracker.filter={name}", seed=7)
+    assert max(len(frame.tracks) for frame in frames) == 12
+    assert miscount(frames[30:], truth[30:], 15) < 0.3
+
+
+def test_a_component_that_fades_takes_its_existence_with_it():
+    config = make_config(targets={"lifetime": 1e9}, filter="ifilter", report_threshold=1e-3)
+    frames = track(config, [scan(t, [[50, 50]] * (t < 9)) for t in range(13)], intensity=True)
+    assert frames[9].tracks.existence[0] > 0.8
+    assert frames[12].tracks.existence.sum() < 0.02  # its weight is 0.0001
+
+
+def test_an_intensity_reports_two_close_targets_that_are_both_detected():
+    scans = [scan(t, [[50 + t, 50], [50 + t, 54]]) for t in range(12)]
+    frames = track(make_config(filter="ifilter"), scans)
+    assert [len(frame.tracks) for frame in frames[4:]] == [2] * 8
+
+
 def test_jifi_beats_interval_on_extended_targets_and_measures_them():
     (jifi, truth), (interval, _) = (
         play("ships", f"tracker.filter={x}", frames=40) for x in ("jifi", "interval")

@@ -72,8 +72,9 @@ class IFilter(IntensityFilter):
     def _conclude(self, posterior: Posterior, trail: list[ScanRecord]) -> None:
         self._posterior, self._trail, window = posterior, trail, self.batch.window
         self.batch.restart(posterior)
-        targets = leaves_as_mixture(window.forest).joined(window.mixture)
-        self._estimates = self._extraction.estimates(window.t, targets)
+        labelled = Estimates.of(leaves_as_mixture(window.forest), self._settings.hold_threshold)
+        swarm = self._extraction.estimates(window.t, window.mixture, self.batch.law_of(posterior))
+        self._estimates = labelled.joined(swarm)
 
 
 class IntensityAlone(IFilter):

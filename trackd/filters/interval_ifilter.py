@@ -16,6 +16,7 @@ from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.ifilter import IFilter
 from trackd.forest.estimates import forest_estimates
+from trackd.forest.extraction import within_count
 from trackd.forest.intensity_batch import IntensityBatch
 from trackd.forest.smoother import Smoother
 from trackd.measurement.sensors import PreparedScan
@@ -44,6 +45,8 @@ class IntervalIFilter(IFilter):
         found = forest_estimates(
             self._posterior.forest, settings.dimensions, settings.hold_threshold
         )
+        found = within_count(found, self.batch.law_of(self._posterior))
+        found = found.take(np.flatnonzero(found.existence > settings.hold_threshold))
         self._estimates = found._replace(
             lineage=self.batch.distinct(found.lineage, found.existence)
         )

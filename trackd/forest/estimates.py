@@ -37,6 +37,14 @@ class Estimates(NamedTuple):
         beliefs = self.beliefs.take(rows)
         return Estimates(self.lineage[rows], self.existence[rows], beliefs, self.contributor[rows])
 
+    def joined(self, other: "Estimates") -> "Estimates":
+        return Estimates(
+            np.append(self.lineage, other.lineage),
+            np.append(self.existence, other.existence),
+            self.beliefs.joined(other.beliefs),
+            np.append(self.contributor, other.contributor),
+        )
+
     @classmethod
     def of(cls, targets: Mixture, threshold: float) -> "Estimates":
         """One for each component that is heavier than the threshold."""

@@ -102,8 +102,12 @@ class IntensityBatch(Stateful):
         window.forest, window.trail = window.marginals(window.certain), []
         window.mixture, window.undetected.counts = posterior.mixture, posterior.undetected
         window.born = window.drained = 0.0
-        self.age, self._law = 0, posterior.law if self._counted else None
+        self.age, self._law = 0, self.law_of(posterior)
         self._mass = float(posterior.mixture.weight.sum() + posterior.undetected.sum())
+
+    def law_of(self, posterior: Posterior) -> Floats | None:
+        """That of the number of targets, unless it is closed as Poisson."""
+        return posterior.law if self._counted else None
 
     def distinct(self, lineage: Ints, weight: Floats) -> Ints:
         """Where heavy components share a lineage, all but the heaviest start their own."""
