@@ -156,6 +156,23 @@ def test_the_forensic_filter_learns_how_many_sensors_there_are():
     assert frames[-1].tracks.notes["pooled_sensors"]["pool"] == pytest.approx(7, rel=0.35)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_forensic_filter_keeps_its_sensors_when_the_last_target_leaves(seed):
+    rng, pool = np.random.default_rng(seed), {"pooled": 5, "detection_probability": 0.7}
+    reports = [
+        rng.normal([50 + t, 50], 1, (rng.binomial(5, 0.7) * (t < 30), 2)) for t in range(130)
+    ]
+    scans = [
+        scan(t, [*z, *rng.uniform(0, 200, (rng.poisson(5), 2))]) for t, z in enumerate(reports)
+    ]
+    frames = track(
+        make_config({"a": POSITION | pool | {"false_alarms": 5}}, filter="forensic"), scans
+    )
+    before, after = (frames[t].tracks.notes["pooled_sensors"]["a"] for t in (29, -1))
+    assert after == pytest.approx(before, rel=0.1)
+    assert np.mean([len(frame.tracks) > 0 for frame in frames[30:]]) < 0.03
+
+
 def test_a_spawned_track_names_its_parent():
     parent = np.array([20.0, 50]) + np.outer(np.arange(25), [2, 1])
     child = parent + np.outer(np.arange(-12, 13), [0, 4])

@@ -11,6 +11,8 @@ As the functional is written, each target draws its own sensors. The sensors' in
 therefore closed as their posterior intensity per target. A Poisson intensity cannot tell one
 target with many witnesses from several at one place with few, and would drift toward the latter.
 So for that closure alone, a component that is much heavier than 1 counts as one target.
+Sensors show only through targets, so while no target is likely their intensity stays as it is, and
+a scan of few targets moves it only part of the way.
 """
 
 import itertools
@@ -34,6 +36,7 @@ _CELLS = 12  # of the sensors' grid, along each ground axis
 _APART = 10.0  # sigmas between two detections that no one target makes
 _MOST_ROUNDS = 40
 _DOUBLED = 1.5  # weight of a component that is one target, counted as several
+_MEMORY = 30.0  # scans of one target over which the closures are averaged
 _WANDER = 0.01  # share of the sensors that may be anywhere by the next scan
 
 
@@ -51,7 +54,7 @@ def _falloff(positions: Floats, sites: Floats, reach: float, peak: float) -> Flo
 class Pool(Stateful):
     """The intensity of the sensors behind one feed, on a grid."""
 
-    STATE = stored(sensors="sensors")
+    STATE = stored(sensors="sensors", worth="_worth")
 
     def __init__(self, config: Config, name: str) -> None:
         self._settings = config.sensors[name]
@@ -59,6 +62,7 @@ class Pool(Stateful):
         axes = [np.linspace(a, b, 2 * cells + 1)[1::2] for a, b in config.tracker.region[:2]]
         self.sites = np.array(list(itertools.product(*axes)))
         self.sensors = np.full(len(self.sites), self._settings.pooled / len(self.sites))
+        self._worth = 0.0  # scans of one target that are behind that
 
     def detection(self, positions: Floats) -> Floats:
         """Pd(x, s), which falls off steeply at `pooled_range`: (positions, sites)."""
@@ -72,6 +76,8 @@ class Pool(Stateful):
             pd = self.detection(positions)
             gain = 1 - pd + pd * (hits / (pd @ self.sensors + 1e-300))[:, None]
             sensors = self.sensors * (mass @ gain) / mass.sum()
+            self._worth = min(self._worth, _MEMORY) + float(mass.sum())
+            sensors += (1 - mass.sum() / self._worth) * (self.sensors - sensors)
             self.sensors = (1 - _WANDER) * sensors + _WANDER * max(sensors.sum(), 1) / len(sensors)
 
 
@@ -86,7 +92,8 @@ class Forensic(IFilter):
     def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
         self.batch.add_frame([part for prepared in frame for part in self._rounds(prepared)])
         posterior, trail = self.batch.posterior(), self.batch.window.trail
-        self._learn(frame, posterior, trail)
+        if (posterior.mixture.weight > self._settings.report_threshold).any():
+            self._learn(frame, posterior, trail)
         self._conclude(posterior, trail)
 
     def notes(self) -> dict[str, Any]:
