@@ -110,3 +110,12 @@ def test_an_unseen_target_spreads_by_the_process_noise(state):
     found = track(config, [scan(t, []) for t in range(5)])[-1].tracks.covariance[0]
     move, noise = constant_velocity(4, 0.5)
     np.testing.assert_allclose(found, (0.01 * move @ move.T + noise)[:2, :2], atol=0.25)
+
+
+def test_the_certain_targets_of_jpda_are_in_every_count():
+    known = {name: {"position": [50, 50 * k]} for k, name in enumerate("xyz", 1)}
+    config = make_config(targets={"known": known, "lifetime": 2}, filter="jpda", outputs=["counts"])
+    for frame in track(config, [scan(t, []) for t in range(4)]):
+        for counts in frame.tracks.notes["counts"]:
+            assert_law(counts["prior"], [0, 0, 0, 1], 1e-9)
+            assert_law(counts["posterior"], [0, 0, 0, 1], 1e-9)

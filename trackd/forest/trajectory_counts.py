@@ -74,9 +74,12 @@ class TrajectoryCounts(Stateful):
         s, spawned = math.exp(-dt / targets.lifetime), targets.spawn_rate * dt
         born = targets.birth_rate * targets.lifetime * -math.expm1(-dt / targets.lifetime)
 
+        certain = self._window.certain  # these are in every count, and never end
+
         def pgf(z: np.ndarray) -> np.ndarray:
             offspring = (1 - s + s * z) * np.exp(spawned * (z - 1))
-            return np.asarray(np.polyval(law[::-1], offspring) * np.exp(born * (z - 1)))
+            others = np.polyval(law[certain:][::-1], offspring) * np.exp(born * (z - 1))
+            return np.asarray(z**certain * others)
 
         return coefficients(pgf, len(law) * (1 + spawned) + born)
 
