@@ -154,7 +154,7 @@ def test_hybrid(seed, table, law, bound):
     case, h = Case(seed, targets=2), states()
     targets = {"known": case.known(), "initial_count": 4, "initial_law": table}
     frame = case.run(targets, filter="hybrid")
-    oracle = labelled(case, True, others=law(case.target(h, UNIFORM)))
+    oracle = labelled(case, False, others=law(case.target(h, UNIFORM)))
     assert_labelled(frame, oracle, bound)
     assert_intensity(frame, oracle[0], h, bound)
 

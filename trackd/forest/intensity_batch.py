@@ -56,8 +56,7 @@ class IntensityBatch(Stateful):
         known = known_targets(config)
         named = np.isin(known.lineage, labelled)
         self.window = window = Window(config, frames, len(labelled))
-        certain = known._replace(weight=np.ones(len(named))).take(np.flatnonzero(named))
-        window.forest = single_leaf_trees(certain, frames)
+        window.forest = single_leaf_trees(known.take(np.flatnonzero(named)), frames)
         window.mixture = known.take(np.flatnonzero(~named))
         self.age = self._detections = 0
         self._mass = float(window.mixture.weight.sum()) + window.undetected.expected_count
