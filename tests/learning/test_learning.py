@@ -200,7 +200,8 @@ def test_outliers_are_learned_and_pull_less():
     assert errors[0] < errors[1]
 
 
-def test_bearings_sharpen_a_track_and_keep_no_ghost_alive():
+@pytest.mark.parametrize("settings", [{}, {"filter": "jipda", "state": "particles"}])
+def test_bearings_sharpen_a_track_and_keep_no_ghost_alive(settings):
     rng, camera = np.random.default_rng(0), {"kind": "bearing", "noise": [0.001]}
     sensors = {"a": POSITION | {"noise": [5, 5]}, "b": camera}
     scans = []
@@ -209,7 +210,7 @@ def test_bearings_sharpen_a_track_and_keep_no_ghost_alive():
             scan(t, [rng.normal(line(t), 5)][: t < 25]),
             scan(t, [[np.arctan2(*line(t)[::-1])]], "b"),
         ]
-    frames = track(make_config(sensors, **WIDE), scans)
+    frames = track(make_config(sensors, **WIDE, **settings), scans)
     assert np.linalg.eigvalsh(frames[24].tracks.covariance[0])[0] < 0.1
     assert len(frames[29].tracks) == 0
 

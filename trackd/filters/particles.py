@@ -138,7 +138,7 @@ class ParticleFilter(Filter):
         )
         hits = kernels.summed_densities(expected, scan, pairs, taken / pairs.odds)
         present = self._reweigh((missed * r / miss)[:, None] * (1 - pd) + pd * hits)
-        self.existence = r if self._certain else np.minimum(present, 1.0)
+        self.existence = r if self._certain or prepared.only_sharpens else np.minimum(present, 1.0)
         self._renew(births, born, prepared.tag, rng)
 
     def _reweigh(self, factor: Floats) -> Floats:
