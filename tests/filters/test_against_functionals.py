@@ -29,7 +29,8 @@ pytestmark = pytest.mark.parametrize("seed", range(3))
 
 def labelled(case, certain, law=None, scale=1.0, others=None):
     hs, sources = [states() for _ in case.priors], [case.sources() for _ in case.priors]
-    targets = [case.target(*x, scale) for x in zip(hs, case.priors, sources, strict=True)]
+    scales = np.broadcast_to(scale, (len(hs), len(GRID)))
+    targets = [case.target(*x) for x in zip(hs, case.priors, sources, scales, strict=True)]
     if not certain:
         targets = [Bernoulli(r)(x) for r, x in zip(case.existence, targets, strict=True)]
     return case.given(product([*targets, *([others] if others else [])]), law), hs, sources
@@ -241,3 +242,21 @@ def test_track_to_track_assignment(seed):
         rows = pair["a"]["row"], pair["b"]["row"]
         both = [posterior.probability({s["a"]: rows[0], s["b"]: rows[1]}) for s in sources]
         assert pair["probability"] == pytest.approx(sum(both), abs=ROUNDING)
+
+
+@pytest.mark.parametrize(
+    ("settings", "bound"),
+    [
+        ({"filter": "jipda"}, ROUNDING),
+        ({"filter": "hybrid"}, ROUNDING),
+        ({"filter": "jipda", "state": "particles", "particles": 100_000}, 0.01),
+    ],
+)
+def test_each_labelled_target_with_its_own_detection_probability(seed, settings, bound):
+    case, own = Case(seed), [0.2, 0.97]
+    known = case.known()
+    for name, pd in zip(known, own, strict=False):
+        known[name]["detection_probability"] = pd
+    scales = np.divide([*own, case.pd["a"]], case.pd["a"])
+    frame = case.run({"known": known}, **settings)
+    assert_labelled(frame, labelled(case, False, scale=scales[:, None]), bound)

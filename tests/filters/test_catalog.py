@@ -221,3 +221,9 @@ def test_particles_depend_on_their_seed_alone():
 def test_a_filter_that_cannot_do_what_is_asked_says_so(settings, message):
     with pytest.raises(ConfigError, match=message):
         make_config(**settings)
+
+
+def test_an_unlabelled_target_cannot_have_its_own_detection_probability():
+    known = {"x": {"position": [1, 2], "detection_probability": 0.5}}
+    with pytest.raises(ConfigError, match=r"known.x.detection_probability = 0.5: 'cphd' puts"):
+        make_config(targets={"known": known}, filter="cphd")

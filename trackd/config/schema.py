@@ -8,9 +8,10 @@ from trackd.config.base import BadValue, Table
 from trackd.config.learning import Learning
 from trackd.config.sensors import Sensor, Zone
 from trackd.config.service import Mqtt, Service
-from trackd.config.targets import Targets
+from trackd.config.targets import Known, Targets
 from trackd.config.tracking import Tracking
 
+_LABELLED = ("interval", "jpda", "jipda", "jifi")
 _JOINT = ("jpda", "cphd", "hybrid", "forensic")
 
 
@@ -31,6 +32,11 @@ class Config(Table):
         tracker = self.tracker.model_copy(update={"outputs": []})
         targets = self.targets.model_copy(update={"spawn_rate": 0.0})
         return self.model_copy(update={"tracker": tracker, "targets": targets})
+
+    def is_labelled(self, target: Known) -> bool:
+        """Whether the filter follows this known target by name."""
+        chosen = self.tracker.filter
+        return chosen in _LABELLED or (chosen == "hybrid" and target.labelled)
 
     @model_validator(mode="after")
     def _sensors_fit(self) -> Self:
@@ -74,6 +80,10 @@ class Config(Table):
                 "follows known targets: give each a table [targets.known.NAME] with a position"
             )
             raise BadValue("tracker.filter", chosen, f"{problem}, or choose 'jipda'")
+        for name, known in self.targets.known.items():
+            if (own := known.detection_probability) and not self.is_labelled(known):
+                problem = f"{chosen!r} puts this target among unlabelled ones, which share theirs"
+                raise BadValue(f"targets.known.{name}.detection_probability", own, problem)
         if tracker.state == "particles" and chosen not in ("jpda", "jipda"):
             raise BadValue("tracker.state", tracker.state, "needs the filter 'jpda' or 'jipda'")
         if self.targets.spawn_rate and not chosen.startswith("interval"):

@@ -34,6 +34,9 @@ class Known(Table):
     position_sigma: Positive = Field(10.0, description="Of the position, per axis.")
     velocity_sigma: Positive | None = Field(None, description="Default: `targets.speed`.")
     existence: Probability = Field(1.0, description="Chance that it is there; `jpda` takes 1.")
+    detection_probability: Probability | None = Field(
+        None, description="Its own, in place of each sensor's. Only a labelled target can have one."
+    )
     labelled: bool = Field(True, description="For `hybrid`: false puts it in the swarm.")
 
 

@@ -96,7 +96,8 @@ class Jifi(Filter):
             self._axes,
             self._targets.highlight_law,
         )
-        ahead = self._predictor.of(bodies.beliefs, bodies.existence, dt, prepared)
+        centres = Mixture(bodies.existence, bodies.lineage, bodies.beliefs)
+        ahead = self._predictor.of(centres, dt, prepared)
         spread = ahead.beliefs.cov.copy()
         spread[:, :, :axes, :axes] += bodies.extent[:, None]
         least, certain = np.full(len(spread), 1e-7), scan._replace(detection_probability=1.0)

@@ -23,7 +23,7 @@ from trackd.forest.arrays import Mixture
 from trackd.forest.births import Births, Undetected
 from trackd.forest.claims import Claims
 from trackd.forest.estimates import Estimates
-from trackd.forest.known import known_targets, without_births
+from trackd.forest.known import OwnDetection, known_targets, without_births
 from trackd.forest.smoother import Smoother
 from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.zones import Zones
@@ -53,6 +53,7 @@ class ParticleFilter(Filter):
         config = without_births(config) if self._certain else config
         self._settings, self._motion = config.tracker, build_motion(config)
         self._zones, self._undetected = Zones(config), Undetected(config)
+        self._own = OwnDetection(config)
         self._region = np.array(config.tracker.region, np.float64)
         self._t, self._scans = math.nan, 0
         existence, self._lineage, beliefs = known_targets(config)
@@ -114,7 +115,9 @@ class ParticleFilter(Filter):
             self.existence = self.existence * self._reweigh((staying * in_play).reshape(shape))
         if prepared.detectability is not None:
             covered *= prepared.detectability(positions)
-        return prepared.observation.detection_probability * covered.reshape(shape)
+        pd = prepared.observation.detection_probability
+        own = self._own.factors(self._lineage, pd)
+        return pd * covered.reshape(shape) * (1.0 if own is None else own[:, None])
 
     def _weigh(self, prepared: PreparedScan, pd: Floats, rng: Generator) -> None:
         scan, r, births = prepared.observation, self.existence, self._undetected.births(prepared)

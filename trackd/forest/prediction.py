@@ -7,7 +7,9 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
+from trackd.forest.arrays import Mixture
 from trackd.forest.growing import Gated
+from trackd.forest.known import OwnDetection
 from trackd.measurement.coverage import chance_of_crossing, exposure
 from trackd.measurement.gating import Pairs, gate
 from trackd.measurement.sensors import PreparedScan
@@ -43,12 +45,14 @@ class Predictor:
 
     def __init__(self, config: Config) -> None:
         self._targets, self._zones = config.targets, Zones(config)
+        self._own = OwnDetection(config)
         self.motion, self.region = build_motion(config), np.array(config.tracker.region, np.float64)
 
     def of(
-        self, beliefs: Beliefs, mass: Floats, dt: float, prepared: PreparedScan, certain: int = 0
+        self, targets: Mixture, dt: float, prepared: PreparedScan, certain: int = 0
     ) -> Prediction:
         """The first `certain` rows are targets that cannot end."""
+        mass, lineage, beliefs = targets
         if not len(mass):
             return Prediction(beliefs, mass, mass, mass, None)
         if dt > 0:
@@ -63,8 +67,10 @@ class Predictor:
         seen, in_play = exposure(beliefs, mass, self.region, prepared.footprints, prepared.sensor)
         in_play[:certain] = 1.0
         seen *= prepared.observation.detection_probability * prepared.depletes
-        detectability = None
+        detectability = self._own.factors(lineage, prepared.observation.detection_probability)
         if prepared.detectability is not None:
-            detectability = prepared.detectability(beliefs.positions(self.motion.axes))
+            by_place = prepared.detectability(beliefs.positions(self.motion.axes))
+            detectability = by_place if detectability is None else detectability * by_place
+        if detectability is not None:
             seen *= detectability
         return Prediction(beliefs, mass, seen, in_play, detectability)

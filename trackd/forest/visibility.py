@@ -8,7 +8,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints, sums
 from trackd.forest.arrays import Forest
 from trackd.forest.prediction import Prediction
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.sensors import HIGHEST_DETECTION, PreparedScan
 from trackd.state import Stateful, stored
 
 _ESTABLISHED = 0.99  # only a tree that has been this likely can hide
@@ -31,6 +31,7 @@ class Visibility(Stateful):
         own = (hiding * (forest.peak > _ESTABLISHED)).repeat(first[1:] - first[:-1])
         hidden = own + ((1 - showing) - own) * self._hidden.get(prepared.name, 0.0)
         factor = (1 - hidden) * (1 + hiding / showing)  # the scan's Pd is an average over both
+        factor = np.minimum(factor, HIGHEST_DETECTION / (leaves.seen + 1e-300))  # a target's own Pd
         seen = leaves.seen * factor
         self._hidden[prepared.name] = np.minimum(hidden / (1 - seen), 1.0)
         detectability = factor if leaves.detectability is None else factor * leaves.detectability

@@ -7,7 +7,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
-from trackd.forest.arrays import Forest, empty_forest, empty_mixture, trimmed
+from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture, trimmed
 from trackd.forest.births import Births, Undetected, start_beliefs
 from trackd.forest.claims import Claims, ScanRecord
 from trackd.forest.closing import closed_weights, merge
@@ -132,10 +132,11 @@ class Window(Stateful):
         forest, mixture, self.t = self.forest, self.mixture, prepared.t
         self.born += self.undetected.predict(dt)
         certain = forest.problem.first_leaf[self.certain]
-        leaves = self._predictor.of(forest.beliefs, forest.existence, dt, prepared, certain)
+        targets = Mixture(forest.existence, forest.lineage, forest.beliefs)
+        leaves = self._predictor.of(targets, dt, prepared, certain)
         if self._visibility and not prepared.only_sharpens:
             leaves = self._visibility.dim(leaves, prepared, forest)
-        return leaves, self._predictor.of(mixture.beliefs, mixture.weight, dt, prepared)
+        return leaves, self._predictor.of(mixture, dt, prepared)
 
     def _gate(
         self, prepared: PreparedScan, leaves: Prediction, components: Prediction, threshold: float
