@@ -123,7 +123,7 @@ class Pipeline(Stateful):
             self._filter.close(self._smoother)
             finish_beside()
             return self._smoothed(self._smoother.end_frame(t, labels.known), listener)
-        tracks, events = self.reporter.current(t, self._without_twins(estimates), self._rerun)
+        tracks, events = self.reporter.current(t, estimates, self._rerun)
         self._rerun = False
         listener("tracks", tracks)
 
@@ -176,11 +176,6 @@ class Pipeline(Stateful):
         if self.learner is None:
             return self.sensors.prepare(scan)
         return self.learner.adapt(self.sensors.prepare(scan, self.learner.biases(scan.sensor)))
-
-    def _without_twins(self, estimates: Estimates) -> Estimates:
-        if self.learner is None or not len(twins := self.learner.twins.younger):
-            return estimates
-        return estimates.take(np.flatnonzero(~np.isin(estimates.lineage, twins)))
 
     def _learn(self, frame: list[PreparedScan], estimates: Estimates) -> None:
         if self.learner and not self.learner.skips(frame):

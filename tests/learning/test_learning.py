@@ -159,15 +159,14 @@ def test_further_returns_from_a_target_are_learned_and_start_fewer_tracks():
     assert len(ids(frames[50:])) < len(ids(plain[50:])) / 2
 
 
-def test_two_tracks_that_another_sensor_sees_as_one_are_reported_as_one():
+def test_a_couple_that_a_coarser_sensor_sees_as_one_stays_two_tracks():
     rng, scans = np.random.default_rng(0), []
-    for t in range(30):
-        scans += [
-            scan(t, rng.normal(line(t) + np.array([[0, 0], [5, 2]]), 0.5)),
-            scan(t, [line(t)], "b"),
-        ]
-    sensors = dict.fromkeys("ab", POSITION | {"detection_probability": 0.8})
-    assert len(run(make_config(sensors, learning=True, **WIDE), scans)[0][-1].tracks) == 1
+    for t in range(60):
+        couple = line(t) + np.array([[0, 0], [5, 2]])
+        scans += [scan(t, rng.normal(couple, 1)), scan(t, [rng.normal(couple.mean(0), 3)], "b")]
+    sensors = {"a": POSITION, "b": POSITION | {"noise": [3, 3]}}
+    frames = run(make_config(sensors, learning=True, **WIDE), scans)[0]
+    assert {len(frame.tracks) for frame in frames[10:]} == {2}
 
 
 def test_scores_are_evidence_and_can_be_a_threshold():

@@ -2,8 +2,8 @@
 
     Psi = Psi_FA(g) * prod_n (1 - chi_n + chi_n Psi_BMD_n(h_n, g)) * G( Psi_BMD(h, g) )
 
-The swarm is the CPHD's. Each labelled target is a tree that never returns to its intensity. It exists
-with the probability chi_n that the config gives it, and if it does, it never ends.
+The swarm is the CPHD's. Each labelled target is a tree that never returns to its intensity. It
+exists with the probability chi_n that the config gives it, and if it does, it never ends.
 """
 
 from trackd.config import Config

@@ -12,8 +12,6 @@ from trackd.learning.densities import densities, echoes
 from trackd.learning.evidence import ConfirmedTracks, PredictedDetections, match, predict_detections
 from trackd.learning.registration import BIASES, Registration
 from trackd.learning.sensor import SensorLearner
-from trackd.learning.twins import Twins
-from trackd.measurement.geometry import locates
 from trackd.measurement.places import as_seen, in_the_world
 from trackd.measurement.sensors import PreparedScan
 from trackd.messages import Event
@@ -29,7 +27,6 @@ class Learner(Stateful):
     STATE = stored(
         sensors="sensors",
         registration="_registration",
-        twins="twins",
         tracks="_tracks",
         frames="_frames",
         tracks_frame="_tracks_frame",
@@ -42,8 +39,6 @@ class Learner(Stateful):
         metres = {name: s.noise[0] for name, s in config.sensors.items() if s.geometry.locates}
         usual = min(metres.values(), default=1e-3 * float(np.ptp(self._region)))
         self._registration = Registration(self._names, [metres.get(x, usual) for x in self._names])
-        self.twins = Twins(usual)
-        self._pairs_up = config.learning.extra_returns and len(metres) > 1
         self._frames = self._tracks_frame = 0
         self.forget_tracks()
 
@@ -83,7 +78,7 @@ class Learner(Stateful):
         fresh, self._tracks_frame = self._tracks_frame == self._frames - 1, self._frames
         if self._resting(frame, self._frames) or not fresh:
             return
-        shared, ranging = [], []
+        shared = []
         confirmed = before.take(np.arange(min(len(before.lineage), _MOST_FOLLOWED)))
         for prepared, (_, _, lineage, row, probability) in zip(frame, claims(), strict=True):
             place = np.zeros(prepared.rows.max(initial=0) + 1, np.int64)
@@ -105,16 +100,6 @@ class Learner(Stateful):
             shared.append(
                 (prepared.sensor, prepared.observation._replace(noise=noise), associations)
             )
-            if locates(prepared.observation.kind):
-                ranging.append(
-                    (
-                        prepared.sensor,
-                        min(prepared.observation.detection_probability, 0.85),
-                        associations,
-                    )
-                )
-        if self._pairs_up:
-            self.twins.learn(confirmed, ranging)
         if self._config.learning.registration and len({prepared.sensor for prepared in frame}) > 1:
             self._registration.learn(shared)
 

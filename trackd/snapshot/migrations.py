@@ -7,9 +7,10 @@ form, append a function to `MIGRATIONS` and add a frozen sample to the tests.
 
 from collections.abc import Callable
 
+from trackd.snapshot.version_2 import migrate as to_version_2
 from trackd.state import State
 
-MIGRATIONS: list[Callable[[State], State]] = []  # the first takes version 1 to version 2
+MIGRATIONS: list[Callable[[State], State]] = [to_version_2]
 
 
 def current_version() -> int:
