@@ -199,3 +199,11 @@ def test_a_lag_beyond_the_window_still_helps():
         smoothed = [past.to_message() for frame in frames for past in frame.smoothed]
         scores.append(score(truth, smoothed, 10)["gospa"])
     assert scores[1] < 0.95 * scores[0]
+
+
+def test_rows_that_are_exactly_equal_are_one_detection_unless_their_ids_differ():
+    once = track(make_config(), [scan(t, [x]) for t, x in enumerate(line(9))])
+    twice = track(make_config(), [scan(t, [x, x]) for t, x in enumerate(line(9))])
+    assert [f.tracks.to_message() for f in twice] == [f.tracks.to_message() for f in once]
+    named = track(make_config(), [scan(t, [x, x], ids=[1, 2]) for t, x in enumerate(line(9))])
+    assert len(named[-1].tracks) == 2

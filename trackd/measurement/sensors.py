@@ -171,7 +171,7 @@ class Sensors(Stateful):
         index = self._index[scan.sensor]
         model = self.models[index]
         observation, volume = model.observe(scan, biases)
-        rows = _canonical_order(observation.z)
+        rows = _distinct_rows(observation.z, scan)
         if model.settings.min_score is not None and scan.score is not None:
             rows = rows[scan.score[rows] >= model.settings.min_score]
         rows = self._zones.not_ignored(scan.sensor, observation, rows)
@@ -199,10 +199,19 @@ class Sensors(Stateful):
         )
 
 
-def _canonical_order(z: Floats) -> Ints:
-    """Sorted, so that no result depends on the order in which a scan lists its detections."""
+def _distinct_rows(z: Floats, scan: Scan) -> Ints:
+    """Sorted, so that no result depends on the order in which a scan lists its detections.
+
+    Rows that are exactly equal are one detection, with the best of their scores, unless their
+    `ids` tell them apart.
+    """
     if len(z) < 2:
         return np.arange(len(z))
     first = z[:, 0].copy()
     first = first[order := first.argsort()]
-    return np.lexsort(z.T[::-1]) if (first[1:] == first[:-1]).any() else order
+    if not (first[1:] == first[:-1]).any():
+        return order
+    if scan.ids is not None:
+        z = np.column_stack([z, np.unique(list(map(str, scan.ids)), return_inverse=True)[1]])
+    order = np.lexsort([*([] if scan.score is None else [-scan.score]), *z.T[::-1]])
+    return order[np.append(True, (z[order[1:]] != z[order[:-1]]).any(axis=1))]
