@@ -42,7 +42,7 @@ def covers(sensor: Sensor, x: float, y: float) -> bool:
 
 
 def area(config: Config) -> float:
-    return math.prod(high - low for low, high in config.tracker.region)
+    return math.prod(high - low for low, high in config.tracker.limits)
 
 
 def clutter_density(config: Config, sensor: Sensor) -> float:
@@ -66,5 +66,5 @@ def on_ground(sensor: Sensor, row: Floats) -> tuple[Floats, Floats]:
 
 
 def inside(config: Config, position: Floats | list[float]) -> bool:
-    edges = zip(position, config.tracker.region, strict=True)
+    edges = zip(position, config.tracker.limits, strict=True)
     return all(low <= value <= high for value, (low, high) in edges)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import POSITION, constant_velocity, make_config, scan, track
 
-from trackd import ScanRejected, Tracker
+from trackd import ConfigError, ScanRejected, Tracker
 from trackd.config import parse_config
 from trackd.evaluation import score, simulate
 
@@ -207,3 +207,32 @@ def test_rows_that_are_exactly_equal_are_one_detection_unless_their_ids_differ()
     assert [f.tracks.to_message() for f in twice] == [f.tracks.to_message() for f in once]
     named = track(make_config(), [scan(t, [x, x], ids=[1, 2]) for t, x in enumerate(line(9))])
     assert len(named[-1].tracks) == 2
+
+
+@pytest.mark.parametrize("name", ["interval", "ifilter", "cphd", "jifi"])
+def test_without_a_region_targets_appear_wherever_a_moving_sensor_sees(name):
+    lidar, far = POSITION | {"max_range": 50, "false_alarms": 0.1}, np.array([4e5, 6e6])
+    config = make_config({"a": lidar}, {"highlights": 1}, region=None, filter=name)
+    posts, scans = far + np.outer(np.arange(9), [120, 0]), []
+    for t in range(100):
+        site = far + np.array([10 * t, 5])
+        near = posts[np.linalg.norm(posts - site, axis=1) < 50]
+        scans.append(scan(t, near - site, pose={"position": site.tolist()}))
+    frames = track(config, scans, intensity=True)
+    for k in range(1, 9):
+        assert np.linalg.norm(frames[12 * k + 2].tracks.position - posts[k], axis=1).min() < 1
+
+
+def test_without_a_region_the_births_are_those_of_all_that_is_in_view():
+    sensors = {
+        n: POSITION | {"max_range": 50, "position": [x, 0]} for n, x in [("a", 0), ("b", 1e6)]
+    }
+    config = make_config(sensors, {"initial_count": 6}, region=None, report_threshold=0.01)
+    (frame,) = track(config, [scan(0, [[10, 10]])])
+    odds = 0.9 * 3 / 2  # half of the targets, against the false alarms on the same ground
+    assert frame.tracks.existence == pytest.approx([odds / (1 + odds)], abs=0.01)
+
+
+def test_a_region_is_required_while_any_view_is_unbounded():
+    with pytest.raises(ConfigError, match=r"tracker.region.*unless sensors.a is given a max_range"):
+        make_config(region=None)

@@ -3,7 +3,7 @@ import pytest
 from support import POSITION, constant_velocity, gaussian, make_config, scan
 
 from trackd import Scan
-from trackd.forest.births import Undetected
+from trackd.forest.undetected import Undetected
 from trackd.measurement.gating import gate
 from trackd.measurement.sensors import Sensors
 from trackd.measurement.update import update

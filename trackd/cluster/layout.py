@@ -17,7 +17,7 @@ _CONFIRMING = 4  # frames that a track takes to start
 
 def margin_of(config: Config) -> float:
     """How far a fast target goes while a track starts, its window closes and it is smoothed."""
-    tracker, side = config.tracker, float(np.ptp(config.tracker.region[:2], axis=1).max())
+    tracker, side = config.tracker, float(np.ptp(config.tracker.limits[:2], axis=1).max())
     sigmas = [0.0]
     for sensor in config.sensors.values():
         if sensor.kind == "range-bearing":
@@ -36,7 +36,7 @@ class Layout:
         self._config, self._sensors, self.margin = config, sensors, margin_of(config)
         edges = [
             [-math.inf, *np.linspace(low, high, count + 1)[1:-1], math.inf]
-            for (low, high), count in zip(config.tracker.region, config.tracker.tiles, strict=False)
+            for (low, high), count in zip(config.tracker.limits, config.tracker.tiles, strict=False)
         ]
         spans = ([axis[k : k + 2] for k in range(len(axis) - 1)] for axis in edges)
         self.cores = np.array(list(product(*spans)))  # (tiles, 2 axes, low and high)
@@ -55,13 +55,13 @@ class Layout:
 
     def area(self, tile: int, margin: float) -> Floats:
         """The part of the region within this margin of the tile's core."""
-        region = np.array(self._config.tracker.region, np.float64)
+        region = np.array(self._config.tracker.limits, np.float64)
         widened = self.cores[tile] + [-margin, margin]
         region[:2] = widened.clip(region[:2, :1], region[:2, 1:])
         return region
 
     def share(self, tile: int, margin: float) -> float:
-        whole = np.ptp(self._config.tracker.region, axis=1)
+        whole = np.ptp(self._config.tracker.limits, axis=1)
         return float(np.prod(np.ptp(self.area(tile, margin), axis=1) / whole))
 
     def config(self, tile: int) -> Config:

@@ -39,6 +39,20 @@ class Config(Table):
         return chosen in _LABELLED or (chosen == "hybrid" and target.labelled)
 
     @model_validator(mode="after")
+    def _space_is_bounded(self) -> Self:
+        if self.tracker.region is not None:
+            return self
+        for name, sensor in self.sensors.items():
+            if sensor.max_range is None:
+                problem = f"is required, unless sensors.{name} is given a max_range"
+                raise BadValue("tracker.region", None, problem)
+            if sensor.pooled_range or self.tracker.tiles != [1, 1]:
+                raise BadValue("tracker.region", None, "is required for tiles and for pooled_range")
+        widths = (len(x.noise) + (not x.geometry.locates) for x in self.sensors.values())
+        self.tracker._sensor_axes = min(max(2, *widths), 3)
+        return self
+
+    @model_validator(mode="after")
     def _sensors_fit(self) -> Self:
         dimensions = self.tracker.dimensions
         for name, sensor in self.sensors.items():

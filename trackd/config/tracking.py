@@ -16,10 +16,13 @@ class Tracking(Table):
     """[tracker]"""
 
     period: Positive = Field(description="Seconds a frame.")
-    region: list[Interval] = Field(
+    region: list[Interval] | None = Field(
+        None,
         min_length=2,
         max_length=3,
-        description="`[low, high]` for each axis: where targets appear. Three pairs mean 3-D.",
+        description="`[low, high]` for each axis: where targets appear. Three pairs mean 3-D. "
+        "It may be left out if every sensor has a `max_range`: targets then appear "
+        "wherever a sensor sees.",
     )
     origin: Place | None = Field(
         None, description="`[latitude, longitude]` of x = y = 0. Then x is east, and y north."
@@ -71,15 +74,22 @@ class Tracking(Table):
         [], description="Extra fields of the tracks: `assignments`, `associations`, `counts`."
     )
 
+    _sensor_axes: int = 2  # set by the whole config, where there is no region
+
     @model_validator(mode="after")
     def _region_has_room(self) -> Self:
-        if any(low >= high for low, high in self.region):
+        if any(low >= high for low, high in self.region or ()):
             raise BadValue("region", self.region, "each pair must be [low, high] with low < high")
         return self
 
     @property
     def dimensions(self) -> int:
-        return len(self.region)
+        return len(self.region) if self.region else self._sensor_axes
+
+    @property
+    def limits(self) -> list[list[float]]:
+        """The region, or without one all of space."""
+        return self.region or [[-1e15, 1e15]] * self.dimensions
 
     @property
     def hold_threshold(self) -> float:

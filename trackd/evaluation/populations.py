@@ -80,12 +80,12 @@ class Modelled:
         rows = map(np.concatenate, pairs)
         everyone = self._move(Crowd(t, new.issued, *rows), elapsed, config, rng)
         alive = rng.exponential(config.targets.lifetime, len(elapsed)) > elapsed
-        alive &= inside(np.array(config.tracker.region), everyone.position)
+        alive &= inside(np.array(config.tracker.limits), everyone.position)
         columns: Iterable[Any] = everyone[2:]
         return Crowd(t, new.issued, *(column[alive] for column in columns))
 
     def _newborn(self, t: float, issued: int, count: int, config: Config, rng: Generator) -> Crowd:
-        low, high = np.transpose(config.tracker.region)
+        low, high = np.transpose(config.tracker.limits)
         position = rng.uniform(low, high, (count, len(low)))
         velocity = rng.normal(0, config.targets.speed, position.shape)
         ids = np.arange(issued + 1, issued + count + 1)
@@ -127,7 +127,7 @@ class Penned(Modelled):
     """As modelled, but starting in the middle half of each axis, so that none soon leaves."""
 
     def start(self, config: Config, rng: Generator) -> Crowd:
-        crowd, centre = super().start(config, rng), np.mean(config.tracker.region, axis=1)
+        crowd, centre = super().start(config, rng), np.mean(config.tracker.limits, axis=1)
         unknown = crowd.position[len(config.targets.known) :]
         unknown[:] = (unknown + centre) / 2
         return crowd

@@ -38,7 +38,7 @@ class Simulation:
         Every call gives the same run, and a shorter run is the start of a longer one.
         """
         config, population = self.config, self._scene.population
-        period, region = config.tracker.period, np.array(config.tracker.region, float)
+        period, region = config.tracker.period, np.array(config.tracker.limits, float)
         world, noise = np.random.default_rng(self._seed).spawn(2)
         schedules = {name: self._scene.schedules.get(name, Schedule()) for name in config.sensors}
         views = {name: View(sensor, region) for name, sensor in config.sensors.items()}

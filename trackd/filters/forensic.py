@@ -59,7 +59,7 @@ class Pool(Stateful):
     def __init__(self, config: Config, name: str) -> None:
         self._settings = config.sensors[name]
         cells = _CELLS if self._settings.pooled_range else 1
-        axes = [np.linspace(a, b, 2 * cells + 1)[1::2] for a, b in config.tracker.region[:2]]
+        axes = [np.linspace(a, b, 2 * cells + 1)[1::2] for a, b in config.tracker.limits[:2]]
         self.sites = np.array(list(itertools.product(*axes)))
         self.sensors = np.full(len(self.sites), self._settings.pooled / len(self.sites))
         self._worth = 0.0  # scans of one target that are behind that
@@ -86,7 +86,7 @@ class Forensic(IFilter):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._region = np.array(config.tracker.region, np.float64)
+        self._region = np.array(config.tracker.limits, np.float64)
         self._pools = {name: Pool(config, name) for name in config.sensors}
 
     def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:

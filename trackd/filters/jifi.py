@@ -19,12 +19,13 @@ from trackd.config import Config
 from trackd.extended import ExtendedTargets, at_least, scatter, share_points
 from trackd.filters.base import Filter
 from trackd.forest.arrays import Mixture
-from trackd.forest.births import Births, Undetected, located, start_beliefs
+from trackd.forest.births import Births, located, start_beliefs
 from trackd.forest.claims import Claims
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import FIRST_KNOWN, known_targets
 from trackd.forest.prediction import Predictor
 from trackd.forest.smoother import Smoother
+from trackd.forest.undetected import make_undetected
 from trackd.measurement.gating import gate
 from trackd.measurement.geometry import CODES, Observation
 from trackd.measurement.sensors import PreparedScan
@@ -44,7 +45,7 @@ class Jifi(Filter):
 
     def __init__(self, config: Config) -> None:
         self._settings, self._targets = config.tracker, config.targets
-        self._predictor, self._undetected = Predictor(config), Undetected(config)
+        self._predictor, self._undetected = Predictor(config), make_undetected(config)
         self._axes, self._t = config.tracker.dimensions, math.nan
         self._sigma = config.targets.extent or 4 * min(s.noise[0] for s in config.sensors.values())
         self._count = mean_of(config.targets.highlights, config.targets.highlight_law)
@@ -57,7 +58,7 @@ class Jifi(Filter):
             dt = 0.0 if math.isnan(self._t) else prepared.t - self._t
             points, clutter = located(prepared.observation, self._predictor.region)
             unexplained = self._update_bodies(prepared, dt, points)
-            self._undetected.predict(dt)
+            self._undetected.predict(dt, prepared.footprints)
             newborn = self._newborn(prepared, points, clutter, np.flatnonzero(unexplained > 0.5))
             self._undetected.miss(prepared)
             self.bodies = self._distinct(self.bodies.joined(newborn))

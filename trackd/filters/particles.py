@@ -20,11 +20,12 @@ from trackd.arrays import Floats, Ints, sums
 from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.forest.arrays import Mixture
-from trackd.forest.births import Births, Undetected
+from trackd.forest.births import Births
 from trackd.forest.claims import Claims
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import OwnDetection, known_targets, without_births
 from trackd.forest.smoother import Smoother
+from trackd.forest.undetected import make_undetected
 from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
@@ -52,9 +53,9 @@ class ParticleFilter(Filter):
         self._certain = config.tracker.filter == "jpda"
         config = without_births(config) if self._certain else config
         self._settings, self._motion = config.tracker, build_motion(config)
-        self._zones, self._undetected = Zones(config), Undetected(config)
+        self._zones, self._undetected = Zones(config), make_undetected(config)
         self._own = OwnDetection(config)
-        self._region = np.array(config.tracker.region, np.float64)
+        self._region = np.array(config.tracker.limits, np.float64)
         self._t, self._scans = math.nan, 0
         existence, self._lineage, beliefs = known_targets(config)
         self.existence = np.ones(len(existence)) if self._certain else existence
@@ -65,7 +66,7 @@ class ParticleFilter(Filter):
         self._claims = []
         for prepared in frame:
             dt, rng = 0.0 if math.isnan(self._t) else prepared.t - self._t, self._random()
-            self._undetected.predict(dt)
+            self._undetected.predict(dt, prepared.footprints)
             self._weigh(prepared, self._predict(prepared, dt, rng), rng)
             self._t = prepared.t
 

@@ -94,7 +94,7 @@ def _sightings(
     config: Config, names: list[str], scans: list[Scan], tracks: list[list[Hit]]
 ) -> list[list[Sighting]]:
     """Each track's detections in the world, with how each sigma shapes their covariance."""
-    sensors, region = Sensors(config), np.array(config.tracker.region, np.float64)
+    sensors, region = Sensors(config), np.array(config.tracker.limits, np.float64)
     first = dict(
         zip(
             names,

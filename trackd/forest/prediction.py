@@ -46,7 +46,7 @@ class Predictor:
     def __init__(self, config: Config) -> None:
         self._targets, self._zones = config.targets, Zones(config)
         self._own = OwnDetection(config)
-        self.motion, self.region = build_motion(config), np.array(config.tracker.region, np.float64)
+        self.motion, self.region = build_motion(config), np.array(config.tracker.limits, np.float64)
 
     def of(
         self, targets: Mixture, dt: float, prepared: PreparedScan, certain: int = 0

@@ -8,7 +8,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture, trimmed
-from trackd.forest.births import Births, Undetected, start_beliefs
+from trackd.forest.births import Births, start_beliefs
 from trackd.forest.claims import Claims, ScanRecord
 from trackd.forest.closing import closed_weights, merge
 from trackd.forest.growing import BIRTH, COMPONENT, LEAF, Children, Gated, Numbering, grow
@@ -17,6 +17,7 @@ from trackd.forest.prediction import Prediction, Predictor
 from trackd.forest.pruning import Pruning, least_odds, prune
 from trackd.forest.sharpening import sharpen
 from trackd.forest.strain import Strain
+from trackd.forest.undetected import make_undetected
 from trackd.forest.visibility import Visibility
 from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.update import update
@@ -55,7 +56,7 @@ class Window(Stateful):
         self.motion = self._predictor.motion
         self.forest: Forest = empty_forest(frames, self.motion)
         self.mixture = empty_mixture(self.motion)
-        self.undetected = Undetected(config)
+        self.undetected = make_undetected(config)
         self.t = math.nan  # of the newest scan
         self.serial = 0  # of the next detection
         self.spare = FIRST_KNOWN + len(config.targets.known)  # the next lineage without a detection
@@ -130,7 +131,7 @@ class Window(Stateful):
         """The leaves and the mixture's components at the scan's time, which becomes the present."""
         dt = 0.0 if math.isnan(self.t) else prepared.t - self.t
         forest, mixture, self.t = self.forest, self.mixture, prepared.t
-        self.born += self.undetected.predict(dt)
+        self.born += self.undetected.predict(dt, prepared.footprints)
         certain = forest.problem.first_leaf[self.certain]
         targets = Mixture(forest.existence, forest.lineage, forest.beliefs)
         leaves = self._predictor.of(targets, dt, prepared, certain)

@@ -34,7 +34,7 @@ class Learner(Stateful):
 
     def __init__(self, config: Config) -> None:
         self._config, self._names = config, sorted(config.sensors)
-        self._region = np.array(config.tracker.region, np.float64)
+        self._region = np.array(config.tracker.limits, np.float64)
         self.sensors = {name: SensorLearner(config, name) for name in self._names}
         metres = {name: s.noise[0] for name, s in config.sensors.items() if s.geometry.locates}
         usual = min(metres.values(), default=1e-3 * float(np.ptp(self._region)))

@@ -130,7 +130,7 @@ class Sensors(Stateful):
     """All sensors of a config, by name."""
 
     def __init__(self, config: Config) -> None:
-        region = np.array(config.tracker.region, np.float64)
+        region = np.array(config.tracker.limits, np.float64)
         self.names = sorted(config.sensors)
         self._index = {name: index for index, name in enumerate(self.names)}
         self._globe = Globe(config.tracker.origin) if config.tracker.origin else None
@@ -214,4 +214,4 @@ def _distinct_rows(z: Floats, scan: Scan) -> Ints:
     if scan.ids is not None:
         z = np.column_stack([z, np.unique(list(map(str, scan.ids)), return_inverse=True)[1]])
     order = np.lexsort([*([] if scan.score is None else [-scan.score]), *z.T[::-1]])
-    return order[np.append(True, (z[order[1:]] != z[order[:-1]]).any(axis=1))]
+    return np.asarray(order[np.append(True, (z[order[1:]] != z[order[:-1]]).any(axis=1))])

@@ -99,7 +99,7 @@ class Reporter(Stateful):
         """Targets appear in the region, so what has only ever been outside it is not one."""
         allowed = self.labels.known(estimates.lineage) | self.labels.known(estimates.contributor)
         if len(new := np.flatnonzero(~allowed)):
-            low, high = np.transpose(self._settings.region)
+            low, high = np.transpose(self._settings.limits)
             position = estimates.beliefs.take(new).positions(len(low))
             named = [line in self._names for line in estimates.lineage[new].tolist()]
             allowed[new] = ((low <= position) & (position <= high)).all(axis=1) | named

@@ -19,7 +19,7 @@ _MOST_POINTS = 3000  # of one layer and sensor
 def setup(config: Config, playable: bool) -> dict[str, Any]:
     """What never changes."""
     return {
-        "region": config.tracker.region[:2],
+        "region": config.tracker.region and config.tracker.region[:2],
         "filter": config.tracker.filter,
         "period": config.tracker.period,
         "sensors": [

@@ -54,15 +54,26 @@ function extendTrails({ smoothed, tracks }) {
   }
 }
 
+// Show the region or, without one, all that the sensors reach now.
+function fit() {
+  const scans = [...world.scans.values()];
+  const span = (axis) => [
+    Math.min(...scans.map(({ site, reach }) => site[axis] - reach)),
+    Math.max(...scans.map(({ site, reach }) => site[axis] + reach)),
+  ];
+  if (world.setup.region || scans.length) camera.fit(world.setup.region ?? [span(0), span(1)]);
+}
+
 const handlers = {
   setup(setup) {
     Object.assign(world, { setup, picture: null, scans: new Map(), trails: new Map() });
     byId("pace").hidden = !setup.playable;
-    if (!camera.moved) camera.fit(setup.region);
+    if (!camera.moved) fit();
   },
   picture(picture) {
     world.picture = picture;
     picture.scans.forEach((scan) => world.scans.set(scan.sensor, scan));
+    if (!world.setup.region && !camera.moved) fit();
     extendTrails(picture);
     showSummary(world);
     showDetails(world);
@@ -117,7 +128,7 @@ function connect() {
 new ResizeObserver(() => {
   [camera.width, camera.height] = [canvas.clientWidth, canvas.clientHeight];
   [canvas.width, canvas.height] = [camera.width * devicePixelRatio, camera.height * devicePixelRatio];
-  if (world.setup && !camera.moved) camera.fit(world.setup.region);
+  if (world.setup && !camera.moved) fit();
   redraw();
 }).observe(canvas);
 
@@ -130,7 +141,7 @@ byId("layers").append(...Object.entries(layers).map(([name, checked]) => {
 }));
 byId("closer").onclick = () => camera.zoom(1.5);
 byId("farther").onclick = () => camera.zoom(1 / 1.5);
-byId("fit").onclick = () => world.setup && camera.fit(world.setup.region);
+byId("fit").onclick = () => world.setup && fit();
 byId("pause").onclick = () => setPace({ paused: !pace.paused });
 byId("speed").onchange = (event) => setPace({ speed: +event.target.value });
 connect();

@@ -56,8 +56,10 @@ function ground(pen, camera, { setup, picture }) {
   pen.fillStyle = "#5b6b85";
   xs.forEach((x) => camera.left(x) > 50 && pen.fillText(+x.toPrecision(10), camera.left(x) + 4, 14));
   ys.forEach((y) => camera.top(y) > 30 && pen.fillText(+y.toPrecision(10), 6, camera.top(y) - 4));
-  const [[west, east], [south, north]] = setup.region;
-  stroke(pen, "#3a4a66", 1, () => polyline(pen, camera, [west, south, east, south, east, north, west, north, west, south]));
+  if (setup.region) {
+    const [[west, east], [south, north]] = setup.region;
+    stroke(pen, "#3a4a66", 1, () => polyline(pen, camera, [west, south, east, south, east, north, west, north, west, south]));
+  }
   pen.fillStyle = "#8b9bb426";
   for (const zone of picture?.zones ?? []) {
     stroke(pen, "#3a4a66", 1, () => polyline(pen, camera, [...zone, zone[0], zone[1]]));
