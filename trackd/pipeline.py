@@ -22,6 +22,7 @@ from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
 from trackd.numerics.belief import moments
 from trackd.reporting.reporter import Reporter
 from trackd.state import State, Stateful, stored
+from trackd.weighting.claims import Claims
 
 Listener = Callable[[str, Output], None]
 
@@ -54,7 +55,7 @@ class Pipeline(Stateful):
         self.learner = Learner(config) if learns else None
         self._axes = config.tracker.dimensions
         self._smoother = Smoother(config, smoothed)
-        self.reporter = Reporter(config, self._filter)
+        self.reporter = Reporter(config, self._filter, self.sensors)
         own = self._filter if intensity and isinstance(self._filter, IntensityFilter) else None
         self._beside = IntensityAlone(config.beside_tracks()) if intensity and not own else None
         self._ifilter = own or self._beside
@@ -117,17 +118,18 @@ class Pipeline(Stateful):
         self._frame = frame
         finish_beside = self._start_beside(frame)
         self._filter.update(new, self._smoother)
-        estimates = self._filter.estimates()
+        estimates, claims = self._filter.estimates(), self._filter.claims()
+        self.reporter.times.note_scans(frame)
         if not self.reporter.is_new(scans[0].t, t):
-            self._learn(frame, estimates)
+            self._learn(frame, estimates, claims)
             self._filter.close(self._smoother)
             finish_beside()
             return self._smoothed(self._smoother.end_frame(t, labels.known), listener)
-        tracks, events = self.reporter.current(t, estimates, self._rerun)
+        tracks, events = self.reporter.current(t, estimates, claims, self._rerun)
         self._rerun = False
         listener("tracks", tracks)
 
-        self._learn(frame, estimates)
+        self._learn(frame, estimates, claims)
         if self.learner:
             events += self.reporter.new_misfits(self.learner.misfits(t))
         self._filter.close(self._smoother)
@@ -150,6 +152,7 @@ class Pipeline(Stateful):
     def warm_up(self, scan: Scan) -> None:
         prepared = self._prepare(scan)
         in_the_world(prepared.observation, prepared.rows)
+        self.reporter.warm_up()
         if self.learner:
             self.learner.warm_up(prepared)
 
@@ -177,7 +180,7 @@ class Pipeline(Stateful):
             return self.sensors.prepare(scan)
         return self.learner.adapt(self.sensors.prepare(scan, self.learner.biases(scan.sensor)))
 
-    def _learn(self, frame: list[PreparedScan], estimates: Estimates) -> None:
+    def _learn(self, frame: list[PreparedScan], estimates: Estimates, claims: list[Claims]) -> None:
         if self.learner and not self.learner.skips(frame):
             mean, cov = moments(estimates.beliefs, 2 * self._axes)
             sound = np.isfinite(mean.sum(axis=1) + cov[:, 0, 0]) & (cov[:, 0, 0] > 0)
@@ -185,7 +188,7 @@ class Pipeline(Stateful):
             tracks = ConfirmedTracks(frame[-1].t, estimates.lineage, mean, cov).take(
                 order[sound[order]]
             )
-            self.learner.learn(frame, self._filter.claims, tracks)
+            self.learner.learn(frame, claims, tracks)
 
     def _start_beside(self, frame: list[PreparedScan]) -> Callable[[], None]:
         """A large frame's iFilter runs on a second core: the two filters share no state."""

@@ -25,7 +25,13 @@ def _keys(tile: int, ids: Ints) -> Ints:
 
 class Stitcher(Stateful):
     STATE = stored(
-        next_id="next_id", frame="_frame", key="_key", id="_id", spoke="_spoke", ended="_ended"
+        next_id="next_id",
+        first_seen="_first_seen",
+        frame="_frame",
+        key="_key",
+        id="_id",
+        spoke="_spoke",
+        ended="_ended",
     )
 
     def __init__(self, layout: Layout, lag: int) -> None:
@@ -33,6 +39,7 @@ class Stitcher(Stateful):
         self._key = np.zeros(1, np.int64) + _OPEN  # of each tile's track, sorted; the last is none
         self._id, self._ended = np.zeros(1, np.int64), self._key.copy()  # 0 is no id yet
         self._spoke = np.zeros(1, np.bool_)
+        self._first_seen: list[np.ndarray] = [self._id[:0], np.zeros(0)]  # the last ids, and theirs
 
     def current(
         self, parts: list[Tracks], ended: list[Ints], behind: Flags
@@ -69,7 +76,9 @@ class Stitcher(Stateful):
         self._keep(np.flatnonzero(self._ended >= self._frame - self._lag))
         events = [Event("track_confirmed", tracks.t, {"id": x}) for x in fresh.tolist()]
         events += _endings(tracks.t, before[~among(before, self._live())])
-        return self._named(tracks, speaker, ids[group[speaker]], key), events
+        named = self._named(tracks, speaker, ids[group[speaker]], key)
+        self._first_seen = [named.id, np.array(named.extras.get("first_seen", ()))]
+        return named, events
 
     def smoothed(self, parts: list[Tracks]) -> Tracks:
         tracks, key, depth = self._gathered(parts)
@@ -150,6 +159,11 @@ class Stitcher(Stateful):
             local = np.array([x or 0 for x in extras["parent"]], np.int64)
             parents = self._id[self._rows((key[rows] >> _BITS << _BITS) + local)]
             extras["parent"] = [x or None for x in parents.tolist()]
+        if "first_seen" in extras:  # a tile knows a target only from when it came near
+            (shown, first), times = self._first_seen, np.array(extras["first_seen"])
+            known = among(ids[order], shown)
+            times[known] = np.minimum(times[known], first[shown.searchsorted(ids[order][known])])
+            extras["first_seen"] = times.tolist()
         columns = tracks.position, tracks.velocity, tracks.covariance, tracks.existence
         position, velocity, covariance, existence = (x.take(rows, axis=0) for x in columns)
         return Tracks(tracks.t, ids[order], position, velocity, covariance, existence, extras)

@@ -103,10 +103,12 @@ class Config(Table):
         if self.targets.spawn_rate and not chosen.startswith("interval"):
             problem = "needs the filter 'interval' or 'interval-ifilter'"
             raise BadValue("targets.spawn_rate", self.targets.spawn_rate, problem)
-        joint = sorted(set(tracker.outputs) - {"assignments"})
+        joint = sorted(set(tracker.outputs) - {"assignments", "velocity_covariance"})
         if joint and (tracker.state == "particles" or chosen == "jifi"):
             raise BadValue(
-                "tracker.outputs", joint[0], "particles and 'jifi' give only 'assignments'"
+                "tracker.outputs",
+                joint[0],
+                "particles and 'jifi' give only 'assignments' and 'velocity_covariance'",
             )
         for name, sensor in self.sensors.items():
             if chosen == "jifi" and not sensor.geometry.locates:
@@ -126,7 +128,9 @@ class Config(Table):
             f"{tracker.filter!r} keeps one count for the whole region": tracker.filter in _JOINT,
             "a count law holds for the whole region": bool(laws),
             "known targets are named once for the whole region": bool(self.targets.known),
-            "tracker.outputs are joint over the whole region": bool(tracker.outputs),
+            "tracker.outputs are joint over the whole region": bool(
+                set(tracker.outputs) - {"velocity_covariance"}
+            ),
             "a bearing that starts tracks would do so in every tile along it": not ranges
             or any(not sensor.geometry.locates and sensor.starts_tracks for sensor in sensors),
         }

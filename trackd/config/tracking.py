@@ -56,6 +56,11 @@ class Tracking(Table):
         le=1,
         description="A reported track stays until its existence is this share of the threshold.",
     )
+    coast: NonNegative | None = Field(
+        None,
+        description="Seconds after its last detection for which a track outside every sensor's "
+        "coverage is still reported. It keeps its id if it returns. Default: 8 periods.",
+    )
     prune: float = Field(
         1e-4, gt=0, le=0.1, description="Probability under which a history is dropped."
     )
@@ -70,8 +75,10 @@ class Tracking(Table):
     )
     particles: int = Field(2000, ge=10, le=1_000_000, description="For each target.")
     seed: int = Field(0, ge=0, description="Of the particles' random numbers.")
-    outputs: list[Literal["assignments", "associations", "counts"]] = Field(
-        [], description="Extra fields of the tracks: `assignments`, `associations`, `counts`."
+    outputs: list[Literal["assignments", "associations", "counts", "velocity_covariance"]] = Field(
+        [],
+        description="Extra fields of the tracks: `assignments`, `associations`, `counts`, "
+        "`velocity_covariance`.",
     )
 
     _sensor_axes: int = 2  # set by the whole config, where there is no region
@@ -94,6 +101,11 @@ class Tracking(Table):
     @property
     def hold_threshold(self) -> float:
         return self.hold * self.report_threshold
+
+    @property
+    def coast_seconds(self) -> float:
+        """`coast`, or its default, which is half a period more so that rounding cannot decide."""
+        return 8.5 * self.period if self.coast is None else self.coast
 
     @property
     def wait(self) -> float:

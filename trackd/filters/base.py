@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from trackd.arrays import Ints
-from trackd.forest.claims import Claims
 from trackd.forest.estimates import Estimates
 from trackd.forest.smoother import Smoother
 from trackd.measurement.sensors import PreparedScan
 from trackd.messages import Intensity
 from trackd.state import Stateful
+from trackd.weighting.claims import Claims
 
 
 class Filter(Stateful, ABC):

@@ -15,7 +15,7 @@ import numpy as np
 from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.base import IntensityFilter
-from trackd.forest.claims import Claims, ScanRecord, associations, forest_claims
+from trackd.forest.claims import ScanRecord, associations, forest_claims
 from trackd.forest.estimates import Estimates
 from trackd.forest.extraction import Extraction
 from trackd.forest.intensity_batch import IntensityBatch, Posterior
@@ -24,6 +24,7 @@ from trackd.forest.smoother import Smoother
 from trackd.measurement.sensors import PreparedScan
 from trackd.messages import Intensity
 from trackd.state import stored
+from trackd.weighting.claims import Claims
 
 
 class IFilter(IntensityFilter):

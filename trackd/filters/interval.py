@@ -13,7 +13,7 @@ from trackd.arrays import Ints
 from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.forest.arrays import single_leaf_trees, tree_of_leaves
-from trackd.forest.claims import Claims, associations, forest_claims
+from trackd.forest.claims import associations, forest_claims
 from trackd.forest.estimates import Estimates, forest_estimates
 from trackd.forest.known import known_targets
 from trackd.forest.smoother import Smoother
@@ -22,6 +22,7 @@ from trackd.forest.trajectory_counts import TrajectoryCounts
 from trackd.forest.window import Window
 from trackd.measurement.sensors import PreparedScan
 from trackd.state import stored
+from trackd.weighting.claims import Claims
 
 
 class Interval(Filter):

@@ -20,7 +20,6 @@ from trackd.extended import ExtendedTargets, at_least, scatter, share_points
 from trackd.filters.base import Filter
 from trackd.forest.arrays import Mixture
 from trackd.forest.births import Births, located, start_beliefs
-from trackd.forest.claims import Claims
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import FIRST_KNOWN, known_targets
 from trackd.forest.prediction import Predictor
@@ -33,6 +32,7 @@ from trackd.measurement.update import update
 from trackd.numerics.belief import Beliefs, blank_beliefs
 from trackd.numerics.counts import log_thinned, mean_of
 from trackd.state import stored
+from trackd.weighting.claims import Claims
 
 _FIRST_POINTS, _FIRST_SCANS = 3.0, 1.0  # what the configured extent and count are worth
 _MEMORY = 0.95  # of the extent and the count, from one scan to the next

@@ -21,7 +21,6 @@ from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.forest.arrays import Mixture
 from trackd.forest.births import Births
-from trackd.forest.claims import Claims
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import OwnDetection, known_targets, without_births
 from trackd.forest.smoother import Smoother
@@ -33,6 +32,7 @@ from trackd.motion.prediction import transition
 from trackd.numerics.belief import Beliefs
 from trackd.particles import Clouds, roots
 from trackd.state import stored
+from trackd.weighting.claims import Claims
 from trackd.weighting.single_scan import weigh_scan
 
 _MOST_PARTICLES = 2_000_000  # in all; past this the least likely targets go

@@ -8,18 +8,9 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.forest.arrays import Forest
+from trackd.weighting.claims import Claims
 
 _LEAST = 1e-4  # probability that is reported
-
-
-class Claims(NamedTuple):
-    """Chances that lineages made detections of one scan. Repeated pairs add up."""
-
-    sensor: str
-    t: float
-    lineage: Ints
-    row: Ints
-    probability: Floats
 
 
 class ScanRecord(NamedTuple):

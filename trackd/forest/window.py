@@ -9,7 +9,7 @@ from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture, trimmed
 from trackd.forest.births import Births, start_beliefs
-from trackd.forest.claims import Claims, ScanRecord
+from trackd.forest.claims import ScanRecord
 from trackd.forest.closing import closed_weights, merge
 from trackd.forest.growing import BIRTH, COMPONENT, LEAF, Children, Gated, Numbering, grow
 from trackd.forest.known import FIRST_KNOWN
@@ -23,6 +23,7 @@ from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.update import update
 from trackd.state import Stateful, stored
 from trackd.weighting import Weights, weigh
+from trackd.weighting.claims import Claims
 from trackd.weighting.totals import weigh_with_total
 
 

@@ -1,18 +1,16 @@
 """One scan set against the confirmed tracks: what every learner reads."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
 from trackd.jit import kernel
-from trackd.measurement.coverage import chance_in_region, chance_in_sector
+from trackd.measurement.coverage import chance_covered
 from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.measurement.update import project
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import wrap
-from trackd.sensors.kind import REACH
 
 
 class ConfirmedTracks(NamedTuple):
@@ -71,10 +69,7 @@ def predict_detections(
             p[i, i] += noise * abs(dt) ** 3 / 3
         measure(scan, x, out.expected[n], out.jacobian[n])
         project(scan, out.jacobian[n], p, out.spread[n])
-        chance = chance_in_sector(scan.footprint, x, p)
-        if scan.footprint[REACH] == math.inf:
-            chance *= chance_in_region(region, x, p)
-        out.covered[n] = chance > 0.9
+        out.covered[n] = chance_covered(scan.footprint, region, x, p) > 0.9
     return out
 
 

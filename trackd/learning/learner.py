@@ -1,8 +1,6 @@
 """Adapt each scan to what has been learned, and learn from each frame."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +14,7 @@ from trackd.measurement.places import as_seen, in_the_world
 from trackd.measurement.sensors import PreparedScan
 from trackd.messages import Event
 from trackd.state import Stateful, stored
+from trackd.weighting.claims import Claims
 
 _MOST_FOLLOWED = 48  # tracks whose associations are followed: the oldest
 _BUSY, _LESSON, _CYCLE = 2000, 12, 96  # of frames with more detections, 12 in 96 teach enough
@@ -70,7 +69,7 @@ class Learner(Stateful):
     def learn(
         self,
         frame: list[PreparedScan],
-        claims: Callable[[], Iterable[Any]],
+        claims: list[Claims],
         tracks: ConfirmedTracks,
     ) -> None:
         """`claims` gives, for each scan, who made which of its rows. `tracks` are those after."""
@@ -80,7 +79,7 @@ class Learner(Stateful):
             return
         shared = []
         confirmed = before.take(np.arange(min(len(before.lineage), _MOST_FOLLOWED)))
-        for prepared, (_, _, lineage, row, probability) in zip(frame, claims(), strict=True):
+        for prepared, (_, _, lineage, row, probability) in zip(frame, claims, strict=True):
             place = np.zeros(prepared.rows.max(initial=0) + 1, np.int64)
             place[prepared.rows] = np.arange(len(prepared.rows))
             sensor, predicted = self.sensors[prepared.name], self._predict(confirmed, prepared)

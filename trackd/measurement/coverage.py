@@ -45,6 +45,13 @@ def chance_in_sector(footprint: Floats, mean: Floats, cov: Floats) -> float:
     return chance
 
 
+@inner
+def chance_covered(footprint: Floats, region: Floats, mean: Floats, cov: Floats) -> float:
+    """A sensor without a reach covers the region."""
+    chance = chance_in_sector(footprint, mean, cov)
+    return chance * chance_in_region(region, mean, cov) if footprint[REACH] == math.inf else chance
+
+
 @kernel
 def chance_of_crossing(beliefs: Beliefs, mass: Floats, region: Floats, dt: float) -> Floats:
     """For each row that has mass, the probability that it left the region in the last dt."""
@@ -87,6 +94,16 @@ def exposure(
                     playing = max(playing, chance_in_sector(footprints[other], mean, cov))
             in_play[row] = playing
     return covered, in_play
+
+
+@kernel
+def chance_in_view(mean: Floats, cov: Floats, region: Floats, footprints: Floats) -> Floats:
+    """For each Gaussian position, the highest chance that any one sensor covers it."""
+    best = np.zeros(len(mean))
+    for n in range(len(mean)):
+        for sensor in range(len(footprints)):
+            best[n] = max(best[n], chance_covered(footprints[sensor], region, mean[n], cov[n]))
+    return best
 
 
 @kernel

@@ -33,6 +33,9 @@ class Track(TypedDict):
     velocity: Vector
     covariance: Matrix
     existence: float
+    first_seen: float
+    last_seen: float
+    velocity_covariance: NotRequired[Matrix]
     latitude: NotRequired[float]
     longitude: NotRequired[float]
     name: NotRequired[str]

@@ -20,6 +20,11 @@ class Labels(Stateful):
         self._id = np.zeros(0, np.int64)
         self._ended = np.zeros(0, np.int64)  # in which frame
 
+    @property
+    def in_use(self) -> Ints:
+        """The ids that may yet be published."""
+        return self._id
+
     def known(self, lineage: Ints) -> Flags:
         """Which of these have an id."""
         return among(lineage, self._lineage)

@@ -11,12 +11,16 @@ from trackd.filters.base import Filter
 from trackd.forest.claims import assignments
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import names_of
+from trackd.measurement.coverage import chance_in_view
 from trackd.measurement.globe import Globe
+from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Tracks
 from trackd.motion.imm import modes_of
 from trackd.numerics.belief import moments
+from trackd.reporting.detection_times import DetectionTimes
 from trackd.reporting.labels import Labels
 from trackd.state import Stateful, stored
+from trackd.weighting.claims import Claims
 
 _SAME_TARGET = 25.0  # squared Mahalanobis distance
 
@@ -36,17 +40,20 @@ class Reporter(Stateful):
 
     STATE = stored(
         labels="labels",
+        times="times",
         shown="shown",
         opened="_opened",
         smoothed_to="_smoothed_to",
         complaints="_complaints",
     )
 
-    def __init__(self, config: Config, source: Filter) -> None:
-        self._settings, self._filter = config.tracker, source
+    def __init__(self, config: Config, source: Filter, sensors: Sensors) -> None:
+        self._settings, self._filter, self._sensors = config.tracker, source, sensors
         self._names, self._modes = names_of(config), list(modes_of(config))
         self._globe = Globe(config.tracker.origin) if config.tracker.origin else None
         self.labels = Labels(config.tracker.lag)
+        self.times = DetectionTimes(config.tracker.lag)
+        self._limits = np.array(config.tracker.limits, np.float64)
         self._complaints: list[str] = []
         self.forget_times()
 
@@ -61,7 +68,9 @@ class Reporter(Stateful):
         self._opened = opened if new else self._opened
         return new
 
-    def current(self, t: float, estimates: Estimates, rerun: bool) -> tuple[Tracks, list[Event]]:
+    def current(
+        self, t: float, estimates: Estimates, claims: list[Claims], rerun: bool
+    ) -> tuple[Tracks, list[Event]]:
         """Those over the threshold, and those of the last frame that have not sunk far below it."""
         if rerun:
             estimates = estimates._replace(contributor=self._predecessors(t, estimates))
@@ -71,10 +80,13 @@ class Reporter(Stateful):
             keep[~keep] = among(estimates.lineage[~keep], np.sort(self.shown.lineage))
             estimates = estimates.take(np.flatnonzero(keep))
         events = self.labels.confirm(t, estimates.lineage, estimates.contributor)
+        ids = self.labels.ids(estimates.lineage)
+        self.times.update(t, ids, estimates.lineage, estimates.existence, claims)
+        self.times.keep(self.labels.in_use)
         tracks, lineage = self._tracks(t, estimates)
         self.shown = Shown(t, lineage, tracks.position, tracks.velocity, tracks.covariance)
         if "assignments" in self._settings.outputs:
-            tracks.extras["assignments"] = assignments(self._filter.claims(), lineage)
+            tracks.extras["assignments"] = assignments(claims, lineage)
         tracks.notes.update(self._filter.notes())
         return tracks, events
 
@@ -95,15 +107,25 @@ class Reporter(Stateful):
         self._complaints += fresh
         return [named[name] for name in fresh]
 
+    def warm_up(self) -> None:
+        """Load the kernel that only a track long unseen needs."""
+        self._out_of_view(self._filter.estimates())
+
     def _may_be_confirmed(self, estimates: Estimates) -> Flags:
         """Targets appear in the region, so what has only ever been outside it is not one."""
         allowed = self.labels.known(estimates.lineage) | self.labels.known(estimates.contributor)
         if len(new := np.flatnonzero(~allowed)):
-            low, high = np.transpose(self._settings.limits)
+            low, high = self._limits.T
             position = estimates.beliefs.take(new).positions(len(low))
             named = [line in self._names for line in estimates.lineage[new].tolist()]
             allowed[new] = ((low <= position) & (position <= high)).all(axis=1) | named
         return allowed
+
+    def _out_of_view(self, estimates: Estimates) -> Flags:
+        """Those that no sensor covers. A named target is reported wherever it is."""
+        mean, cov = moments(estimates.beliefs, self._settings.dimensions)
+        unseen = chance_in_view(mean, cov, self._limits, self._sensors.footprints) < 0.5
+        return np.asarray(unseen & ~np.isin(estimates.lineage, list(self._names)))
 
     def _predecessors(self, t: float, estimates: Estimates) -> Ints:
         """A late scan can give a published target a new lineage: find its old one by its place."""
@@ -139,7 +161,11 @@ class Reporter(Stateful):
         if not math.isfinite(mean.sum() + cov.sum()):
             rows = rows[np.isfinite(mean.sum(axis=1) + cov.sum(axis=(1, 2)))]
         ids = self.labels.ids(estimates.lineage[rows])
+        first, last = self.times.of(ids, t)
         order = np.argsort(ids)
+        if len(stale := np.flatnonzero(t - last > self._settings.coast_seconds)):
+            gone = stale[self._out_of_view(estimates.take(rows[stale]))]
+            order = order[~among(order, gone)]
         rows = rows[order]
         mean, cov = mean.take(rows, axis=0), cov.take(rows, axis=0)
         tracks = Tracks(
@@ -151,6 +177,9 @@ class Reporter(Stateful):
             existence=estimates.existence[rows],
             extras=self._extras(estimates.lineage[rows], estimates.beliefs.mode[rows]),
         )
+        tracks.extras.update(first_seen=first[order].tolist(), last_seen=last[order].tolist())
+        if "velocity_covariance" in self._settings.outputs:
+            tracks.extras["velocity_covariance"] = cov[:, axes:, axes:].tolist()
         if self._globe:
             tracks.extras["latitude"], tracks.extras["longitude"] = self._globe.to_globe(
                 tracks.position

@@ -10,7 +10,7 @@ import numpy as np
 
 from trackd.extended import ExtendedTargets
 from trackd.forest.arrays import Forest, Mixture
-from trackd.forest.claims import Claims, ScanRecord
+from trackd.forest.claims import ScanRecord
 from trackd.forest.smoother import PastForest
 from trackd.forest.strain import Strain
 from trackd.forest.trajectory_counts import Layer
@@ -22,7 +22,9 @@ from trackd.learning.evidence import ConfirmedTracks
 from trackd.messages import Pose, Scan
 from trackd.numerics.belief import Beliefs
 from trackd.particles import Clouds
+from trackd.reporting.detection_times import Seen
 from trackd.reporting.reporter import Shown
+from trackd.weighting.claims import Claims
 from trackd.weighting.problem import Problem
 
 KIND, _ARRAY = "\0record", "\0array"
@@ -55,6 +57,7 @@ RECORDS = {
     "Pose": Record(Pose, "position heading site"),
     "Problem": Record(Problem, "first_leaf weight first_claim claim radius"),
     "Scan": Record(Scan, "sensor t z seq score cov pose ids tag"),
+    "Seen": Record(Seen, "t id first last"),
     "Shown": Record(Shown, "t lineage position velocity covariance"),
     "Step": Record(ScanRecord, "sensor t ids ancestor row claims"),
     "Strain": Record(Strain, "level"),

@@ -1,0 +1,87 @@
+"""When each track was first and last detected."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints, among, sums
+from trackd.forest.known import FIRST_KNOWN
+from trackd.measurement.sensors import PreparedScan
+from trackd.state import Stateful, stored
+from trackd.weighting.claims import Claims
+
+_MOST_SCANS = 4096  # that are remembered; no track stays unconfirmed for so long
+_DETECTED = 1 / 3  # of its existence; under a half, as a knot splits a target among lineages
+
+
+class Seen(NamedTuple):
+    """The tracks of one frame, in order of id."""
+
+    t: float
+    id: Ints
+    first: Floats
+    last: Floats
+
+
+class DetectionTimes(Stateful):
+    STATE = stored(tags="_tags", times="_times", seen="_seen", past="_past")
+
+    def __init__(self, lag: int) -> None:
+        self._tags, self._times = np.zeros(0, np.int64), np.zeros(0)  # of the newest scans
+        self._seen = Seen(0.0, np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+        self._past: deque[Seen] = deque(maxlen=lag + 1)
+
+    def note_scans(self, frame: list[PreparedScan]) -> None:
+        """A lineage is the tag of its first detection, so a scan's tag gives that one's time."""
+        if frame := [prepared for prepared in frame if len(prepared.rows)]:
+            self._tags = np.concatenate((self._tags, [x.tag for x in frame]))[-_MOST_SCANS:]
+            self._times = np.concatenate((self._times, [x.t for x in frame]))[-_MOST_SCANS:]
+
+    def update(
+        self, t: float, ids: Ints, lineage: Ints, existence: Floats, claims: list[Claims]
+    ) -> None:
+        """From the tracks of a frame, and who made its detections."""
+        if not (known := among(ids, self._seen.id)).all():
+            self._add(ids[~known], self._born(lineage[~known], t))
+        order, last = np.argsort(lineage), self._seen.last.copy()
+        rows, lineage = self._seen.id.searchsorted(ids[order]), lineage[order]
+        least = _DETECTED * existence[order]
+        for scan in claims if len(ids) else ():
+            track = np.minimum(lineage.searchsorted(scan.lineage), len(ids) - 1)
+            chance = sums(track, scan.probability * (lineage[track] == scan.lineage), len(ids))
+            seen = rows[chance > least]
+            last[seen] = np.maximum(last[seen], scan.t)
+        self._seen = Seen(t, self._seen.id, self._seen.first, last)
+        self._past.append(self._seen)
+
+    def of(self, ids: Ints, t: float) -> tuple[Floats, Floats]:
+        """The first and the last time as of frame t. Before its confirmation a track has only t."""
+        first, last = np.full(len(ids), t), np.full(len(ids), t)
+        for seen in (self._seen, *(x for x in self._past if x.t == t != self._seen.t)):
+            known = among(ids, seen.id)
+            rows = seen.id.searchsorted(ids[known])
+            first[known], last[known] = seen.first[rows], seen.last[rows]
+        return np.minimum(first, t), np.minimum(last, t)
+
+    def keep(self, ids: Ints) -> None:
+        """Forget all other tracks, once there are enough of them to be worth the work."""
+        if len(self._seen.id) > 2 * len(ids):
+            self._seen = self._take(self._seen, np.flatnonzero(np.isin(self._seen.id, ids)))
+
+    def _born(self, lineage: Ints, t: float) -> Floats:
+        """A target that the config gave, or that split from an intensity, starts now."""
+        if not len(self._tags):
+            return np.full(len(lineage), t)
+        order = np.argsort(self._tags, kind="stable")
+        scan = np.maximum(self._tags[order].searchsorted(lineage, "right") - 1, 0)
+        return np.where(lineage < FIRST_KNOWN, self._times[order[scan]], t)
+
+    def _add(self, ids: Ints, first: Floats) -> None:
+        t, known, firsts, lasts = self._seen
+        seen = Seen(t, np.append(known, ids), np.append(firsts, first), np.append(lasts, first))
+        self._seen = self._take(seen, np.argsort(seen.id))
+
+    @staticmethod
+    def _take(seen: Seen, rows: Ints) -> Seen:
+        return Seen(seen.t, seen.id[rows], seen.first[rows], seen.last[rows])
