@@ -140,10 +140,10 @@ class Tracker(Stateful):
         """Go on from a snapshot. Raises `SnapshotError` if it is damaged or does not fit."""
         if isinstance(snapshot, bytes):
             snapshot = Snapshot.from_bytes(snapshot)
-        snapshot.check_fits(self.config)
+        state = snapshot.fitted(self.config)
         self._pipeline.restart()
-        self._pipeline.restore(snapshot.state["pipeline"])
-        super().restore(snapshot.state)
+        self._pipeline.restore(state["pipeline"])
+        super().restore(state)
         self._history.clear()
 
     def warm_up(self, on_compile: Callable[[], None] | None = None) -> None:

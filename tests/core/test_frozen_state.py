@@ -35,10 +35,21 @@ def test_a_checkpoint_of_version_1_opens_whole(name):
     data = (STATE_V1 / name / "checkpoint").read_bytes()
     tracker = Tracker(parse_config(about["config"]), smoothed=True, intensity=True)
     tracker.restore(data)
-    assert_holds(tracker.snapshot().state, Snapshot.from_bytes(data).state)
+    assert_holds(tracker.snapshot().state, Snapshot.from_bytes(data).fitted(tracker.config))
     frames = [frame for scan in about["later_scans"] for frame in tracker.push(scan, scan["t"])]
     assert frames[-1].tracks.id.tolist() == about["ids"] != []
     np.testing.assert_allclose(frames[-1].tracks.position, about["positions"], atol=1)
+
+
+def test_the_beliefs_of_three_modes_gain_a_still_one_and_lose_nothing():
+    about = json.loads((STATE_V1 / "interval" / "about.json").read_text())
+    saved = Snapshot.from_bytes((STATE_V1 / "interval" / "checkpoint").read_bytes())
+    before, after = (
+        state["pipeline"]["filter"]["window"]["forest"].beliefs
+        for state in (saved.state, saved.fitted(parse_config(about["config"])))
+    )
+    assert_holds([x[:, :3] for x in after], before)
+    assert after.mode[:, 3].tolist() == [0] * len(before.mode)
 
 
 def test_an_ids_file_of_version_1_keeps_its_limit(tmp_path):

@@ -98,3 +98,14 @@ def test_a_switch_to_an_unknown_mode_is_refused():
     modes = {"a": {"motion": "cv", "switch_rates": {"c": 1}}, "b": {"motion": "ca"}}
     with pytest.raises(ConfigError, match=r"targets.modes.a.switch_rates = 'c'.*valid: b"):
         make_config(targets={"motion": "imm", "modes": modes})
+
+
+def test_a_ship_at_anchor_shows_no_speed_and_is_followed_when_it_leaves():
+    rng = np.random.default_rng(0)
+    path = np.array([[50 + 0.05 * max(t - 100, 0) ** 2, 80] for t in range(130)])
+    config = make_config({"a": POSITION | {"noise": [3, 3]}}, {"motion": "imm", "process_noise": 1})
+    frames = track(config, [scan(t, [rng.normal(x, 3)]) for t, x in enumerate(path)])
+    assert np.mean([np.hypot(*f.tracks.velocity[0]) for f in frames[40:100]]) < 0.05
+    assert frames[99].tracks.extras["modes"][0]["still"] > 0.95
+    assert frames[-1].tracks.id.tolist() == [1]
+    np.testing.assert_allclose(frames[-1].tracks.velocity[0], [2.9, 0], atol=1)

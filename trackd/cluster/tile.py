@@ -74,7 +74,7 @@ class Tile:
         return Snapshot.of(self._config, state).to_bytes()
 
     def load(self, data: bytes) -> None:
-        state = Snapshot.from_bytes(data).state
+        state = Snapshot.from_bytes(data).fitted(self._config)
         self._pipeline.restart()
         self._pipeline.restore(state["pipeline"])
         self._history.clear()

@@ -10,10 +10,13 @@ from trackd.config.base import BadValue, CountLaw, NonNegative, Point, Positive,
 class Mode(Table):
     """[targets.modes.NAME]
 
-    The modes of `motion = "imm"`. Without any, there are three: `steady`, `turning` and `agile`.
+    The modes of `motion = "imm"`. Without any, there are four: `steady`, `turning`, `agile` and
+    `still`.
     """
 
-    motion: Literal["cv", "ca", "turn"] = Field(description="The mode's motion model.")
+    motion: Literal["cv", "ca", "turn", "still"] = Field(
+        description="The mode's motion model. `still` has no velocity."
+    )
     process_noise: NonNegative | None = Field(None, description="Default: that of `[targets]`.")
     duration: Positive | None = Field(
         None, description="Mean seconds before it switches to another mode. Default: 20 periods."

@@ -7,10 +7,18 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.config.targets import Mode
-from trackd.motion.prediction import ACCELERATION, TURN, VELOCITY, Motion
+from trackd.motion.prediction import ACCELERATION, STILL, TURN, VELOCITY, Motion
 
-_KINDS = {"cv": VELOCITY, "ca": ACCELERATION, "turn": TURN}
+_KINDS = {"cv": VELOCITY, "ca": ACCELERATION, "turn": TURN, "still": STILL}
 _PERIODS_A_MODE = 20
+_MOVING = {  # each default mode's motion, share of the process noise, and duration in periods
+    "steady": ("cv", 0.02, 30),
+    "turning": ("turn", 0.05, 15),
+    "agile": ("cv", 4.0, 4),
+}
+_STILL_NOISE = 0.02
+_STILL_PERIODS = 1000
+_STOPPING = 0.5  # the rate of stopping against that of starting: a third of all targets stand still
 
 
 def modes_of(config: Config) -> dict[str, Mode]:
@@ -22,16 +30,18 @@ def modes_of(config: Config) -> dict[str, Mode]:
     targets, period = config.targets, config.tracker.period
     if targets.motion != "imm":
         return {targets.motion: Mode.model_validate({"motion": targets.motion})}
-    defaults = {
-        "steady": ("cv", 0.02, 30),
-        "turning": ("turn", 0.05, 15),
-        "agile": ("cv", 4.0, 4),
-    }
-    return targets.modes or {
+    if targets.modes:
+        return targets.modes
+    starting, modes = 1 / (_STILL_PERIODS * period), {}
+    for name, (kind, share, periods) in _MOVING.items():
+        rates = dict.fromkeys(_MOVING.keys() - {name}, 1 / (2 * periods * period))
+        modes[name] = kind, share, rates | {"still": _STOPPING * starting}
+    modes["still"] = "still", _STILL_NOISE, {"agile": starting}
+    return {
         name: Mode.model_validate(
-            {"motion": kind, "process_noise": share * targets.process_noise, "duration": n * period}
+            {"motion": kind, "process_noise": share * targets.process_noise, "switch_rates": rates}
         )
-        for name, (kind, share, n) in defaults.items()
+        for name, (kind, share, rates) in modes.items()
     }
 
 
@@ -41,7 +51,7 @@ def build_motion(config: Config) -> Motion:
     kinds = [_KINDS[mode.motion] for mode in modes.values()]
     acceleration = targets.acceleration or max(math.sqrt(targets.process_noise / period), 1e-6)
     turn_rate = targets.turn_rate or min(acceleration / targets.speed, 0.5 / period)
-    spread = {VELOCITY: 0.0, ACCELERATION: acceleration**2, TURN: turn_rate**2}
+    spread = {VELOCITY: 0.0, ACCELERATION: acceleration**2, TURN: turn_rate**2, STILL: 0.0}
     variance = [0.0] * axes + [targets.speed**2] * axes
     variance += [spread[ACCELERATION]] * axes * (ACCELERATION in kinds)
     variance += [spread[TURN]] * (TURN in kinds)
@@ -55,7 +65,13 @@ def build_motion(config: Config) -> Motion:
         kind=np.array(kinds),
         process_noise=np.array(noise, np.float64),
         # A manoeuvre's acceleration or turn rate wanders by its own sigma while the mode lasts.
-        drift=np.array([spread[kind] for kind in kinds]) / (_PERIODS_A_MODE * period),
+        # A still target moves as far in each period as its process noise would take it from rest.
+        drift=np.array(
+            [
+                q * period**2 / 3 if kind == STILL else spread[kind] / (_PERIODS_A_MODE * period)
+                for kind, q in zip(kinds, noise, strict=True)
+            ]
+        ),
         rates=rates,
         first_mode=_stationary(rates),
         prior_variance=np.array(variance),

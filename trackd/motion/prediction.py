@@ -13,18 +13,20 @@ from trackd.arrays import Floats, Ints
 from trackd.jit import inlined, inner, kernel
 from trackd.motion.ca import add_acceleration
 from trackd.motion.cv import constant_velocity
+from trackd.motion.still import standing_still
 from trackd.motion.turn import add_turn_rate, coordinated_turn
 from trackd.numerics.belief import Beliefs, blank_beliefs, is_planar, mix_modes
 from trackd.numerics.linalg import add_congruent, copy_matrix, multiply
 
-VELOCITY, ACCELERATION, TURN = range(3)
+VELOCITY, ACCELERATION, TURN, STILL = range(4)
+_STILL_SPEED = 1e-3  # of a new target's; not zero, so that covariances stay positive definite
 
 
 class Motion(NamedTuple):
     axes: int
     kind: Ints  # (modes,)
     process_noise: Floats  # (modes,) spectral density of white acceleration
-    drift: Floats  # (modes,) spectral density of white jerk, or of the turn rate's change
+    drift: Floats  # (modes,) spectral density of jerk, of the turn rate's change, or of a walk
     rates: Floats  # (modes, modes) switches a second, from row to column
     first_mode: Floats  # (modes,) probabilities for a new target
     prior_variance: Floats  # (state,) of a new target; the position entries are unused
@@ -48,7 +50,11 @@ def transition(motion: Motion, dt: float) -> Transition:
     for k in range(modes):
         for i in range(2 * axes, size):
             noise[k, i, i] = motion.prior_variance[i]
-        constant_velocity(axes, motion.process_noise[k], dt, matrix[k], noise[k])
+        if motion.kind[k] == STILL:
+            spread = _STILL_SPEED**2 * motion.prior_variance[axes]
+            standing_still(axes, motion.drift[k], spread, dt, matrix[k], noise[k])
+        else:
+            constant_velocity(axes, motion.process_noise[k], dt, matrix[k], noise[k])
         if motion.kind[k] == ACCELERATION:
             add_acceleration(axes, motion.drift[k], dt, matrix[k], noise[k])
         elif motion.kind[k] == TURN:

@@ -14,6 +14,7 @@ from trackd.config import Config
 from trackd.errors import InputError
 from trackd.motion.imm import modes_of
 from trackd.snapshot.migrations import current_version, migrated
+from trackd.snapshot.modes import with_another_mode
 from trackd.snapshot.records import packed, unpacked_array, with_classes
 from trackd.state import State
 
@@ -36,6 +37,14 @@ class Snapshot(NamedTuple):
     @classmethod
     def of(cls, config: Config, state: State) -> "Snapshot":
         return cls(_shape(config), state)
+
+    def fitted(self, config: Config) -> State:
+        """The state for a tracker with this config. Raises `SnapshotError` if it does not fit."""
+        if [*self.shape["targets.motion"], "still"] == _shape(config)["targets.motion"]:
+            shape = self.shape | {"targets.motion": [*self.shape["targets.motion"], "still"]}
+            return Snapshot(shape, with_another_mode(self.state)).fitted(config)
+        self.check_fits(config)
+        return self.state
 
     def check_fits(self, config: Config) -> None:
         shape = _shape(config)
