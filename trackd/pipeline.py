@@ -52,7 +52,7 @@ class Pipeline(Stateful):
         self.sensors = Sensors(config)
         self._filter = make_filter(config)
         learns = config.learning.enabled and config.tracker.filter not in ("jifi", "forensic")
-        self.learner = Learner(config) if learns else None
+        self.learner = Learner(config, self.sensors) if learns else None
         self._axes = config.tracker.dimensions
         self._smoother = Smoother(config, smoothed)
         self.reporter = Reporter(config, self._filter, self.sensors)
@@ -146,7 +146,7 @@ class Pipeline(Stateful):
     def frame_inputs(self) -> FrameInputs:
         maps = [x.clutter for x in self.learner.sensors.values()] if self.learner else []
         return FrameInputs(
-            self._frame, [x.points.position for x in maps if x.in_use], self.sensors.zones
+            self._frame, [x.map.points.position for x in maps if x.in_use], self.sensors.zones
         )
 
     def warm_up(self, scan: Scan) -> None:
@@ -155,6 +155,10 @@ class Pipeline(Stateful):
         self.reporter.warm_up()
         if self.learner:
             self.learner.warm_up(prepared)
+        if len(self.sensors.names) > 1:  # a clock offset may be learned
+            self._filter.update(
+                [prepared._replace(age=np.zeros(len(prepared.rows)))], self._smoother
+            )
 
     def smoothed_tail(self, listener: Listener) -> list[Tracks]:
         return self._smoothed(self._smoother.tail(self.reporter.labels.known), listener)

@@ -136,12 +136,9 @@ def test_two_trees_that_share_one_target_are_reported_as_one():
 
 
 def test_hiding_leaves_the_average_detection_probability_as_it_is():
-    targets = Mixture(np.ones(1), np.arange(1), beliefs([50, 50]))
-    prepared = Sensors(make_config()).prepare(Scan.from_message(scan(0, [])))
-    leaves = Prediction(targets.beliefs, np.ones(1), np.full(1, 0.6), np.ones(1), None)
-    visibility = Visibility()
-    visibility.restore({"hidden": {"a": np.full(1, 0.2)}})  # the share of time in the long run
-    dimmed = visibility.dim(
-        leaves, prepared._replace(occlusion=(0.05, 0.2)), single_leaf_trees(targets, 1)
-    )
+    config, targets = make_config(), Mixture(np.ones(1), np.arange(1), beliefs([50, 50]))
+    prepared = Sensors(config).prepare(Scan.from_message(scan(0, [])))
+    prepared = prepared._replace(hiding=np.array([0.1, 0, 0.3, 0, 0, 0.2]), may_hide=True)
+    leaves = Prediction(None, targets.beliefs, np.ones(1), np.full(1, 0.6), np.ones(1), None)
+    dimmed = Visibility(config).dim(leaves, prepared, single_leaf_trees(targets, 1))
     assert dimmed.seen == pytest.approx([0.6])

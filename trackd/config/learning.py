@@ -17,6 +17,6 @@ class Learning(Table):
     extra_returns: bool = Field(True, description="Further detections about a target.")
     detection: bool = Field(True, description="Each sensor's detection probability.")
     visibility: bool = Field(True, description="Spells in which a target is hidden from a sensor.")
-    registration: bool = Field(True, description="Errors of position, heading and range.")
+    registration: bool = Field(True, description="Errors of position, heading, range and clock.")
     outliers: bool = Field(True, description="Heavy tails, and bearings whose errors persist.")
     scores: bool = Field(True, description="What a detector's `score` is worth.")

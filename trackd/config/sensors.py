@@ -65,6 +65,14 @@ class Sensor(Table):
         description="Whether its detections start tracks. Default: yes, but for a bearing sensor "
         "beside one that gives positions or ranges.",
     )
+    time_offset: Coordinate = Field(
+        0.0, description="Seconds that are added to its times. What error remains is learned."
+    )
+    reference: bool = Field(
+        False,
+        description="Its position, heading and clock are right, and the other sensors are "
+        "registered to it. Without any reference, the sensors share each correction.",
+    )
     pooled: Positive = Field(
         1.0, description="For `forensic`: a first guess at how many sensors feed each scan."
     )

@@ -34,7 +34,7 @@ class Interval(Filter):
         """With `certain`, the known targets are surely there, and stay."""
         self._settings, self._spawns = config.tracker, config.targets.spawn_rate > 0
         self._frames, known = frames or config.tracker.window, known_targets(config)
-        self.window = Window(config, self._frames, len(known.weight) * certain, hides=True)
+        self.window = Window(config, self._frames, len(known.weight) * certain, labelled=True)
         if certain:
             known = known._replace(weight=np.ones(len(known.weight)))
         self.window.forest = single_leaf_trees(known, self._frames)
@@ -55,7 +55,7 @@ class Interval(Filter):
 
     def estimates(self) -> Estimates:
         settings = self._settings
-        return forest_estimates(self.window.forest, settings.dimensions, settings.hold_threshold)
+        return forest_estimates(self.window.targets(), settings.dimensions, settings.hold_threshold)
 
     def close(self, smoother: Smoother) -> None:
         self.window.slide(self.MERGE_GATE)
@@ -79,7 +79,10 @@ class Interval(Filter):
         return np.array([self._parents.get(line, -1) for line in lineage.tolist()], np.int64)
 
     def claims(self) -> list[Claims]:
-        return forest_claims(self.window.forest, self.window.trail)
+        forest = self.window.forest
+        return forest_claims(
+            forest._replace(probability=forest.probability * self.window.real), self.window.trail
+        )
 
     def notes(self) -> dict[str, Any]:
         notes: dict[str, Any] = {"counts": self._counts.report()} if self._counts else {}

@@ -123,7 +123,13 @@ class ParticleFilter(Filter):
     def _weigh(self, prepared: PreparedScan, pd: Floats, rng: Generator) -> None:
         scan, r, births = prepared.observation, self.existence, self._undetected.births(prepared)
         self._undetected.miss(prepared)
-        expected, detected = kernels.expected_detections(self.clouds, scan), self.clouds.weight * pd
+        clouds, axes = self.clouds, self._motion.axes
+        if prepared.age is not None and len(prepared.age):  # a learned clock offset
+            earlier = (
+                clouds.state[..., :axes] - prepared.age[0] * clouds.state[..., axes : 2 * axes]
+            )
+            clouds = clouds._replace(state=earlier)
+        expected, detected = kernels.expected_detections(clouds, scan), clouds.weight * pd
         pairs = kernels.cloud_odds(expected, detected, scan)
         rows, miss = pairs.rows(), 1 - r * detected.sum(axis=1)
         first_seen = sums(births.detection, births.odds, len(scan.z))

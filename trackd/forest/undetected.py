@@ -58,6 +58,8 @@ class Undetected(Stateful):
         births = births_in(prepared.observation, box, self._cells, density)
         if prepared.detectability is not None:
             births = births._replace(odds=births.odds * prepared.detectability(births.position))
+        if prepared.birth_weight is not None:
+            births = births._replace(odds=births.odds * prepared.birth_weight[births.detection])
         return births if prepared.starts_tracks else Births._make(x[:0] for x in births)
 
     def miss(self, prepared: PreparedScan) -> float:

@@ -8,19 +8,22 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture, trimmed
+from trackd.forest.bearings import BearingEvidence, sharpen
 from trackd.forest.births import Births, start_beliefs
 from trackd.forest.claims import ScanRecord
 from trackd.forest.closing import closed_weights, merge
+from trackd.forest.detections import ages, update_scan
+from trackd.forest.false_sources import FalseSources
 from trackd.forest.growing import BIRTH, COMPONENT, LEAF, Children, Gated, Numbering, grow
 from trackd.forest.known import FIRST_KNOWN
+from trackd.forest.leaf_values import LeafValues
 from trackd.forest.prediction import Prediction, Predictor
 from trackd.forest.pruning import Pruning, least_odds, prune
-from trackd.forest.sharpening import sharpen
 from trackd.forest.strain import Strain
 from trackd.forest.undetected import make_undetected
 from trackd.forest.visibility import Visibility
 from trackd.measurement.sensors import PreparedScan
-from trackd.measurement.update import update
+from trackd.motion.prediction import shift
 from trackd.state import Stateful, stored
 from trackd.weighting import Weights, weigh
 from trackd.weighting.claims import Claims
@@ -32,7 +35,7 @@ class Window(Stateful):
 
     The intensity has two parts: `undetected`, for targets never seen, and `mixture`, for those
     that a filter has put there. The first `certain` trees are targets that cannot end. With
-    `hides`, targets can be hidden from a sensor.
+    `labelled`, trees last from frame to frame, and so can keep what only time can tell.
     """
 
     STATE = stored(
@@ -49,10 +52,19 @@ class Window(Stateful):
         drained="drained",
         trail="trail",
         visibility="_visibility",
+        bearings="_bearings",
+        sources="_sources",
     )
 
-    def __init__(self, config: Config, frames: int, certain: int = 0, hides: bool = False) -> None:
-        self._visibility = Visibility() if hides else None
+    def __init__(
+        self, config: Config, frames: int, certain: int = 0, labelled: bool = False
+    ) -> None:
+        self._visibility = Visibility(config) if labelled else None
+        self._bearings = BearingEvidence() if labelled else None
+        self._sources = FalseSources() if labelled else None
+        self._values: list[LeafValues] = [
+            x for x in (self._visibility, self._bearings, self._sources) if x
+        ]
         self.config, self.certain, self._predictor = config, certain, Predictor(config)
         self.motion = self._predictor.motion
         self.forest: Forest = empty_forest(frames, self.motion)
@@ -98,13 +110,26 @@ class Window(Stateful):
             weight = closed_weights(self.forest, graph, radius, open_from)
         axes = self.motion.axes
         merged, leaves, into = merge(self.forest, weight, open_from, frames - 1, axes, merge_gate)
-        if self._visibility:
-            self._visibility.merge(self.forest, into, leaves)
+        mass = self.forest.probability * self.forest.existence + 1e-300
+        for values in self._values:
+            values.merge(mass, into, leaves)
         self.forest = trimmed(merged, leaves)
+
+    @property
+    def real(self) -> Floats | float:
+        """For each leaf, the chance that it follows a target and no false source."""
+        real = self._sources.real if self._sources else None
+        if real is None:
+            return 1.0
+        return np.where(self.forest.lineage >= FIRST_KNOWN, 1.0, real)
+
+    def targets(self) -> Forest:
+        """The forest in which to exist is to be a real target."""
+        return self.forest._replace(existence=self.forest.existence * self.real)
 
     def marginals(self, trees: int | None = None) -> Forest:
         """The first so many trees, each as one leaf with the moments of all."""
-        forest = self.forest._replace(peak=self.forest.peak[:trees])
+        forest = self.targets()._replace(peak=self.forest.peak[:trees])
         return trimmed(
             *merge(forest, forest.probability, self.serial, 0, self.motion.axes, math.inf)[:2]
         )
@@ -136,7 +161,7 @@ class Window(Stateful):
         certain = forest.problem.first_leaf[self.certain]
         targets = Mixture(forest.existence, forest.lineage, forest.beliefs)
         leaves = self._predictor.of(targets, dt, prepared, certain)
-        if self._visibility and not prepared.only_sharpens:
+        if self._visibility:
             leaves = self._visibility.dim(leaves, prepared, forest)
         return leaves, self._predictor.of(mixture, dt, prepared)
 
@@ -183,13 +208,20 @@ class Window(Stateful):
         row: Ints,
     ) -> None:
         """Give each new leaf its belief, from its source and its detection."""
-        (leaves, components, births), scan, forest = priors, prepared.observation, self.forest
-        update(leaves.beliefs, source[LEAF], row, scan, forest.beliefs)
+        (leaves, components, births), motion, forest = priors, self.motion, self.forest
+        update_scan(leaves.beliefs, motion, source[LEAF], row, prepared, forest.beliefs)
+        if leaves.by_mode:
+            missed = np.flatnonzero((source[LEAF] >= 0) & (row < 0))
+            forest.beliefs.mode[missed] = leaves.missed().mode[source[LEAF, missed]]
         if len(components.mass):
-            update(components.beliefs, source[COMPONENT], row, scan, forest.beliefs)
-        start_beliefs(births, source[BIRTH], self.motion, forest.beliefs)
-        if self._visibility:
-            self._visibility.follow(forest.ancestor, row, prepared.name)
+            update_scan(
+                components.beliefs, motion, source[COMPONENT], row, prepared, forest.beliefs
+            )
+        start_beliefs(births, source[BIRTH], motion, forest.beliefs)
+        if prepared.age is not None:
+            shift(forest.beliefs, motion, ages(source[BIRTH], row, prepared.age))
+        for values in self._values:
+            values.follow(forest.ancestor, row, prepared)
         taken = np.append(prepared.rows, -1)[row]
         self.trail.append(
             ScanRecord(prepared.name, prepared.t, prepared.ids, forest.ancestor, taken)
@@ -198,7 +230,7 @@ class Window(Stateful):
     def _miss(self, prepared: PreparedScan, components: Prediction) -> None:
         """What the scan did not detect stays in the Poisson intensity."""
         missed = components.mass * (components.in_play - components.seen)
-        self.mixture = self.mixture._replace(weight=missed, beliefs=components.beliefs)
+        self.mixture = self.mixture._replace(weight=missed, beliefs=components.missed())
         self.drained += self.undetected.miss(prepared) + float(components.mass @ components.seen)
 
     def _sharpen(self, prepared: PreparedScan, leaves: Prediction, components: Prediction) -> Ints:
@@ -206,6 +238,10 @@ class Window(Stateful):
         found = sharpen(leaves, forest.problem.first_leaf, forest.probability, prepared)
         same, none = np.arange(len(leaves.mass)), np.full(len(leaves.mass), -1)
         self.forest = forest._replace(existence=leaves.mass, ancestor=same, beliefs=found.beliefs)
+        if self._visibility:
+            self._visibility.reveal(prepared.name, found.detected)
+        if self._bearings and prepared.sources_known:
+            self.forest = self._bearings.weighed(self.forest, found.ratio, leaves.seen > 0)
         lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
         if count := len(mixture.weight):
             found = sharpen(components, np.arange(count + 1), np.ones(count), prepared)

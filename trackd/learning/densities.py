@@ -11,7 +11,7 @@ from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import wrap
 from trackd.sensors.kind import REACH
 
-_PAIRS = 100_000  # of point and detection, past which the wider maps use only some points
+_PAIRS = 100_000  # of point and detection, past which the wider maps use only some; bounds the work
 
 
 @inner
@@ -61,7 +61,9 @@ def densities(
 
 
 @kernel
-def echoes(scan: Observation, tracks: Floats, widths: Floats, clearance: float) -> Floats:
+def echoes(
+    scan: Observation, tracks: Floats, rates: Floats, widths: Floats, clearance: float
+) -> Floats:
     """Densities that are even in range behind each track, and biweight in its angles."""
     count, columns = scan.z.shape
     total, reach = np.zeros((count, len(widths))), scan.footprint[REACH]
@@ -70,7 +72,7 @@ def echoes(scan: Observation, tracks: Floats, widths: Floats, clearance: float) 
     for n in range(len(tracks)):
         for m in range(count):
             for c in range(len(widths) if scan.z[m, 0] > tracks[n, 0] + clearance else 0):
-                value = 1 / max(reach - tracks[n, 0], 4 * clearance)
+                value = rates[n] / max(reach - tracks[n, 0], 4 * clearance)
                 for i in range(1, columns):
                     value *= _biweight(_gap(scan, m, i, tracks[n]), widths[c, i])
                 total[m, c] += value

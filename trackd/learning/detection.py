@@ -1,144 +1,202 @@
 """How often a sensor detects a target, and how often it loses sight of one for a while.
 
-A target is visible or hidden, by a Markov chain over the sensor's scans. The lengths of the runs of
-misses between two detections give a posterior on a grid of such chains and detection probabilities,
-one chain being "never hidden". Runs that never end are deaths, and are left out.
+Between two detections of a target lies a run of n misses. It is a run of plain misses, or it holds
+a spell out of sight of one of several mean lengths, which together make a long tail:
+
+    P(n) = w_0 p (1 - p)^n + sum_k w_k q_k (1 - q_k)^(n - 1)
+
+EM fits p and the weights, and the fit is averaged with that of plain misses alone by their
+evidence. A run that is still open counts for as long as other sensors have shown the target to
+exist. What remains of a run that never ends is the target's death, and is left out.
 """
 
 import math
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Flags, Floats, Ints
-from trackd.jit import kernel
-from trackd.learning.evidence import Associations, beyond_doubt
+from trackd.arrays import Floats, Ints, among
+from trackd.jit import inner, kernel
+from trackd.learning.evidence import SIGNIFICANT, Associations, beyond_doubt
+from trackd.measurement.sensors import BRIEF_SPELLS, HIGHEST_DETECTION, SPELL_PERIODS
+from trackd.numerics.indexing import first_from
 from trackd.state import Stateful, stored
 
-_WORTH = 2000.0  # associations that are remembered
-_DOUBTFUL = 0.02  # chance of a detection, over which a scan is no clear miss
-_LONGEST_RUN = 60  # scans
-_HIDING, _SHOWING = np.array(
-    [(0, 1)] + [(h, 1 / n) for h in (0.01, 0.03, 0.1) for n in (3, 6, 15)]
-).T
-_CHAINS = np.append(9, np.ones(9))  # their prior
-_DETECTION = np.linspace(0.03, 0.99, 49)
-_OVERALL = (_SHOWING / (_SHOWING + _HIDING))[:, None] * _DETECTION
-_HIGHEST = 0.9  # unless configured higher: a track must be able to miss a scan
-_LEAST_HIDING, _ITS_SHOWING = 0.02, 1 / 8  # against the rate of dying; lets a lost track return
-_SHORT, _LONG = 1, 6  # lengths at which one chain is matched to the posterior
-
-
-class Occlusion(NamedTuple):
-    """Chances from one scan to the next."""
-
-    hiding: float
-    showing: float
-
-    @property
-    def visible(self) -> float:
-        """The share of the time."""
-        return self.showing / (self.showing + self.hiding)
-
-
-@cache
-def _log_chances() -> Floats:
-    """Of each length of run: (chains, detection probabilities, lengths)."""
-    hiding, showing = _HIDING[:, None], _SHOWING[:, None]
-    visible, hidden, chances = np.ones((len(_HIDING), len(_DETECTION))), 0.0 * hiding, []
-    for _ in range(_LONGEST_RUN):
-        moved = hiding * visible - showing * hidden
-        visible, hidden = visible - moved, hidden + moved
-        chances.append(visible * _DETECTION)
-        visible = visible * (1 - _DETECTION)
-    return np.asarray(np.log(np.stack(chances, axis=-1)))
+# The lengths by which runs are counted: steps of a quarter, to well past the longest spell.
+LENGTHS = np.unique(np.append(0, np.round(1.25 ** np.arange(36))))
+_WORTH = 2000.0  # runs that are remembered; p is then known to 0.01
+_HIGHEST = 0.9  # unless configured higher: a track must be able to miss a scan; plateau
+_CONFIGURED_WORTH = 50.0  # scans; plateau
+_EXCESS = 0.03  # by which p may err high however many scans there are; plateau
+_NEAR_MISS = 0.02  # chance of a detection, over which a scan is no clear miss; plateau
+# No spell in n scans leaves a rate of up to 3 / n possible. The rate so assumed starts at 1 in 200
+# scans: the simulated scenes lose over 1 % at twice that, and a real radar's id breaks at half.
+_UNSEEN_SPELLS, _FIRST_SCANS = 3.0, 600.0
+_EM_STEPS = 15  # from the last fit, so that they add up; plateau
+_MISSES, _PROVEN, _CREDIT, _LISTED = range(4)  # of a track's open run
 
 
 @kernel
 def _extend_runs(
-    lineage: Ints, run: Ints, listed: Flags, associations: Associations
-) -> tuple[Ints, Ints, Flags, Floats]:
-    """Each track's run of misses after one more scan, and how many runs ended at each length.
+    lineage: Ints, runs: Floats, associations: Associations, counts: Floats
+) -> tuple[Ints, Floats]:
+    """Each track's open run after one more scan. Those that close are added to `counts`.
 
-    Both lists of tracks are in order of lineage. A run that is not counted starts too long.
+    Both lists of tracks are in order of lineage. A track that is no longer listed is taken to be
+    missed where it was. Chances of detection add up to a credit, of which each detection takes
+    one, so that doubtful detections count in proportion. A run of NaN misses cannot be counted.
     """
-    room, new = len(lineage) + len(associations.lineage), associations.lineage
-    lines, runs = np.empty(room, np.int64), np.empty(room, np.int64)
-    present, ended = np.empty(room, np.bool_), np.zeros(_LONGEST_RUN)
+    new = associations.lineage
+    lines, out = np.empty(len(lineage) + len(new), np.int64), np.zeros((len(lineage) + len(new), 4))
     old, n, count = 0, 0, 0
     while old < len(lineage) or n < len(new):
         known = old < len(lineage) and (n == len(new) or lineage[old] <= new[n])
-        now = n < len(new) and (old == len(lineage) or new[n] <= lineage[old])
-        # One that is back was detected in the last scan, when it was not yet listed.
-        misses = max(run[old] - (now and not listed[old]), 0) if known else _LONGEST_RUN
-        if now and associations.predicted.covered[n] and associations.row[n] >= 0:
-            if misses < _LONGEST_RUN:
-                ended[misses] += 1
-            misses = 0
-        elif now and (associations.chance[n] > _DOUBTFUL or not associations.predicted.covered[n]):
-            misses = _LONGEST_RUN  # a near miss may be a manoeuvre that the track is yet to follow
+        listed = n < len(new) and (old == len(lineage) or new[n] <= lineage[old])
+        misses, proven, credit = 0.0, 0.0, 0.0
+        if known:
+            misses, proven, credit = runs[old, _MISSES], runs[old, _PROVEN], runs[old, _CREDIT]
+        if listed and known and not runs[old, _LISTED] and misses > 0:
+            misses -= 1  # it is back, so it was detected in the last scan, before it was listed
+        credit += associations.chance[n] if listed else 0.0
+        if listed and not associations.predicted.covered[n]:
+            counts[1, _bin(proven)] += proven > 0
+            misses, proven, credit = math.nan, 0.0, 0.0
+        elif credit > 0.5:
+            if misses >= 0:
+                counts[0, _bin(misses)] += 1
+            misses, proven, credit = 0.0, 0.0, credit - 1
+        elif listed and associations.chance[n] > _NEAR_MISS:
+            misses, credit = math.nan, 0.0  # it may be a manoeuvre, or a rival's doing
         else:
-            misses += 1
-        lines[count], runs[count], present[count] = new[n] if now else lineage[old], misses, now
-        old, n, count = old + known, n + now, count + (misses < 2 * _LONGEST_RUN)
-    return lines[:count], runs[:count], present[:count], ended
+            misses = 1.0 if listed and not misses >= 0 else misses + 1
+        lines[count] = new[n] if listed else lineage[old]
+        out[count, _MISSES], out[count, _PROVEN] = misses, proven
+        out[count, _CREDIT], out[count, _LISTED] = credit, listed
+        if listed or misses < LENGTHS[-1]:
+            count += 1
+        old, n = old + known, n + listed
+    return lines[:count], out[:count]
+
+
+@inner
+def _bin(length: float) -> int:
+    return min(first_from(LENGTHS, 0.9 * length), len(LENGTHS) - 1)
 
 
 class Detection(Stateful):
     STATE = stored(
         lineage="_lineage",
-        run="_run",
-        listed="_listed",
-        runs="_runs",
+        open="_open",
+        counts="_counts",
         news="_news",
+        fit="_fit",
+        t="_t",
+        interval="interval",
         probability="probability",
-        occlusion="occlusion",
+        hiding="hiding",
     )
 
-    def __init__(self, configured: float, dying: float, hides: bool) -> None:
-        """`dying` is the chance that a target ends between two scans."""
-        self._configured, self._least = configured, _LEAST_HIDING * dying * hides
-        self._lineage, self._run = np.zeros(0, np.int64), np.zeros(0, np.int64)
-        self._listed = np.zeros(0, np.bool_)  # whether it was in the last associations
-        self._runs = np.zeros(_LONGEST_RUN)  # how many there were of each length
-        self._news = 0  # runs that the estimate has not seen
-        near = np.exp(-(((_OVERALL - configured) / 0.1) ** 2) / 2) + 0.05
-        self._log_prior = np.log(near * _CHAINS[:, None] / near.sum(axis=1, keepdims=True))
-        self._log_prior[1:] += 0.0 if hides else -np.inf
-        self.probability, self.occlusion = self._estimate()  # of detecting a visible target
+    def __init__(self, configured: float, period: float, hides: bool) -> None:
+        self._configured, self._spells = configured, SPELL_PERIODS * period
+        self._lineage, self._open = np.zeros(0, np.int64), np.zeros((0, 4))
+        self._counts = np.zeros((2, len(LENGTHS)))  # of runs that ended, and of runs cut short
+        self._news = 0.0  # runs that the estimate has not seen
+        self._hides, self._fit = (
+            hides,
+            np.append(min(configured, _HIGHEST), np.zeros(len(self._spells))),
+        )
+        self._t, self.interval = math.nan, period  # of its last scan; usual between two scans
+        self.probability = configured  # of detecting a target that is not hidden
+        self.hiding = np.zeros(len(self._spells))  # the time in each kind of spell, against none
+        self._estimate()
 
-    def learn(self, associations: Associations) -> None:
-        """A track that has dropped out of the associations is taken to be missed where it was."""
-        runs = _extend_runs(self._lineage, self._run, self._listed, associations)
-        self._lineage, self._run, self._listed, ended = runs
-        if count := int(ended.sum()):
-            self._runs = (1 - min(count / _WORTH, 0.5)) * self._runs + ended
-            self._news += count
-        if self._news > self._runs.sum() / 20:
-            (self.probability, self.occlusion), self._news = self._estimate(), 0
+    @property
+    def visible_share(self) -> float:
+        return 1 / (1 + float(self.hiding.sum()))
+
+    @property
+    def hidden_scans(self) -> float:
+        """The mean length of a spell."""
+        starts = float(self.hiding @ self._showing())
+        return float(self.hiding.sum()) / starts if starts else 1.0
+
+    def learn(self, t: float, associations: Associations) -> None:
+        if t > self._t:  # a running median, which a gap in the feed cannot upset
+            self.interval *= min(max((t - self._t) / self.interval, 1 / 1.25), 1.25)
+        closed = np.zeros_like(self._counts)
+        self._lineage, self._open = _extend_runs(self._lineage, self._open, associations, closed)
+        count, self._t = float(closed.sum()), t
+        self._counts = (1 - min(count / _WORTH, 0.5)) * self._counts + closed
+        self._news += max(count, 1.0)
+        if self._news > self._counts.sum() / 10 + 1:
+            self._estimate()
+
+    def note_existence(self, lineage: Ints) -> None:
+        """These tracks, in order, have just been detected by some sensor."""
+        self._open = self._open.copy()
+        proven = among(self._lineage, lineage) & (self._open[:, _MISSES] >= 0)
+        self._open[proven, _PROVEN] = self._open[proven, _MISSES]
+
+    def forget(self) -> None:
+        """Start again, without any spells, so that the tracks forget having been hidden too."""
+        self.pause()
+        self._counts, self.hiding = 0 * self._counts, 0 * self.hiding
+        self.probability, self._news = self._configured, 0.0
 
     def pause(self) -> None:
         """Scans go unseen, so the open runs cannot be counted."""
-        self._lineage, self._run, self._listed = self._lineage[:0], self._run[:0], self._listed[:0]
+        self._lineage, self._open = self._lineage[:0], self._open[:0]
 
-    def _estimate(self) -> tuple[float, Occlusion]:
-        log_weight = self._log_prior + _log_chances() @ self._runs
-        weight = np.exp(log_weight - log_weight.max())
-        weight /= weight.sum()
-        occlusion = self._one_chain(weight.sum(axis=1) * _HIDING)
-        mean = float((weight * _OVERALL).sum())
-        doubt = 2 * math.sqrt((weight * (_OVERALL - mean) ** 2).sum()) + 0.03
-        visible = beyond_doubt(mean, self._configured, doubt) / occlusion.visible
-        return min(visible, max(_HIGHEST, self._configured)), occlusion
+    def _showing(self) -> Floats:
+        return np.asarray(-np.expm1(-self.interval / self._spells))
 
-    def _one_chain(self, hiding: Floats) -> Occlusion:
-        """The chain that hides a target for so long as often as the posterior's chains do."""
-        short, long = (
-            float(hiding @ (1 - _SHOWING) ** n) + self._least * (1 - _ITS_SHOWING) ** n
-            for n in (_SHORT, _LONG)
-        )
-        if long <= 0:
-            return Occlusion(0.0, 1.0)
-        staying = (long / short) ** (1 / (_LONG - _SHORT))
-        return Occlusion(short / staying**_SHORT, 1 - staying)
+    def _estimate(self) -> None:
+        counts, self._news = self._counts.copy(), 0.0
+        proven = self._open[:, _PROVEN]
+        np.add.at(counts[1], LENGTHS[:-1].searchsorted(0.9 * proven[proven > 0]), 1)
+        hits, misses = float(counts[0].sum()), float(counts.sum(axis=0) @ LENGTHS)
+        scans, p, hiding = hits + misses, self._likeliest(hits, misses), 0 * self.hiding
+        if self._hides and scans:
+            plain = hits * math.log(p) + misses * math.log1p(-p) + self._log_prior(p)
+            gain = (
+                self._fit_spells(counts) - plain - math.log(scans + 1) / 2
+            )  # by Schwarz's criterion
+            spells, ending = (1 + math.tanh(gain / 2)) / 2, self._fit[0]
+            starting = self._fit[1:] * ending  # the chance in each scan that a spell starts
+            p += spells * (1 - (1 - ending) / (1 - starting.sum()) - p)
+            hiding = spells * starting / self._showing()
+        if (
+            p > self._configured
+        ):  # runs that could not be counted are the longer ones, so p errs high
+            doubt = SIGNIFICANT * math.sqrt(p * (1 - p) / (scans + _CONFIGURED_WORTH)) + _EXCESS
+            p = beyond_doubt(p, self._configured, doubt)
+        if self._hides and scans < _WORTH:  # so few scans cannot yet rule out brief spells
+            unseen = _UNSEEN_SPELLS / (scans + _FIRST_SCANS) / BRIEF_SPELLS / self._showing()
+            unseen[BRIEF_SPELLS:] = 0.0
+            p, hiding = p * (1 + unseen.sum() / (1 + hiding.sum())), hiding + unseen
+        self.probability, self.hiding = min(float(p), max(_HIGHEST, self._configured)), hiding
+
+    def _likeliest(self, hits: float, misses: float) -> float:
+        p = (hits + _CONFIGURED_WORTH * self._configured) / (hits + misses + _CONFIGURED_WORTH)
+        return min(p, HIGHEST_DETECTION)
+
+    def _log_prior(self, p: float) -> float:
+        share = self._configured
+        return _CONFIGURED_WORTH * (share * math.log(p) + (1 - share) * math.log1p(-p))
+
+    def _fit_spells(self, counts: Floats) -> float:
+        """Improve `_fit`, which is p and then the spells' weights. Returns its log likelihood."""
+        p, spells = self._fit[0], np.maximum(self._fit[1:], 1 / (counts.sum() + 10))
+        weights = np.append(max(1 - spells.sum(), 0.1), spells)
+        misses = np.vstack([LENGTHS, np.tile(np.maximum(LENGTHS - 1, 0), (len(spells), 1))])
+        for _ in range(_EM_STEPS):
+            # Plain misses lie on both sides of a spell.
+            ending = np.append(p, 1 / (1 / self._showing() + 2 * (1 - p) / p))[:, None]
+            lasting = weights[:, None] * (1 - ending) ** misses
+            lasting[1:, 0] = 0.0
+            chance = np.array([lasting * ending, lasting])
+            total = chance.sum(axis=1) + 1e-300
+            share = chance * (counts / total)[:, None]
+            weights, plain = share.sum(axis=(0, 2)) / (counts.sum() + 1e-9), share[:, 0]
+            p = self._likeliest(float(plain[0].sum()), float(plain.sum(axis=0) @ LENGTHS))
+        self._fit = np.append(p, weights[1:])
+        return float((counts * np.log(total)).sum()) + self._log_prior(p)

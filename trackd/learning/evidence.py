@@ -8,9 +8,14 @@ from trackd.arrays import Flags, Floats, Ints
 from trackd.jit import kernel
 from trackd.measurement.coverage import chance_covered
 from trackd.measurement.geometry import Observation, bearing_column, measure
+from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.update import project
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import wrap
+
+SIGNIFICANT = 3.0  # sigmas, which chance passes once in 370 times
+MOST_FOLLOWED = 48  # tracks whose detections teach, the oldest; bounds the work
+_COVERED = 0.9  # chance of being in view, under which a miss teaches nothing; plateau
 
 
 class ConfirmedTracks(NamedTuple):
@@ -30,6 +35,7 @@ class ConfirmedTracks(NamedTuple):
 class PredictedDetections(NamedTuple):
     """What a sensor should see of each track."""
 
+    lineage: Ints
     expected: Floats  # (tracks, 3)
     jacobian: Floats  # (tracks, 3, 3)
     spread: Floats  # (tracks, 3, 3) H P H'
@@ -46,6 +52,12 @@ class Associations(NamedTuple):
     residual: Floats  # (tracks, columns) z - h(x); zero without one
 
 
+class ScanEvidence(NamedTuple):
+    prepared: PreparedScan
+    associations: Associations
+    false: Floats  # (detections,) the chance that no target made it
+
+
 @kernel
 def predict_detections(
     confirmed: ConfirmedTracks, t: float, scan: Observation, region: Floats, noise: float
@@ -53,6 +65,7 @@ def predict_detections(
     """At constant velocity, with white acceleration of density `noise`."""
     count, axes, dt = len(confirmed.lineage), scan.axes, t - confirmed.t
     out = PredictedDetections(
+        confirmed.lineage,
         np.zeros((count, 3)),
         np.zeros((count, 3, 3)),
         np.zeros((count, 3, 3)),
@@ -69,7 +82,7 @@ def predict_detections(
             p[i, i] += noise * abs(dt) ** 3 / 3
         measure(scan, x, out.expected[n], out.jacobian[n])
         project(scan, out.jacobian[n], p, out.spread[n])
-        out.covered[n] = chance_covered(scan.footprint, region, x, p) > 0.9
+        out.covered[n] = chance_covered(scan.footprint, region, x, p) > _COVERED
     return out
 
 

@@ -6,16 +6,16 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import kernel
-from trackd.learning.evidence import Associations
+from trackd.learning.evidence import SIGNIFICANT, Associations
 from trackd.measurement.geometry import Observation
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import cholesky, whiten
 from trackd.state import Stateful, stored
 
-_WORTH = 500.0  # innovations that are remembered
+_WORTH = 500.0  # innovations that are remembered; their size is then known to 3 %
 _OUTLYING = (10.8, 13.8, 16.3)  # the squared distance that one in 1,000 passes, by columns
 _TAIL_PASSES = (0.27, 0.46, 0.61)  # the share of the wide component that does
-_MOST_CORRELATION = 0.97
+_MOST_CORRELATION = 0.97  # at which 66 scans count as one; plateau
 
 
 class Innovations(Stateful):
@@ -50,13 +50,16 @@ class Innovations(Stateful):
     def correlation(self) -> float:
         """Between one track's innovations in successive scans, less what chance can give."""
         correlation = self._products / (self._paired + 1e-9)
-        doubt = 3 * (1 - min(correlation, 1) ** 2) / math.sqrt(self.count + 1)
+        doubt = SIGNIFICANT * (1 - min(correlation, 1) ** 2) / math.sqrt(self.count + 1)
         return min(max(correlation - doubt, 0.0), _MOST_CORRELATION) * (self.count > 10)
 
     @property
     def redundancy(self) -> float:
         """How many scans say as much as one would with independent errors."""
-        return (1 + self.correlation) / (1 - self.correlation)
+        fresh = 1 - self.correlation
+        if fresh < 0.5:  # tracks follow such errors, and the innovations then show only a part
+            fresh *= min(max(self.size), 1) ** 2
+        return (2 - fresh) / fresh
 
     def learn(self, scan: Observation, associations: Associations) -> None:
         outlying = _OUTLYING[self._columns - 1]

@@ -1,25 +1,29 @@
 """Adapt each scan to what has been learned, and learn from each frame."""
 
-import math
-
 import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.learning.densities import densities, echoes
-from trackd.learning.evidence import ConfirmedTracks, PredictedDetections, match, predict_detections
-from trackd.learning.registration import BIASES, Registration
+from trackd.learning.evidence import (
+    MOST_FOLLOWED,
+    ConfirmedTracks,
+    PredictedDetections,
+    ScanEvidence,
+    match,
+    predict_detections,
+)
+from trackd.learning.registration.estimator import Registration
 from trackd.learning.sensor import SensorLearner
 from trackd.measurement.places import as_seen, in_the_world
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.sensors import BIASES, PreparedScan, Sensors
 from trackd.messages import Event
 from trackd.state import Stateful, stored
 from trackd.weighting.claims import Claims
 
-_MOST_FOLLOWED = 48  # tracks whose associations are followed: the oldest
-_BUSY, _LESSON, _CYCLE = 2000, 12, 96  # of frames with more detections, 12 in 96 teach enough
-_CLEAR = 0.95  # detectability, under which a miss says nothing of Pd or of hiding
-_CHECK_EVERY = 10  # frames between looks for misfits
+_BUSY, _LESSON, _CYCLE = 2000, 12, 96  # bound the work: of busier frames, 12 in 96 teach
+_CLEAR = 0.95  # detectability, under which a miss says nothing of Pd or of hiding; plateau
+_CHECK_EVERY = 10  # frames between looks for misfits; bounds the work
 
 
 class Learner(Stateful):
@@ -28,17 +32,21 @@ class Learner(Stateful):
         registration="_registration",
         tracks="_tracks",
         frames="_frames",
+        suspected="_suspected",
         tracks_frame="_tracks_frame",
     )
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, sensors: Sensors) -> None:
         self._config, self._names = config, sorted(config.sensors)
         self._region = np.array(config.tracker.limits, np.float64)
-        self.sensors = {name: SensorLearner(config, name) for name in self._names}
-        metres = {name: s.noise[0] for name, s in config.sensors.items() if s.geometry.locates}
-        usual = min(metres.values(), default=1e-3 * float(np.ptp(self._region)))
-        self._registration = Registration(self._names, [metres.get(x, usual) for x in self._names])
+        self.sensors = {
+            name: SensorLearner(config, name, model.noise.diagonal().copy())
+            for name, model in zip(self._names, sensors.models, strict=True)
+        }
+        self._registration = Registration(config)
+        self._registers = config.learning.registration and len(self._names) > 1
         self._frames = self._tracks_frame = 0
+        self._suspected: dict[str, int] = {}  # checks in a row that have found each misfit
         self.forget_tracks()
 
     def forget_tracks(self) -> None:
@@ -53,7 +61,7 @@ class Learner(Stateful):
     def adapt(self, prepared: PreparedScan) -> PreparedScan:
         sensor = self.sensors[prepared.name]
         return sensor.adapt(
-            prepared, self._predict(self._tracks, prepared) if sensor.clutter.in_use else None
+            prepared, self._predict(self._tracks, prepared) if sensor.needs_tracks else None
         )
 
     def skips(self, frame: list[PreparedScan]) -> bool:
@@ -63,7 +71,7 @@ class Learner(Stateful):
             return False
         for sensor in self.sensors.values():
             sensor.pause()
-        needs_tracks = any(sensor.clutter.in_use for sensor in self.sensors.values())
+        needs_tracks = any(sensor.needs_tracks for sensor in self.sensors.values())
         return not needs_tracks and self._resting(frame, self._frames + 1)
 
     def learn(
@@ -78,7 +86,7 @@ class Learner(Stateful):
         if self._resting(frame, self._frames) or not fresh:
             return
         shared = []
-        confirmed = before.take(np.arange(min(len(before.lineage), _MOST_FOLLOWED)))
+        confirmed = before.take(np.arange(min(len(before.lineage), MOST_FOLLOWED)))
         for prepared, (_, _, lineage, row, probability) in zip(frame, claims, strict=True):
             place = np.zeros(prepared.rows.max(initial=0) + 1, np.int64)
             place[prepared.rows] = np.arange(len(prepared.rows))
@@ -86,7 +94,11 @@ class Learner(Stateful):
             associations, false = match(
                 confirmed.lineage, predicted, prepared.observation, lineage, place[row], probability
             )
-            everyone = self._predict(before, prepared) if sensor.clutter.wants_tracks else predicted
+            everyone = (
+                self._predict(before, prepared)
+                if sensor.clutter.wants_tracks or sensor.merging
+                else predicted
+            )
             if prepared.detectability is not None:
                 clear = (
                     prepared.detectability(confirmed.mean[:, : prepared.observation.axes]) > _CLEAR
@@ -95,12 +107,19 @@ class Learner(Stateful):
                     predicted=predicted._replace(covered=predicted.covered & clear)
                 )
             sensor.learn(prepared, everyone, associations, false)
-            noise = prepared.observation.noise * prepared.redundancy
-            shared.append(
-                (prepared.sensor, prepared.observation._replace(noise=noise), associations)
-            )
-        if self._config.learning.registration and len({prepared.sensor for prepared in frame}) > 1:
-            self._registration.learn(shared)
+            shared.append(ScanEvidence(prepared, associations, false))
+        if len(self.sensors) > 1:
+            detected = np.any([x.row >= 0 for _, x, _ in shared], axis=0)
+            for prepared, x, _ in shared:
+                alone = self.sensors[prepared.name].resolution.alone(
+                    prepared.observation, x.predicted, x.row >= 0
+                )
+                self.sensors[prepared.name].detection.note_existence(
+                    confirmed.lineage[detected & alone]
+                )
+        if self._registers and self._registration.learn(confirmed, shared):
+            for sensor in self.sensors.values():
+                sensor.forget_tracks()
 
     def warm_up(self, prepared: PreparedScan) -> None:
         """Load the kernels that only some scans need."""
@@ -108,8 +127,10 @@ class Learner(Stateful):
             as_seen(prepared.observation, in_the_world(prepared.observation, prepared.rows)),
             np.ones((3, 3)),
         )
+        if self._registers:
+            self._registration.warm_up(self._tracks)
         densities(prepared.observation, points, np.ones((len(points), 3)), widths, False)
-        echoes(prepared.observation, points, widths, 1.0)
+        echoes(prepared.observation, points, np.ones(len(points)), widths, 1.0)
 
     def figures(self) -> dict[str, dict[str, float]]:
         """For each sensor, by name. Biases are what is added to its position and heading."""
@@ -120,29 +141,26 @@ class Learner(Stateful):
         }
 
     def misfits(self, t: float) -> list[Event]:
+        """Those that have lasted. A bias looks like other faults until it has been corrected."""
         if self._frames % _CHECK_EVERY:
             return []
-        events = []
-        for name, sensor in self.sensors.items():
-            found, (x, y, heading, reach) = sensor.misfits(), self.biases(name).tolist()
-            if abs(heading) > math.radians(0.5):
-                way = "counter-clockwise" if heading > 0 else "clockwise"
-                turn = f"{abs(math.degrees(heading)):.2g} degrees {way}"
-                found[f"sensors.{name}.heading"] = f"it points {turn} of that"
-            settings = self._config.sensors[name]
-            if settings.geometry.locates and math.hypot(x, y, reach) > 2 * settings.noise[0]:
-                detail = f"it is off by [{x:.3g}, {y:.3g}], and its ranges by {reach:.3g}"
-                found[f"sensors.{name}.position"] = detail
-            events += [
-                Event("sensor_misfit", t, {"sensor": name, "key": k, "detail": d})
-                for k, d in found.items()
-            ]
-        return events
+        found = [
+            {"sensor": name, "key": key, "detail": detail}
+            for name, sensor in self.sensors.items()
+            for key, detail in (sensor.misfits() | self._registration.misfits(name)).items()
+        ]
+        before, names = self._suspected, [f"{x['sensor']} {x['key']}" for x in found]
+        self._suspected = {name: before.get(name, 0) + 1 for name in names}
+        lasting = (x for x, name in zip(found, names, strict=True) if self._suspected[name] > 2)
+        return [Event("sensor_misfit", t, fields) for fields in lasting]
 
     @staticmethod
     def _resting(frame: list[PreparedScan], number: int) -> bool:
         return sum(len(prepared.rows) for prepared in frame) > _BUSY and number % _CYCLE > _LESSON
 
     def _predict(self, tracks: ConfirmedTracks, prepared: PreparedScan) -> PredictedDetections:
+        t = prepared.t - (
+            prepared.age[0] if prepared.age is not None and len(prepared.age) else 0.0
+        )
         noise = float(self._config.targets.process_noise)
-        return predict_detections(tracks, prepared.t, prepared.observation, self._region, noise)
+        return predict_detections(tracks, t, prepared.observation, self._region, noise)

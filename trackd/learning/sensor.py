@@ -10,50 +10,83 @@ from trackd.learning.clutter import Clutter
 from trackd.learning.detection import Detection
 from trackd.learning.evidence import Associations, PredictedDetections
 from trackd.learning.innovations import Innovations
+from trackd.learning.resolution import Resolution
 from trackd.learning.scores import Scores
-from trackd.measurement.sensors import HIGHEST_DETECTION, PreparedScan
+from trackd.measurement.sensors import HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
 from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored
 
-_NEVER = 1e-4  # a chance of hiding that is not worth following
-_ENOUGH = 60  # innovations before a setting is called wrong
+_STRONGEST_SCORE = math.log(10)  # on a track, as scores persist from scan to scan; plateau
+_MAPPING_SCANS = 10  # before a bearing sensor's false sources are known; plateau
+# Nothing says that a bearing sensor can see a given target at all, so the odds are even.
+_MAY_BE_BLIND = np.eye(len(SPELL_PERIODS))[-2]
+_ENOUGH = 60  # innovations before a setting is called wrong: their size is then known to a tenth
 
 
 class SensorLearner(Stateful):
     STATE = stored(
-        clutter="clutter", detection="_detection", innovations="_innovations", scores="_scores"
+        clutter="clutter",
+        detection="detection",
+        resolution="resolution",
+        innovations="_innovations",
+        scores="_scores",
     )
 
-    def __init__(self, config: Config, name: str) -> None:
+    def __init__(self, config: Config, name: str, variance: Floats) -> None:
         self._name, self._settings, self._on = name, config.sensors[name], config.learning
         settings, on = self._settings, self._on
         self._alarms = mean_of(settings.false_alarms, settings.false_alarm_law)
         self.clutter = Clutter(self._alarms, on.clutter_map, on.extra_returns)
-        dying = -math.expm1(-config.tracker.period / config.targets.lifetime)
-        self._detection = Detection(settings.detection_probability, dying, on.visibility)
+        self.detection = Detection(
+            settings.detection_probability, config.tracker.period, on.visibility
+        )
+        self.resolution = Resolution(variance)
         self._innovations, self._scores = Innovations(len(settings.noise)), Scores()
+
+    @property
+    def merging(self) -> float:
+        return self.resolution.merging * self._on.extra_returns
+
+    @property
+    def needs_tracks(self) -> bool:
+        """Whether `adapt` does."""
+        return self.clutter.in_use or self.merging > 0
 
     def adapt(self, prepared: PreparedScan, tracks: PredictedDetections | None) -> PreparedScan:
         """The scan with learned values for configured ones. The clutter map needs `tracks`."""
         scan, on, clutter = prepared.observation, self._on, prepared.observation.clutter
         if prepared.clutter_law is None and len(clutter):
-            if tracks is not None:
+            if tracks is not None and self.clutter.in_use:
                 clutter = self.clutter.intensity(scan, prepared.uniform, tracks)
             elif on.false_alarms and self.clutter.rate != self._alarms:
                 clutter = np.full(len(clutter), self.clutter.rate * prepared.uniform)
-        if on.scores and prepared.score is not None:
-            clutter = clutter / self._scores.ratio(prepared.score)
-        visible = self._detection.probability if on.detection else scan.detection_probability
-        occlusion = self._detection.occlusion
+        if on.scores and prepared.score is not None and len(clutter):
+            log_ratio, real_odds = self._scores.evidence(prepared.score)
+            bounded = log_ratio.clip(-_STRONGEST_SCORE, _STRONGEST_SCORE)
+            clutter, birth_weight = (
+                clutter / np.exp(bounded),
+                np.exp(np.minimum(log_ratio - bounded, 0)),
+            )
+            prepared = prepared._replace(birth_weight=birth_weight, real_odds=real_odds)
+        if tracks is not None and self.merging:
+            prepared = prepared._replace(unresolved=self.resolution.factors(scan, tracks))
+        visible = self.detection.probability if on.detection else scan.detection_probability
+        hiding = self.detection.hiding
+        if prepared.only_sharpens and on.visibility:
+            hiding = np.maximum(hiding, _MAY_BE_BLIND)
+        if self._mapping(prepared):
+            visible = 0.0
         scan = scan._replace(
             clutter=np.maximum(clutter, 1e-9 * prepared.uniform),
-            detection_probability=min(visible, HIGHEST_DETECTION) * occlusion.visible,
+            detection_probability=min(visible, HIGHEST_DETECTION) / (1 + float(hiding.sum())),
             tail=self._innovations.tail * on.outliers,
         )
         redundancy = self._innovations.redundancy if on.outliers else 1.0
         return prepared._replace(
             observation=scan,
-            occlusion=tuple(occlusion) if occlusion.hiding > _NEVER else None,
+            hiding=hiding if hiding.any() else None,
+            may_hide=on.visibility,
+            sources_known=on.clutter_map,
             redundancy=redundancy,
         )
 
@@ -64,25 +97,41 @@ class SensorLearner(Stateful):
         associations: Associations,
         false: Floats,
     ) -> None:
+        mapping = self._mapping(prepared)
         self.clutter.learn(prepared.observation, prepared.uniform, tracks, false)
-        self._detection.learn(associations)
+        if mapping:
+            return
+        self.detection.learn(prepared.t, associations)
+        self.resolution.learn(prepared.observation, tracks, associations)
         self._innovations.learn(prepared.observation, associations)
         if prepared.score is not None and self._on.scores and len(false):
             self._scores.learn(prepared.score, 1 - false)
 
+    def _mapping(self, prepared: PreparedScan) -> bool:
+        """Whether its bearings are still of no use, since its false sources are not yet known."""
+        return (
+            prepared.only_sharpens and self._on.clutter_map and self.clutter.scans < _MAPPING_SCANS
+        )
+
+    def forget_tracks(self) -> None:
+        """The sensors were misregistered, so what their tracks taught of them was wrong."""
+        self.detection.forget()
+        self._innovations = Innovations(len(self._settings.noise))
+
     def pause(self) -> None:
-        self._detection.pause()
+        self.detection.pause()
 
     def figures(self) -> dict[str, float]:
-        occlusion, innovations = self._detection.occlusion, self._innovations
+        innovations = self._innovations
         return {
             "false_alarms": self.clutter.rate,
             "clutter_map_share": float(1 - self.clutter.weights[0] / max(self.clutter.rate, 1e-9))
             * self.clutter.in_use,
             "extra_returns": self.clutter.extra_returns,
-            "detection_probability": self._detection.probability,
-            "visible_share": occlusion.visible,
-            "hidden_scans": 1 / occlusion.showing,
+            "merged_returns": self.merging,
+            "detection_probability": self.detection.probability,
+            "visible_share": self.detection.visible_share,
+            "hidden_scans": self.detection.hidden_scans,
             "outlier_share": innovations.tail,
             "innovation_size": max(innovations.size),
             "innovation_correlation": innovations.correlation,
@@ -101,7 +150,7 @@ class SensorLearner(Stateful):
                     )
                 elif not 0.5 < size < 1.5:
                     found[f"{key}.noise"] = detail
-            pd = self._detection.probability * self._detection.occlusion.visible
+            pd = self.detection.probability * self.detection.visible_share
             if abs(pd - self._settings.detection_probability) > 0.2:
                 found[f"{key}.detection_probability"] = f"it detects {pd:.0%} of the tracks in view"
         rate = self.clutter.rate

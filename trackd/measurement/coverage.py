@@ -6,7 +6,7 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.jit import inner, kernel
-from trackd.numerics.belief import Beliefs, mix_modes
+from trackd.numerics.belief import Beliefs
 from trackd.numerics.linalg import chance_within, wrap
 from trackd.sensors.kind import HALF_ANGLE, HEADING, REACH
 
@@ -56,17 +56,18 @@ def chance_covered(footprint: Floats, region: Floats, mean: Floats, cov: Floats)
 def chance_of_crossing(beliefs: Beliefs, mass: Floats, region: Floats, dt: float) -> Floats:
     """For each row that has mass, the probability that it left the region in the last dt."""
     axes, crossing = len(region), np.zeros(len(mass))
-    mean, cov = np.empty(axes), np.empty((axes, axes))
+    earlier = np.empty(axes)
     for row in range(len(mass)):
-        if mass[row] > 0.0:
-            mix_modes(beliefs, row, beliefs.mode[row], mean, cov)
+        for k in range(beliefs.mode.shape[1] if mass[row] > 0.0 else 0):
+            mean, cov = beliefs.mean[row, k], beliefs.cov[row, k]
             inside = chance_in_region(region, mean, cov)
             if inside < 1.0:
-                for k in range(beliefs.mode.shape[1]):
-                    for i in range(axes):
-                        mean[i] -= beliefs.mode[row, k] * beliefs.mean[row, k, axes + i] * dt
-                before = chance_in_region(region, mean, cov)
-                crossing[row] = max(before - inside, 0.0) / (0.9 * before + 0.1)
+                for i in range(axes):
+                    earlier[i] = mean[i] - mean[axes + i] * dt
+                before = chance_in_region(region, earlier, cov)
+                crossing[row] += (
+                    beliefs.mode[row, k] * max(before - inside, 0.0) / (0.9 * before + 0.1)
+                )
     return crossing
 
 
@@ -74,25 +75,32 @@ def chance_of_crossing(beliefs: Beliefs, mass: Floats, region: Floats, dt: float
 def exposure(
     beliefs: Beliefs, mass: Floats, region: Floats, footprints: Floats, sensor: int
 ) -> tuple[Floats, Floats]:
-    """For each row that has mass, the probability of being covered, and of being in play.
+    """For each row that has mass and each mode, P(mode, covered) and P(mode, in play).
 
     Covered is by `sensor`. In play is inside the region or the reach of any sensor: a target
     that is neither can never be seen again.
     """
-    rows, axes = len(mass), len(region)
-    covered, in_play = np.zeros(rows), np.ones(rows)
-    mean, cov = np.empty(axes), np.empty((axes, axes))
+    (rows, modes), axes = beliefs.mode.shape, len(region)
+    covered, in_play, mean = (
+        np.zeros((rows, modes)),
+        np.full((rows, modes), 1 / modes),
+        np.empty(axes),
+    )
     for row in range(rows):
-        if mass[row] > 0.0:
-            mix_modes(beliefs, row, beliefs.mode[row], mean, cov)
+        for k in range(modes if mass[row] > 0.0 else 0):
+            for i in range(axes):
+                mean[i] = beliefs.mean[row, k, i]
+            cov, share = beliefs.cov[row, k], beliefs.mode[row, k]
+            if not cov[0, 0] >= 0.0:  # a belief that has failed numerically ends here
+                share = 0.0
             playing = chance_in_region(region, mean, cov)
-            covered[row] = chance_in_sector(footprints[sensor], mean, cov)
+            covered[row, k] = share * chance_in_sector(footprints[sensor], mean, cov)
             if footprints[sensor, REACH] == math.inf:
-                covered[row] *= playing
+                covered[row, k] *= playing
             for other in range(len(footprints)):
                 if playing < 1.0 and footprints[other, REACH] < math.inf:
                     playing = max(playing, chance_in_sector(footprints[other], mean, cov))
-            in_play[row] = playing
+            in_play[row, k] = share * playing
     return covered, in_play
 
 

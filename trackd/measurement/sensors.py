@@ -20,6 +20,11 @@ from trackd.state import State, Stateful
 
 _FEWEST_FALSE_ALARMS = 1e-6  # weights are divided by the clutter, so it cannot be zero
 HIGHEST_DETECTION = 1 - 1e-6  # a miss must stay possible
+SPELL_PERIODS = 3.0 ** np.arange(1, 7)  # mean lengths of spells out of sight: a tail like 1 / t
+BRIEF_SPELLS = 2  # of those kinds, the first, are as brief as passing behind something
+# What is added to a sensor's position and heading, taken from its ranges, and added to its times.
+BIASES = ("x", "y", "heading", "range", "time")
+X, Y, TURN, RANGE, TIME = range(len(BIASES))
 
 
 class PreparedScan(NamedTuple):
@@ -38,7 +43,14 @@ class PreparedScan(NamedTuple):
     clutter_law: LogLaw | None  # None is Poisson
     uniform: float  # the density of one false alarm that is spread over the coverage
     score: Floats | None
-    occlusion: tuple[float, ...] | None = None  # chances of hiding and of showing again
+    hiding: Floats | None = None  # time in each kind of spell out of its sight, against none
+    shadow: Field | None = None  # the part of the detectability that is due to zones
+    age: Floats | None = None  # (detections,) seconds by which each was made before `t`
+    birth_weight: Floats | None = None  # (detections,) multiplies the odds of a birth there
+    real_odds: Floats | None = None  # (detections,) log odds that what persists so is a target
+    unresolved: tuple[Ints, Floats] | None = None  # lineages in order, and factors on their Pd
+    sources_known: bool = False  # whether its clutter includes false sources that persist
+    may_hide: bool = False  # whether targets may be hidden at all
     redundancy: float = 1.0  # scans that say as much as one with independent errors
     depletes: bool = True  # whether a miss is evidence
 
@@ -73,8 +85,8 @@ class SensorModel:
         if self._globe and self.kind.on_globe and len(z):
             z = self._globe.to_plane(z) - footprint[: z.shape[1]]
         if biases is not None and biases.any():
-            footprint = footprint + np.array([biases[0], biases[1], 0, biases[2], 0, 0])
-            z[:, 0] -= biases[3]
+            footprint = footprint + np.array([biases[X], biases[Y], 0, biases[TURN], 0, 0])
+            z[:, 0] -= biases[RANGE]
         if self._bearing >= 0:
             z[:, self._bearing] = (z[:, self._bearing] + math.pi) % math.tau - math.pi
         if scan.cov is None:
@@ -196,6 +208,8 @@ class Sensors(Stateful):
             clutter_law=model.clutter_law,
             uniform=1 / volume,
             score=score,
+            age=np.full(len(rows), -biases[TIME]) if biases is not None and biases[TIME] else None,
+            shadow=self._zones.shadow(scan.sensor),
         )
 
 

@@ -30,25 +30,32 @@ class Zones:
 
     def detectability(self, sensor: str, footprint: Floats) -> Field | None:
         """What multiplies a sensor's detection probability; `None` if that is the same all over."""
-        half_range = self._config.sensors[sensor].half_range
+        half_range, shadow = self._config.sensors[sensor].half_range, self.shadow(sensor)
+        if half_range is None:
+            return shadow
+
+        def factor(positions: Floats) -> Floats:
+            squared = ((positions - footprint[: positions.shape[1]]) ** 2).sum(axis=1)
+            falloff = 1 / (1 + (squared / half_range**2) ** 2)
+            return np.asarray(falloff if shadow is None else falloff * shadow(positions))
+
+        return factor
+
+    def shadow(self, sensor: str) -> Field | None:
+        """The zones' part of that."""
         shadows = [
             (0.0 if zone.ignore else zone.detection, polygon)
             for zone, polygon in self._zones
             if (zone.ignore or zone.detection < 1) and sensor in (zone.sensors or [sensor])
         ]
-        if half_range is None and not shadows:
-            return None
 
         def factor(positions: Floats) -> Floats:
             value = np.ones(len(positions))
-            if half_range is not None:
-                squared = ((positions - footprint[: positions.shape[1]]) ** 2).sum(axis=1)
-                value /= 1 + (squared / half_range**2) ** 2
             for share, polygon in shadows:
                 value[inside(polygon, positions)] *= share
             return value
 
-        return factor
+        return factor if shadows else None
 
     def not_ignored(self, sensor: str, scan: Observation, rows: Ints) -> Ints:
         """Those of these rows that lie in no ignored zone. A bearing has no place, and stays."""

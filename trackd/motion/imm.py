@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trackd.arrays import Floats
+from trackd.arrays import Flags, Floats
 from trackd.config import Config
 from trackd.config.targets import Mode
 from trackd.motion.prediction import ACCELERATION, STILL, TURN, VELOCITY, Motion
@@ -16,9 +16,9 @@ _MOVING = {  # each default mode's motion, share of the process noise, and durat
     "turning": ("turn", 0.05, 15),
     "agile": ("cv", 4.0, 4),
 }
-_STILL_NOISE = 0.02
-_STILL_PERIODS = 1000
-_STOPPING = 0.5  # the rate of stopping against that of starting: a third of all targets stand still
+_STILL_NOISE = 0.02  # share of the process noise
+_STILL_PERIODS = 1000  # for which a target stands still, and between two stops
+_NEW_STILL = 0.15  # new targets that stand still, for each one that moves
 
 
 def modes_of(config: Config) -> dict[str, Mode]:
@@ -35,7 +35,7 @@ def modes_of(config: Config) -> dict[str, Mode]:
     starting, modes = 1 / (_STILL_PERIODS * period), {}
     for name, (kind, share, periods) in _MOVING.items():
         rates = dict.fromkeys(_MOVING.keys() - {name}, 1 / (2 * periods * period))
-        modes[name] = kind, share, rates | {"still": _STOPPING * starting}
+        modes[name] = kind, share, rates | {"still": starting}
     modes["still"] = "still", _STILL_NOISE, {"agile": starting}
     return {
         name: Mode.model_validate(
@@ -73,7 +73,7 @@ def build_motion(config: Config) -> Motion:
             ]
         ),
         rates=rates,
-        first_mode=_stationary(rates),
+        first_mode=_first_modes(rates, np.array(kinds) == STILL),
         prior_variance=np.array(variance),
     )
 
@@ -89,9 +89,11 @@ def _switch_rates(modes: dict[str, Mode], period: float) -> Floats:
     return rates
 
 
-def _stationary(rates: Floats) -> Floats:
+def _first_modes(rates: Floats, still: Flags) -> Floats:
     """The share of time spent in each mode in the long run, with a little for every mode."""
     generator = (rates - np.diag(rates.sum(axis=1))) / (rates.max() or 1.0)
     system = np.vstack([generator.T, np.ones(len(rates))])
     shares = np.maximum(np.linalg.lstsq(system, np.eye(len(system))[-1], rcond=None)[0], 1e-3)
+    if not still.all():  # a target that stops stays long, but most arrive on the move
+        shares[still] = np.minimum(shares[still], _NEW_STILL * shares[~still].sum())
     return np.asarray(shares / shares.sum())

@@ -124,3 +124,29 @@ def predict(beliefs: Beliefs, mass: Floats, motion: Motion, dt: float) -> Belief
     else:
         _predict(beliefs, mass, motion, dt, out, size)
     return out
+
+
+@kernel
+def shift(beliefs: Beliefs, motion: Motion, dt: Floats) -> None:
+    """Move each row along its own course by its dt, in place, with no noise and no switching.
+
+    So a shift by -dt undoes it, and an update can be made at another time than the belief's.
+    """
+    rows, modes, size = beliefs.mean.shape
+    axes, x, zero = motion.axes, np.empty(size), np.zeros((size, size))
+    matrix, f_p = np.empty((size, size)), np.empty((size, size))
+    for row in range(rows):
+        step = dt[row]
+        for k in range(modes if step != 0.0 else 0):
+            if motion.kind[k] == STILL:
+                continue
+            copy_matrix(zero, matrix)
+            for i in range(size):
+                x[i], matrix[i, i] = beliefs.mean[row, k, i], 1.0
+            for i in range(axes):
+                matrix[i, axes + i] = step
+                if motion.kind[k] == ACCELERATION:
+                    matrix[i, 2 * axes + i], matrix[axes + i, 2 * axes + i] = step * step / 2, step
+            advance(motion.kind[k], axes, step, matrix, x, beliefs.mean[row, k])
+            multiply(matrix, beliefs.cov[row, k], f_p)
+            add_congruent(zero, matrix, f_p, beliefs.cov[row, k])

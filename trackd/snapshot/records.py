@@ -14,11 +14,13 @@ from trackd.forest.claims import ScanRecord
 from trackd.forest.smoother import PastForest
 from trackd.forest.strain import Strain
 from trackd.forest.trajectory_counts import Layer
+from trackd.forest.visibility import Chain
 from trackd.fusion.synchroniser import Entry
 from trackd.fusion.timeline import Held
-from trackd.learning.clutter import Points
-from trackd.learning.detection import Occlusion
+from trackd.learning.clutter_map import Points
 from trackd.learning.evidence import ConfirmedTracks
+from trackd.learning.extra_returns import Returns
+from trackd.learning.registration.disagreements import LastDetections
 from trackd.messages import Pose, Scan
 from trackd.numerics.belief import Beliefs
 from trackd.particles import Clouds
@@ -41,6 +43,7 @@ class Record:
 RECORDS = {
     "Beliefs": Record(Beliefs, "mode mean cov"),
     "Bodies": Record(ExtendedTargets, "lineage existence beliefs extent points highlights scans"),
+    "Chain": Record(Chain, "t chance usual"),
     "Claims": Record(Claims, "sensor t lineage row probability"),
     "Clouds": Record(Clouds, "state mode weight"),
     "Entry": Record(Entry, "t sensor serial arrival scan fresh"),
@@ -48,14 +51,15 @@ RECORDS = {
         Forest, "problem peak probability existence path detection lineage ancestor beliefs"
     ),
     "Held": Record(Held, "scan arrival present"),
+    "LastDetections": Record(LastDetections, "lineage t point cov velocity recent"),
     "Layer": Record(Layer, "t ancestor tree probability existence unseen"),
     "Mixture": Record(Mixture, "weight lineage beliefs"),
     "Moment": Record(PastForest, "t forest"),
-    "Occlusion": Record(Occlusion, "hiding showing"),
     "Panel": Record(ConfirmedTracks, "t lineage mean cov"),
     "Points": Record(Points, "position weight scan"),
     "Pose": Record(Pose, "position heading site"),
     "Problem": Record(Problem, "first_leaf weight first_claim claim radius"),
+    "Returns": Record(Returns, "lineage found scans"),
     "Scan": Record(Scan, "sensor t z seq score cov pose ids tag"),
     "Seen": Record(Seen, "t id first last"),
     "Shown": Record(Shown, "t lineage position velocity covariance"),

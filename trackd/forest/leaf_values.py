@@ -1,0 +1,40 @@
+"""Values that ride on the leaves beside their beliefs, through growing and merging."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.jit import kernel
+from trackd.measurement.sensors import PreparedScan
+from trackd.state import Stateful
+
+
+class LeafValues(Stateful, ABC):
+    @abstractmethod
+    def follow(self, ancestor: Ints, row: Ints, prepared: PreparedScan) -> None:
+        """After a scan: each new leaf's old one and its detection, or -1 for none."""
+
+    @abstractmethod
+    def merge(self, mass: Floats, into: Ints, leaves: int) -> None:
+        """After closing: each old leaf's mass, and the one of the `leaves` into which it went."""
+
+
+@kernel
+def inherited(values: Floats, usual: Floats, ancestor: Ints, row: Ints, resets: bool) -> Floats:
+    """A new tree has the `usual` values. With `resets`, a leaf with a detection has zeros."""
+    out = np.zeros((len(ancestor), len(usual)))
+    for n in range(len(ancestor)):
+        for k in range(0 if resets and row[n] >= 0 else len(usual)):
+            out[n, k] = values[ancestor[n], k] if ancestor[n] >= 0 else usual[k]
+    return out
+
+
+@kernel
+def averaged(values: Floats, mass: Floats, into: Ints, leaves: int) -> Floats:
+    out, total = np.zeros((leaves, values.shape[1])), np.zeros(leaves)
+    for n in range(len(mass)):
+        total[into[n]] += mass[n]
+        for k in range(values.shape[1]):
+            out[into[n], k] += (values[n, k] - out[into[n], k]) * (mass[n] / total[into[n]])
+    return out

@@ -1,0 +1,223 @@
+"""Gather the sensors' disagreements, and solve for their biases as often as those can change.
+
+Each pair of sensors has two sets of normal equations: one with a long memory, which gives the
+biases, and one with a short memory, which replaces the other when it contradicts them. So an
+error that appears in mid-run is followed at once.
+"""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.config import Config
+from trackd.learning.evidence import SIGNIFICANT, ConfirmedTracks, ScanEvidence
+from trackd.learning.registration.disagreements import (
+    SIZE,
+    Mounts,
+    carried_over,
+    compare,
+    displacements,
+    no_detections,
+)
+from trackd.learning.registration.solving import EVIDENT, log_bayes_factor, solve
+from trackd.learning.registration.track_matching import (
+    Candidates,
+    best_matching,
+    detection_candidates,
+    track_candidates,
+)
+from trackd.measurement.geometry import locates
+from trackd.measurement.sensors import RANGE, TIME, TURN, X, Y
+from trackd.state import State, Stateful, stored
+
+_WORTH = np.array([1000.0, 20.0])  # equations in the long memory and in the short one; plateau
+_USUAL, _GROSS = 2.0, 20.0  # sigmas of its noise by which a bias moves detections; plateau
+_LARGEST_TURN = 0.1  # radians: the prior's widest, however noisy the sensor; plateau
+_MOST_REPEATS = 2.0  # scans that may count as one; plateau
+_MATCH_EVERY = 5  # frames, in which a separate track can be confirmed
+_SEEN, _UNSEEN = 2.0, 0.3  # of the fading counts, which tend to 5; plateau
+_FEWEST = 4  # detections that can convince: two fix the biases, and two confirm them
+_MOST_MATCHED, _MOST_SPARE = 12, 200  # tracks of each sensor, and detections; bound the work
+
+
+class Registration(Stateful):
+    STATE = stored(
+        biases="biases",
+        normal="_normal",
+        effect="_effect",
+        site="_site",
+        last="_last",
+        news="_news",
+        frames="_frames",
+        tried="_tried",
+    )
+
+    def __init__(self, config: Config) -> None:
+        self._names, self._config = sorted(config.sensors), config
+        sensors, count = [config.sensors[name] for name in self._names], len(self._names)
+        self._ranges = np.array(["range" in x.columns for x in sensors])
+        self._locating = [n for n, x in enumerate(sensors) if x.geometry.locates]
+        self._free = np.array([[not x.reference] * SIZE for x in sensors])
+        self._free[:, RANGE] &= self._ranges
+        self._free[:, TURN] &= [not x.geometry.on_globe for x in sensors]
+        self.biases, self._site = np.zeros((count, SIZE)), np.zeros((count, 3))
+        self._normal = np.zeros((2, count, count, 2 * SIZE + 1, 2 * SIZE + 1))  # memory, b, a
+        self._effect = np.zeros((count, SIZE + 1))
+        self._last = no_detections(np.zeros(0, np.int64), count)
+        self._news, self._frames = 0.0, 0
+        self._tried: dict[str, int] = {}  # the frame in which its detections were last matched
+
+    def capture(self) -> State:
+        return super().capture() | {"names": self._names}
+
+    def restore(self, state: State) -> None:
+        """With other sensors, it starts again."""
+        if state["names"] == self._names:
+            super().restore(state)
+            self.biases = self.biases * self._free
+
+    def learn(self, tracks: ConfirmedTracks, frame: list[ScanEvidence]) -> bool:
+        """From the tracks before a frame. Returns whether the biases have jumped."""
+        self._last = carried_over(self._last, tracks.lineage)
+        self._normal, self._effect, self._site = (
+            self._normal.copy(),
+            self._effect.copy(),
+            self._site.copy(),
+        )
+        noise, mounts = float(self._config.targets.process_noise), self._mounts()
+        for prepared, associations, _ in frame:
+            b, scan = prepared.sensor, prepared.observation
+            self._site[b] = scan.footprint[:3]
+            normal, weight, effect = compare(
+                scan, prepared.t, b, tracks, associations, self._last, mounts, noise
+            )
+            repeats = prepared.redundancy
+            if locates(scan.kind):  # a bias looks like persistent errors, and must not hide so
+                repeats = min(repeats, _MOST_REPEATS)
+            memory = np.exp(-weight / repeats / _WORTH[:, None])
+            self._normal[:, b] = memory[..., None, None] * self._normal[:, b] + normal / repeats
+            self._effect[b] = math.exp(-effect[SIZE] / _WORTH[0]) * self._effect[b] + effect
+            self._news += float(weight.sum())
+        self._frames += 1
+        before = self.biases
+        matched = (not self._frames % _MATCH_EVERY and self._match_tracks(tracks)) or any(
+            self._match_detections(tracks, scan)
+            for scan in frame
+            if scan.prepared.sensor in self._locating
+            and self._frames - self._tried.get(scan.prepared.name, 0) >= _MATCH_EVERY
+        )
+        if matched or self._news > _WORTH[1] / 4 * (len(self._names) - 1):
+            self._solve()
+            return bool((np.abs(self.biases - before) > self._scale(_USUAL)).any())
+        return False
+
+    def misfits(self, name: str) -> dict[str, str]:
+        """Its biases that exceed its noise, and that no other of its biases could explain."""
+        n = self._names.index(name)
+        if not self.biases[n].any():
+            return {}
+        own, scale = slice(n * SIZE, (n + 1) * SIZE), self._scale(_USUAL)[n]
+        information = self._equations(0)[0][own, own] + np.eye(SIZE) * (_USUAL / _GROSS) ** 2
+        doubt = SIGNIFICANT * scale * np.sqrt(np.linalg.inv(information).diagonal())
+        large = np.abs(self.biases[n]) > np.maximum(doubt, scale / _USUAL)
+        x, y, heading, reach, time = self.biases[n].tolist()
+        way, key = "counter-clockwise" if heading > 0 else "clockwise", f"sensors.{name}"
+        found = {}
+        if large[[X, Y, RANGE]].any():
+            ranges = f", and its ranges are {reach:.3g} too long" * bool(large[RANGE])
+            found[f"{key}.position"] = f"it stands [{x:.3g}, {y:.3g}] from its position{ranges}"
+        if large[TURN]:
+            found[f"{key}.heading"] = (
+                f"it points {abs(math.degrees(heading)):.2g} degrees {way} of its heading"
+            )
+        if large[TIME]:
+            found[f"{key}.time_offset"] = f"its times need another {time:+.3g} s"
+        shared = self._free[:, X].all() and len(self._names) == 2
+        hint = ", unless the other sensor has all the error: make the right one the reference"
+        return {key: detail + hint * bool(shared) for key, detail in found.items()}
+
+    def warm_up(self, tracks: ConfirmedTracks) -> None:
+        displacements(self._mounts(), 0, tracks)
+
+    def _mounts(self) -> Mounts:
+        return Mounts(self._site, self._ranges, self.biases)
+
+    def _scale(self, sigmas: float) -> Floats:
+        """The biases that would move each sensor's detections by so many sigmas of its noise."""
+        effect = self._effect[:, :SIZE] / np.maximum(self._effect[:, SIZE:], 1e-9)
+        effect[:, [X, Y]] = effect[:, [X, Y]].mean(axis=1, keepdims=True)
+        widest = np.array(
+            [np.inf, np.inf, _LARGEST_TURN, np.inf, sigmas * self._config.tracker.period]
+        )
+        scale = 1 / np.sqrt(effect / sigmas**2 + widest**-2.0 + 1e-300)
+        return np.asarray(scale * self._free * (self._effect[:, SIZE:] > 0) * (scale < 1e100))
+
+    def _equations(self, memory: int) -> tuple[Floats, Floats]:
+        """The information and the evidence of all biases, in units of their usual scale."""
+        count, normal = len(self._names), self._normal[memory]
+        of_a, of_b = slice(0, SIZE), slice(SIZE, 2 * SIZE)
+        blocks = normal[:, :, of_b, of_a] + normal[:, :, of_a, of_b].swapaxes(0, 1)
+        own = normal[:, :, of_a, of_a].sum(axis=0) + normal[:, :, of_b, of_b].sum(axis=1)
+        blocks[range(count), range(count)] += own
+        evidence = normal[:, :, of_a, -1].sum(axis=0) + normal[:, :, of_b, -1].sum(axis=1)
+        scale = self._scale(_USUAL).ravel()
+        information = blocks.swapaxes(1, 2).reshape(len(scale), len(scale))
+        return information * np.outer(scale, scale), evidence.ravel() * scale
+
+    def _solve(self) -> None:
+        scale, (information, evidence) = self._scale(_USUAL).ravel(), self._equations(1)
+        applied = self.biases.ravel() / np.where(scale > 0, scale, np.inf)
+        if log_bayes_factor(information, evidence - information @ applied) > EVIDENT:
+            self._normal[0] = self._normal[1]
+        found = solve(*self._equations(0), scale > 0) * scale
+        self.biases, self._news = found.reshape(self.biases.shape), 0.0
+
+    def _match_tracks(self, tracks: ConfirmedTracks) -> bool:
+        """Where two sensors have more separate tracks than shared ones."""
+        hits, chances = self._last.recent.transpose(2, 1, 0)
+        seen, unseen = hits > _SEEN, (hits < _UNSEEN) & (chances > _SEEN)
+        for a, b in combinations(self._locating, 2) if unseen[self._locating].any() else ():
+            of_a, of_b = (np.flatnonzero(seen[x] & unseen[y]) for x, y in ((a, b), (b, a)))
+            if min(len(of_a), len(of_b)) > (seen[a] & seen[b]).sum():
+                design, speed = self._design(tracks, a, b), self._config.targets.speed
+                axes, of_a, of_b = design.shape[1], of_a[:_MOST_MATCHED], of_b[:_MOST_MATCHED]
+                noise = self._last.cov[:, [a, b], :axes, :axes].sum(axis=1) / 2
+                pairs = track_candidates(tracks, of_a, of_b, design, noise, speed)
+                if self._adopt(pairs, a, b, stale=[a]):
+                    return True
+        return False
+
+    def _match_detections(self, tracks: ConfirmedTracks, scan: ScanEvidence) -> bool:
+        """Where a sensor misses the others' tracks, and has as many detections to spare."""
+        (prepared, associations, false), b = scan, scan.prepared.sensor
+        others = self._last.recent[:, :, 0] > _SEEN
+        others[:, b] = False
+        due = associations.predicted.covered & others[:, self._locating].any(axis=1)
+        missed, spare = np.flatnonzero(due & (associations.row < 0)), np.flatnonzero(false > 0.5)
+        expected = self._config.sensors[prepared.name].detection_probability * due.sum()
+        if min(len(missed), len(spare)) < _FEWEST or due.sum() - len(missed) > expected / 2:
+            return False
+        a = self._locating[int(others[missed][:, self._locating].sum(axis=0).argmax())]
+        self._tried = self._tried | {prepared.name: self._frames}
+        design, predicted = self._design(tracks, a, b), associations.predicted
+        spare, missed = spare[:_MOST_SPARE], missed[:_MOST_MATCHED]
+        pairs = detection_candidates(prepared.observation, spare, predicted, missed, design)
+        return self._adopt(pairs, a, b, stale=list(range(len(self._names))))
+
+    def _design(self, tracks: ConfirmedTracks, a: int, b: int) -> Floats:
+        d_a, d_b = (displacements(self._mounts(), x, tracks) for x in (a, b))
+        return np.concatenate([d_a, -d_b], axis=2)
+
+    def _adopt(self, pairs: Candidates, a: int, b: int, stale: list[int]) -> bool:
+        """A matching, if there is one, replaces all that was known of b against the `stale`."""
+        matching = best_matching(pairs, self._scale(_GROSS)[[a, b]].ravel() ** 2)
+        if matching:
+            rows, applied = tuple(np.transpose(matching)), self.biases[[a, b]].ravel()
+            total = pairs.gap[rows] + pairs.design[rows] @ applied
+            equations = np.concatenate([pairs.design[rows], total[..., None]], axis=2)
+            weighted = np.linalg.solve(pairs.noise[rows], equations)
+            self._normal[:, stale, b] = self._normal[:, b, stale] = 0.0
+            self._normal[:, b, a] = np.einsum("nij,nik->jk", equations, weighted)
+        return bool(matching)

@@ -1,0 +1,52 @@
+"""The biases that explain the disagreements, and the gauge that they leave open.
+
+Disagreements say nothing of an error that all sensors share. A reference sensor settles that: its
+biases are zero. Otherwise the prior does. It is Huber's, in units of each sensor's own noise: small
+corrections are shared out so that they average to zero and the fused tracks stay where they were,
+and a gross one goes to the sensor that the others outvote.
+"""
+
+import numpy as np
+
+from trackd.arrays import Flags, Floats
+from trackd.measurement.sensors import BIASES, RANGE, TIME, TURN, X, Y
+
+EVIDENT = 5.0  # log Bayes factor, "very strong" on the scale of Kass and Raftery
+_NEEDED = 1.0  # log Bayes factor that keeps a kind: "positive" on that scale
+_REWEIGHTINGS = 12  # plateau
+
+
+def log_bayes_factor(information: Floats, evidence: Floats) -> float:
+    """Of biases with a unit normal prior against none, from their normal equations."""
+    posterior = information + np.eye(len(evidence))
+    return (
+        float(evidence @ np.linalg.solve(posterior, evidence) - np.linalg.slogdet(posterior)[1]) / 2
+    )
+
+
+def solve(information: Floats, evidence: Floats, free: Flags) -> Floats:
+    """In units of the prior's scale. What the evidence does not need stays at zero.
+
+    A kind of bias is dropped for all sensors at once, or for all but one where two or more agree,
+    so that no sensor is taken to be right by accident. Some position is always kept, or a slight
+    shift could pass for a large common turn.
+    """
+
+    def score(chosen: Flags) -> float:
+        return log_bayes_factor(information[np.ix_(chosen, chosen)], evidence[chosen])
+
+    (sensor, kind), best = np.divmod(np.arange(len(free)), len(BIASES)), score(free)
+    for group in (kind == TIME, kind == RANGE, kind == TURN, (kind == X) | (kind == Y)):
+        suspects = np.unique(sensor[free & group])
+        choices = [free & ~(group & (sensor != one)) for one in suspects if len(suspects) > 2]
+        choices += [] if group[X] else [free & ~group]
+        scores = [score(choice) for choice in choices]
+        if max(scores, default=-np.inf) > best - _NEEDED:
+            free, best = choices[int(np.argmax(scores))], max(scores)
+    biases = np.zeros(len(free))
+    if best > EVIDENT:
+        information, evidence = information[np.ix_(free, free)], evidence[free]
+        for _ in range(_REWEIGHTINGS):
+            stiffness = 1 / np.maximum(np.abs(biases[free]), 1.0)
+            biases[free] = np.linalg.solve(information + np.diag(stiffness), evidence)
+    return biases
