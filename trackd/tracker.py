@@ -59,6 +59,8 @@ class Tracker(Stateful):
         if not isinstance(scan, Scan):
             scan = Scan.from_message(scan)
         self._pipeline.sensors.check(scan)
+        if offset := self.config.sensors[scan.sensor].time_offset:
+            scan = replace(scan, t=scan.t + offset)
         self._repeats.refuse_duplicate(scan, self._floor())
         return self._obey(self._timeline.judge(scan, now)) + self.poll(now)
 

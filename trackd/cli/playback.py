@@ -114,7 +114,9 @@ class Playback:
             if isinstance(item, Rejected):
                 self.skips.add(item.place, item.error.reason, str(item.error))
                 continue
-            places[item.sensor, item.t] = scans.place
+            places[item.sensor, item.t + tracker.config.sensors[item.sensor].time_offset] = (
+                scans.place
+            )
             if len(places) > _REMEMBERED:
                 del places[next(iter(places))]
             if scans.arrival is not None:

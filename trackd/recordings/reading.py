@@ -4,6 +4,7 @@ import reprlib
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -127,7 +128,7 @@ class Recording:
 
     def _text(self) -> Items:
         lines, table, top = self._find_header(numbered_lines(self._source.chunks()))
-        stamp = table.stamp if table else jsonl.stamp
+        stamp = partial(self._corrected, table.stamp if table else jsonl.stamp)
         if self._wants_sorting(stamp, top, bool(table)):
             self.sorted, lines = True, in_time_order(lines, stamp)
         try:
@@ -135,6 +136,12 @@ class Recording:
                 yield f"{self.name}, line {number}", item
         except InputError as error:
             raise InputError(f"{self.name}, {error}") from None
+
+    def _corrected(self, stamp: Stamp, line: bytes) -> tuple[str, float] | None:
+        """Lines are ordered by the times that the tracker will give them."""
+        found = stamp(line)
+        settings = self.config.sensors.get(found[0]) if found and self.config else None
+        return (found[0], found[1] + settings.time_offset) if found and settings else found
 
     def _find_header(self, lines: Iterator[Line]) -> tuple[Iterator[Line], CsvScans | None, int]:
         """The lines of data, their CSV reader if they are CSV, and the header's line number."""
