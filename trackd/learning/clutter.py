@@ -22,7 +22,7 @@ _RATE_SCANS, _WEIGHT_SCANS, _GAIN_SCANS = 30.0, 10.0, 120.0  # that are remember
 _CONVINCED = 3.0  # gain in log likelihood, "strong" on the scale of Kass and Raftery
 _FIRST = np.array([0.85, 0.05, 0.05, 0.05, 0.02, 0.02, 0.02, 0.02, 0.02])  # weights; plateau
 _FIRST_WORTH = 5.0  # scans; plateau
-_STEADINESS = 5.0  # false alarms that the usual rate is worth against one scan's count; plateau
+_STEADINESS = 3.0  # false alarms that the usual rate is worth against one scan's count; plateau
 _ANYWHERE = 0.02  # of the rate, which no map can explain away; plateau
 # These two bound the work: an unused mixture learns from about so many false alarms per scan, by
 # skipping to one scan in so many at most, or twice that while the clutter is plainly uniform.

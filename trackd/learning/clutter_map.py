@@ -16,10 +16,10 @@ from trackd.measurement.geometry import Observation
 from trackd.measurement.places import as_seen, in_the_world
 from trackd.state import Stateful, stored
 
-_MEMORY = np.array([150.0, 30.0, 10.0])  # scans, from the narrowest width to the widest; plateau
+_MEMORY = np.array([100.0, 20.0, 7.0])  # scans, from the narrowest width to the widest; plateau
 _NARROW = math.sqrt(7)  # half width in sigmas: a biweight kernel so wide has the noise's variance
 _WIDEST = 0.2  # of the spread of all points; plateau
-_UNRIPE = 2  # newest scans that are left out, as a new target is unexplained for two; plateau
+_UNRIPE = 1  # newest scans that are left out, as they may show a new target; plateau
 _LEAST = 0.3  # weight of a point that is remembered; plateau
 _MOST_POINTS = 1500  # bounds the work
 _SOURCE_WIDTH = 2.0  # sigmas over which one source's detections show in the map; plateau

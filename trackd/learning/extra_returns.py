@@ -16,7 +16,7 @@ from trackd.learning.evidence import PredictedDetections
 from trackd.measurement.geometry import Observation, bearing_column
 from trackd.state import Stateful, stored
 
-_HALOS = np.array([4.0, 8.0, 16.0])  # radii, in sigmas of the noise; plateau
+_HALOS = np.array([3.0, 6.0, 12.0])  # radii, in sigmas of the noise; plateau
 _ECHOES = np.array([3.0, 8.0])  # half widths, in sigmas of the bearing; plateau
 _AVERAGE_WORTH = 1.5  # scans of the track's own; plateau
 _MEMORY = 0.9  # from one scan to the next; plateau

@@ -35,7 +35,7 @@ from trackd.state import State, Stateful, stored
 _WORTH = np.array([1000.0, 20.0])  # equations in the long memory and in the short one; plateau
 _USUAL, _GROSS = 2.0, 20.0  # sigmas of its noise by which a bias moves detections; plateau
 _LARGEST_TURN = 0.1  # radians: the prior's widest, however noisy the sensor; plateau
-_MOST_REPEATS = 2.0  # scans that may count as one; plateau
+_MOST_REPEATS = 5.0  # scans that may count as one; plateau
 _MATCH_EVERY = 5  # frames, in which a separate track can be confirmed
 _SEEN, _UNSEEN = 2.0, 0.3  # of the fading counts, which tend to 5; plateau
 _FEWEST = 4  # detections that can convince: two fix the biases, and two confirm them
