@@ -196,7 +196,9 @@ class Detection(Stateful):
             chance = np.array([lasting * ending, lasting])
             total = chance.sum(axis=1) + 1e-300
             share = chance * (counts / total)[:, None]
-            weights, plain = share.sum(axis=(0, 2)) / (counts.sum() + 1e-9), share[:, 0]
+            runs, plain = share.sum(axis=(0, 2)), share[:, 0]
+            runs[0] += _CONFIGURED_WORTH * self._configured  # the config knows of no spells
+            weights = runs / runs.sum()
             p = self._likeliest(float(plain[0].sum()), float(plain.sum(axis=0) @ LENGTHS))
         self._fit = np.append(p, weights[1:])
         return float((counts * np.log(total)).sum()) + self._log_prior(p)

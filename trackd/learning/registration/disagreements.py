@@ -30,6 +30,7 @@ SIZE = len(BIASES)
 _DEGREES = 4.0  # of the Student law of a residual: the usual choice for a robust fit
 _MOVING = SIGNIFICANT**2  # a speed that is not significant tells nothing of a clock
 _HIT_MEMORY = 0.8  # from one scan to the next: about the five scans that confirm a track
+_SETTLED = (1 - _HIT_MEMORY**4.5) / (1 - _HIT_MEMORY)  # the fading count passes this at five scans
 
 
 class LastDetections(NamedTuple):
@@ -99,6 +100,19 @@ def _remember(scan: Observation, m: int, point: Floats, cov: Floats, work: Float
                     cov[i, j] += jacobian[i, a] * scan.noise[m, a, b] * jacobian[j, b]
 
 
+@inner
+def _overlap(last: LastDetections, a: int, b: int) -> float:
+    """Of the tracks that the sensor with fewer has lately seen, the share that both have.
+
+    Where that is small, what they share may be two targets that pass each other.
+    """
+    of_a, of_b, both = 0, 0, 0
+    for n in range(len(last.lineage)):
+        by_a, by_b = last.recent[n, a, 0] > 0.5, last.recent[n, b, 0] > 0.5
+        of_a, of_b, both = of_a + by_a, of_b + by_b, both + (by_a and by_b)
+    return both / max(min(of_a, of_b), 1)
+
+
 @kernel
 def compare(
     scan: Observation,
@@ -140,6 +154,8 @@ def compare(
                 or math.isnan(last.point[n, a, 0])
             ):
                 continue
+            if max(recent[1], last.recent[n, a, 1]) < _SETTLED:
+                continue  # a new track's velocity is made of the very errors that are sought
             dt = t - last.t[n, a]
             earlier = last.velocity[n, a]
             displacement(mounts, a, p, earlier, d)
@@ -183,6 +199,12 @@ def compare(
                 last.velocity[n, b, i] = v[i]
                 for j in range(TIME):
                     last.point[n, b, i] -= d[i, j] * mounts.biases[b, j]
+    for a in range(sensors):
+        trust = _overlap(last, a, b) ** 2
+        weight[a] *= trust
+        for i in range(len(rows)):
+            for j in range(len(rows)):
+                normal[a, i, j] *= trust
     return normal, weight, effect
 
 

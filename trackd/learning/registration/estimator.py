@@ -6,7 +6,6 @@ error that appears in mid-run is followed at once.
 """
 
 import math
-from itertools import combinations
 
 import numpy as np
 
@@ -21,13 +20,8 @@ from trackd.learning.registration.disagreements import (
     displacements,
     no_detections,
 )
+from trackd.learning.registration.gross_errors import GrossSearch, Match
 from trackd.learning.registration.solving import EVIDENT, log_bayes_factor, solve
-from trackd.learning.registration.track_matching import (
-    Candidates,
-    best_matching,
-    detection_candidates,
-    track_candidates,
-)
 from trackd.measurement.geometry import locates
 from trackd.measurement.sensors import RANGE, TIME, TURN, X, Y
 from trackd.state import State, Stateful, stored
@@ -37,9 +31,6 @@ _USUAL, _GROSS = 2.0, 20.0  # sigmas of its noise by which a bias moves detectio
 _LARGEST_TURN = 0.1  # radians: the prior's widest, however noisy the sensor; plateau
 _MOST_REPEATS = 5.0  # scans that may count as one; plateau
 _MATCH_EVERY = 5  # frames, in which a separate track can be confirmed
-_SEEN, _UNSEEN = 2.0, 0.3  # of the fading counts, which tend to 5; plateau
-_FEWEST = 4  # detections that can convince: two fix the biases, and two confirm them
-_MOST_MATCHED, _MOST_SPARE = 12, 200  # tracks of each sensor, and detections; bound the work
 
 
 class Registration(Stateful):
@@ -58,7 +49,6 @@ class Registration(Stateful):
         self._names, self._config = sorted(config.sensors), config
         sensors, count = [config.sensors[name] for name in self._names], len(self._names)
         self._ranges = np.array(["range" in x.columns for x in sensors])
-        self._locating = [n for n, x in enumerate(sensors) if x.geometry.locates]
         self._free = np.array([[not x.reference] * SIZE for x in sensors])
         self._free[:, RANGE] &= self._ranges
         self._free[:, TURN] &= [not x.geometry.on_globe for x in sensors]
@@ -102,15 +92,13 @@ class Registration(Stateful):
             self._news += float(weight.sum())
         self._frames += 1
         before = self.biases
-        matched = (not self._frames % _MATCH_EVERY and self._match_tracks(tracks)) or any(
-            self._match_detections(tracks, scan)
-            for scan in frame
-            if scan.prepared.sensor in self._locating
-            and self._frames - self._tried.get(scan.prepared.name, 0) >= _MATCH_EVERY
-        )
+        matched = self._match(tracks, frame)
         if matched or self._news > _WORTH[1] / 4 * (len(self._names) - 1):
             self._solve()
-            return bool((np.abs(self.biases - before) > self._scale(_USUAL)).any())
+            if (np.abs(self.biases - before) > self._scale(_USUAL)).any():
+                if not matched:  # only the smaller disagreements had passed the gates so far
+                    self._normal[0] = self._normal[1]
+                return True
         return False
 
     def misfits(self, name: str) -> dict[str, str]:
@@ -174,50 +162,22 @@ class Registration(Stateful):
         found = solve(*self._equations(0), scale > 0) * scale
         self.biases, self._news = found.reshape(self.biases.shape), 0.0
 
-    def _match_tracks(self, tracks: ConfirmedTracks) -> bool:
-        """Where two sensors have more separate tracks than shared ones."""
-        hits, chances = self._last.recent.transpose(2, 1, 0)
-        seen, unseen = hits > _SEEN, (hits < _UNSEEN) & (chances > _SEEN)
-        for a, b in combinations(self._locating, 2) if unseen[self._locating].any() else ():
-            of_a, of_b = (np.flatnonzero(seen[x] & unseen[y]) for x, y in ((a, b), (b, a)))
-            if min(len(of_a), len(of_b)) > (seen[a] & seen[b]).sum():
-                design, speed = self._design(tracks, a, b), self._config.targets.speed
-                axes, of_a, of_b = design.shape[1], of_a[:_MOST_MATCHED], of_b[:_MOST_MATCHED]
-                noise = self._last.cov[:, [a, b], :axes, :axes].sum(axis=1) / 2
-                pairs = track_candidates(tracks, of_a, of_b, design, noise, speed)
-                if self._adopt(pairs, a, b, stale=[a]):
-                    return True
-        return False
+    def _match(self, tracks: ConfirmedTracks, frame: list[ScanEvidence]) -> bool:
+        search = GrossSearch(
+            self._config, tracks, self._last, self._mounts(), lambda: self._scale(_GROSS)
+        )
+        match = None if self._frames % _MATCH_EVERY else search.among_tracks()
+        for scan in frame:
+            rested = self._frames - self._tried.get(scan.prepared.name, 0) >= _MATCH_EVERY
+            if match is None and rested and search.has_left_the_tracks(scan):
+                self._tried = self._tried | {scan.prepared.name: self._frames}
+                match = search.among_detections(scan)
+        if match is not None:
+            self._adopt(match)
+        return match is not None
 
-    def _match_detections(self, tracks: ConfirmedTracks, scan: ScanEvidence) -> bool:
-        """Where a sensor misses the others' tracks, and has as many detections to spare."""
-        (prepared, associations, false), b = scan, scan.prepared.sensor
-        others = self._last.recent[:, :, 0] > _SEEN
-        others[:, b] = False
-        due = associations.predicted.covered & others[:, self._locating].any(axis=1)
-        missed, spare = np.flatnonzero(due & (associations.row < 0)), np.flatnonzero(false > 0.5)
-        expected = self._config.sensors[prepared.name].detection_probability * due.sum()
-        if min(len(missed), len(spare)) < _FEWEST or due.sum() - len(missed) > expected / 2:
-            return False
-        a = self._locating[int(others[missed][:, self._locating].sum(axis=0).argmax())]
-        self._tried = self._tried | {prepared.name: self._frames}
-        design, predicted = self._design(tracks, a, b), associations.predicted
-        spare, missed = spare[:_MOST_SPARE], missed[:_MOST_MATCHED]
-        pairs = detection_candidates(prepared.observation, spare, predicted, missed, design)
-        return self._adopt(pairs, a, b, stale=list(range(len(self._names))))
-
-    def _design(self, tracks: ConfirmedTracks, a: int, b: int) -> Floats:
-        d_a, d_b = (displacements(self._mounts(), x, tracks) for x in (a, b))
-        return np.concatenate([d_a, -d_b], axis=2)
-
-    def _adopt(self, pairs: Candidates, a: int, b: int, stale: list[int]) -> bool:
-        """A matching, if there is one, replaces all that was known of b against the `stale`."""
-        matching = best_matching(pairs, self._scale(_GROSS)[[a, b]].ravel() ** 2)
-        if matching:
-            rows, applied = tuple(np.transpose(matching)), self.biases[[a, b]].ravel()
-            total = pairs.gap[rows] + pairs.design[rows] @ applied
-            equations = np.concatenate([pairs.design[rows], total[..., None]], axis=2)
-            weighted = np.linalg.solve(pairs.noise[rows], equations)
-            self._normal[:, stale, b] = self._normal[:, b, stale] = 0.0
-            self._normal[:, b, a] = np.einsum("nij,nik->jk", equations, weighted)
-        return bool(matching)
+    def _adopt(self, match: Match) -> None:
+        """Its equations replace all that was known of its sensor against those that it names."""
+        a, b = match.sensors
+        self._normal[:, match.stale, b] = self._normal[:, b, match.stale] = 0.0
+        self._normal[:, b, a] = match.normal

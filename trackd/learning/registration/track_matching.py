@@ -70,9 +70,9 @@ def detection_candidates(
     return Candidates(gap, design[:, None].repeat(len(rows), axis=1), noise, log_odds)
 
 
-def best_matching(pairs: Candidates, prior_variance: Floats) -> list[tuple[int, int]]:
-    """The matched pairs, or none unless they are convincing."""
-    mean, cov = np.zeros(len(prior_variance)), np.diag(prior_variance)
+def best_matching(pairs: Candidates, cov: Floats) -> list[tuple[int, int]]:
+    """The matched pairs, or none unless they are convincing. `cov` is the biases' prior."""
+    mean = np.zeros(len(cov))
     scores = _scores(pairs, mean, cov)
     best, matched = _CONVINCED, []
     for first in np.argsort(-scores, axis=None)[:_FIRST_PAIRS]:

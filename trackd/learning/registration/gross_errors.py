@@ -1,0 +1,129 @@
+"""Notice that two sensors have stopped sharing tracks, and look for the biases that explain it."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Flags, Floats
+from trackd.config import Config
+from trackd.learning.evidence import SIGNIFICANT, ConfirmedTracks, ScanEvidence
+from trackd.learning.registration.disagreements import SIZE, LastDetections, Mounts, displacements
+from trackd.learning.registration.track_matching import (
+    Candidates,
+    best_matching,
+    detection_candidates,
+    track_candidates,
+)
+
+_SEEN, _UNSEEN = 2.0, 0.3  # of the fading counts, which tend to 5; plateau
+_FEWEST = 4  # detections that can convince: two fix the biases, and two confirm them
+_MOST_MATCHED, _MOST_SPARE = 12, 200  # tracks of each sensor, and detections; bound the work
+
+
+class Match(NamedTuple):
+    sensors: tuple[int, int]  # a and b
+    normal: Floats  # its equations, as `compare` gives them
+    stale: list[int]  # the sensors against which b's earlier equations no longer hold
+
+
+class GrossSearch:
+    """For one frame. `scale()` gives the size of a gross bias of each sensor and kind."""
+
+    def __init__(
+        self,
+        config: Config,
+        tracks: ConfirmedTracks,
+        last: LastDetections,
+        mounts: Mounts,
+        scale: Callable[[], Floats],
+    ) -> None:
+        self._config, self._tracks, self._last = config, tracks, last
+        self._mounts, self._scale, self._axes = mounts, scale, config.tracker.dimensions
+        sensors = (config.sensors[name] for name in sorted(config.sensors))
+        self._locating = [n for n, sensor in enumerate(sensors) if sensor.geometry.locates]
+        self._seen = last.recent[:, :, 0].T > _SEEN  # (sensors, tracks)
+
+    def among_tracks(self) -> Match | None:
+        """Where two sensors have more separate tracks than shared ones."""
+        seen, (hits, chances) = self._seen, self._last.recent.transpose(2, 1, 0)
+        unseen = (hits < _UNSEEN) & (chances > _SEEN)
+        for a, b in combinations(self._locating, 2) if unseen[self._locating].any() else ():
+            of_a, of_b = (np.flatnonzero(seen[x] & unseen[y]) for x, y in ((a, b), (b, a)))
+            if min(len(of_a), len(of_b)) > (seen[a] & seen[b]).sum():
+                design, speed = self._design(a, b), self._config.targets.speed
+                noise = self._last.cov[:, [a, b], : self._axes, : self._axes].sum(axis=1) / 2
+                of_a, of_b = of_a[:_MOST_MATCHED], of_b[:_MOST_MATCHED]
+                pairs = track_candidates(self._tracks, of_a, of_b, design, noise, speed)
+                if (normal := self._matched(pairs, design, seen, a, b)) is not None:
+                    return Match((a, b), normal, [a])
+        return None
+
+    def has_left_the_tracks(self, scan: ScanEvidence) -> bool:
+        """Whether it detects under half of what it should of others' tracks, with rows to spare."""
+        prepared, associations, false = scan
+        if prepared.sensor not in self._locating or (associations.row < 0).sum() < _FEWEST:
+            return False
+        due = self._due(scan)
+        detected = (associations.row[due] >= 0).sum()
+        expected = self._config.sensors[prepared.name].detection_probability * due.sum()
+        enough = min(due.sum() - detected, (false > 0.5).sum()) >= _FEWEST
+        return bool(enough and detected < expected / 2)
+
+    def among_detections(self, scan: ScanEvidence) -> Match | None:
+        (prepared, associations, false), b = scan, scan.prepared.sensor
+        missed = np.flatnonzero(self._due(scan) & (associations.row < 0))[:_MOST_MATCHED]
+        a = max((x for x in self._locating if x != b), key=lambda x: self._seen[x, missed].sum())
+        design, seen = self._design(a, b), self._seen.copy()
+        # A track that took a detection from the edge of its gate is no sign that all is well.
+        columns, noise = associations.residual.shape[1], prepared.observation.noise[0]
+        variance = associations.predicted.spread.diagonal(0, 1, 2)[:, :columns] + noise.diagonal()
+        seen[b] = (associations.row >= 0) & ((associations.residual**2 / variance).mean(axis=1) < 1)
+        spare = np.flatnonzero(false > 0.5)[:_MOST_SPARE]
+        pairs = detection_candidates(
+            prepared.observation, spare, associations.predicted, missed, design
+        )
+        normal = self._matched(pairs, design, seen, a, b)
+        return None if normal is None else Match((a, b), normal, list(range(len(seen))))
+
+    def _due(self, scan: ScanEvidence) -> Flags:
+        others = [x for x in self._locating if x != scan.prepared.sensor]
+        return np.asarray(scan.associations.predicted.covered & self._seen[others].any(axis=0))
+
+    def _design(self, a: int, b: int) -> Floats:
+        d_a, d_b = (displacements(self._mounts, x, self._tracks) for x in (a, b))
+        return np.concatenate([d_a, -d_b], axis=2)
+
+    def _matched(
+        self, pairs: Candidates, design: Floats, seen: Flags, a: int, b: int
+    ) -> Floats | None:
+        if not (matching := best_matching(pairs, self._prior(design, seen, a, b))):
+            return None
+        rows, applied = tuple(np.transpose(matching)), self._mounts.biases[[a, b]].ravel()
+        total = pairs.gap[rows] + pairs.design[rows] @ applied
+        return _normal(
+            np.concatenate([pairs.design[rows], total[..., None]], axis=2), pairs.noise[rows]
+        )
+
+    def _prior(self, design: Floats, seen: Flags, a: int, b: int) -> Floats:
+        """The covariance of gross biases that would leave the tracks shared that are shared now.
+
+        Without that condition, a crowd of which each sensor sees another part would be matched.
+        """
+        scale, place = self._scale()[[a, b]].ravel(), slice(self._axes)
+        information, shared = np.eye(len(scale)), seen & (seen[self._locating].sum(axis=0) > 1)
+        for sensor, own in ((a, slice(SIZE)), (b, slice(SIZE, None))):
+            rows = np.flatnonzero(shared[sensor])
+            spread = (
+                self._tracks.cov[rows, place, place] + self._last.cov[rows, sensor, place, place]
+            )
+            information[own, own] += _normal(
+                (design * scale)[rows, :, own], SIGNIFICANT**2 * spread
+            )
+        return np.asarray(np.linalg.inv(information) * np.outer(scale, scale))
+
+
+def _normal(equations: Floats, noise: Floats) -> Floats:
+    """The sum of A' R^-1 A."""
+    return np.asarray(np.einsum("nij,nik->jk", equations, np.linalg.solve(noise, equations)))
