@@ -18,6 +18,7 @@ SECTIONS = {  # module: whether a run without --only includes it
     "latency": True,
     "tiles": False,
     "real": False,
+    "harm": False,
     "startup": False,
     "soak": False,
 }

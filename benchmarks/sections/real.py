@@ -1,13 +1,13 @@
-"""Real recordings, with and without learning. They are not in the repository: see the page."""
+"""Real recordings with their own configs. They are not in the repository: see the page."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import orjson
 
-from benchmarks.page import figure, table
+from benchmarks.page import table
 from benchmarks.running import in_processes
 from trackd import Scan, Tracker, load_config
 from trackd.evaluation import score
@@ -19,52 +19,51 @@ FOLDER = Path(os.environ.get("TRACKD_REAL", Path(__file__).parents[3] / "shared"
 CUTOFFS = {"autoferry": 20, "joyride": 100, "mot15-pets": 20, "mot15-tud": 50}  # by name's start
 
 
-def _scores(folder: Path, cutoff: float, learning: str) -> dict[str, Any]:
-    tracker = Tracker(load_config(folder / "trackd.toml", [f"learning.enabled={learning}"]))
-    scans = (x for x in read_recording(folder / "scans.jsonl") if isinstance(x, Scan))
+def recordings() -> list[tuple[Path, float]]:
+    """Each folder with its cutoff."""
+    found = [(x, c) for start, c in CUTOFFS.items() for x in sorted(FOLDER.glob(f"{start}*"))]
+    if not found:
+        raise FileNotFoundError("no recordings: set TRACKD_REAL to their folder")
+    return found
+
+
+def scores(
+    folder: Path, cutoff: float, overrides: Sequence[str] = (), without: Sequence[str] = ()
+) -> dict[str, Any]:
+    """`without` names the sensors to leave out."""
+    config = load_config(folder / "trackd.toml", overrides)
+    sensors = {name: x for name, x in config.sensors.items() if name not in without}
+    tracker = Tracker(config.model_copy(update={"sensors": sensors}))
+    items = read_recording(next(folder.glob("scans.*")), config)
+    scans = (x for x in items if isinstance(x, Scan) and x.sensor in sensors)
     frames = [frame for scan in scans for frame in tracker.push(scan)] + tracker.flush()
     truth = map(orjson.loads, (folder / "truth.jsonl").read_bytes().splitlines())
     return dict(score(truth, (frame.tracks.to_message() for frame in frames), cutoff))
 
 
 def _run(folder: Path, cutoff: float) -> dict[str, Any]:
-    plain = _scores(folder, cutoff, "false")
-    return {
-        "name": folder.name,
-        "cutoff": cutoff,
-        "plain": plain,
-        **_scores(folder, cutoff, "true"),
-    }
+    return {"name": folder.name, "cutoff": cutoff, **scores(folder, cutoff)}
 
 
 def measure(quick: bool) -> Rows:
-    jobs = [
-        (x, cutoff) for start, cutoff in CUTOFFS.items() for x in sorted(FOLDER.glob(f"{start}*"))
-    ]
-    if not jobs:
-        raise FileNotFoundError("no recordings: set TRACKD_REAL to their folder")
-    return in_processes(_run, jobs[-1:] if quick else jobs)
+    return in_processes(_run, recordings()[-1:] if quick else recordings())
 
 
 def render(rows: Rows, image: Path) -> str:
-    def both(row: dict[str, Any], key: str) -> str:
-        return f"{figure(row[key])} ({figure(row['plain'][key])})"
-
     lines = [
         [
             x["name"],
             x["cutoff"],
-            both(x, "gospa"),
+            x["gospa"],
             f"{x['missed']:.2f}",
             f"{x['false']:.2f}",
             x["switches"],
-            both(x, "idf1"),
+            x["idf1"],
         ]
         for x in rows
     ]
     return table(["Recording", "Cutoff", "GOSPA", "Missed", "False", "Switches", "IDF1"], lines)
 
 
-def losses(rows: Rows) -> Iterator[str]:
-    if worse := [row["name"] for row in rows if row["gospa"] > row["plain"]["gospa"]]:
-        yield f"Learning makes GOSPA worse on {', '.join(worse)}."
+def losses(rows: Rows) -> Iterable[str]:
+    return []
