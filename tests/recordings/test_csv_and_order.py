@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import POSITION, make_config
+from support import POSITION, make_config, scan
 
 from trackd import Scan
 from trackd.errors import InputError
@@ -200,3 +200,11 @@ def test_tracks_as_csv_keep_a_name_as_text():
     )
     empty, row = csv.DictReader(text.decode().splitlines())
     assert (empty["id"], row["vx"], row["cov_xy"], row["name"]) == ("", "-3", "6", '\'=A1,"x"')
+
+
+def test_lines_are_ordered_by_their_times_after_the_sensors_offsets(tmp_path):
+    config = make_config({"a": POSITION, "b": POSITION | {"time_offset": -18}})
+    lines = [scan(t + 18 * (name == "b"), [], name) for name in "ab" for t in range(30)]
+    path = tmp_path / "scans.jsonl"
+    path.write_text("".join(json.dumps(x) + "\n" for x in lines))
+    assert [x.sensor for x in read_recording(path, config)] == ["a", "b"] * 30

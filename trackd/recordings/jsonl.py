@@ -19,7 +19,9 @@ def stamp(line: bytes) -> tuple[str, float] | None:
     """A line's sensor and time, found without decoding its detections."""
     sensor, t = _SENSOR.search(line), _TIME.search(line)
     try:
-        return (repr(sensor[1]), parse_time(t[1].strip(b'"').decode())) if sensor and t else None
+        if not (sensor and t):
+            return None
+        return sensor[1].decode(errors="replace"), parse_time(t[1].strip(b'"').decode())
     except ValueError:
         return None
 
