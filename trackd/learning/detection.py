@@ -27,10 +27,11 @@ _WORTH = 2000.0  # runs that are remembered; p is then known to 0.01
 _HIGHEST = 0.9  # unless configured higher: a track must be able to miss a scan; plateau
 _CONFIGURED_WORTH = 50.0  # scans; plateau
 _EXCESS = 0.03  # by which p may err high however many scans there are; plateau
+_PLAIN_RUNS = 10.0  # assumed, so that p is known of a sensor that has only missed; plateau
 _NEAR_MISS = 0.02  # chance of a detection, over which a scan is no clear miss; plateau
-# No spell in n scans leaves a rate of up to 3 / n possible. The rate so assumed starts at 1 in 200
-# scans: the simulated scenes lose over 1 % at twice that, and a real radar's id breaks at half.
-_UNSEEN_SPELLS, _FIRST_SCANS = 3.0, 600.0
+# No spell in n scans leaves a rate of up to 4 / n possible, at 98 %. This is no plateau: at twice
+# the first rate the simulated scenes lose over 1 %, and at three quarters a real radar's id breaks.
+_UNSEEN_SPELLS, _FIRST_SCANS = 4.0, 700.0
 _EM_STEPS = 15  # from the last fit, so that they add up; plateau
 _MISSES, _PROVEN, _CREDIT, _LISTED = range(4)  # of a track's open run
 
@@ -197,7 +198,7 @@ class Detection(Stateful):
             total = chance.sum(axis=1) + 1e-300
             share = chance * (counts / total)[:, None]
             runs, plain = share.sum(axis=(0, 2)), share[:, 0]
-            runs[0] += _CONFIGURED_WORTH * self._configured  # the config knows of no spells
+            runs[0] += _PLAIN_RUNS
             weights = runs / runs.sum()
             p = self._likeliest(float(plain[0].sum()), float(plain.sum(axis=0) @ LENGTHS))
         self._fit = np.append(p, weights[1:])

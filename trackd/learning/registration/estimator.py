@@ -86,7 +86,7 @@ class Registration(Stateful):
             repeats = prepared.redundancy
             if locates(scan.kind):  # a bias looks like persistent errors, and must not hide so
                 repeats = min(repeats, _MOST_REPEATS)
-            memory = np.exp(-weight / repeats / _WORTH[:, None])
+            memory = np.exp(-weight / _WORTH[:, None])
             self._normal[:, b] = memory[..., None, None] * self._normal[:, b] + normal / repeats
             self._effect[b] = math.exp(-effect[SIZE] / _WORTH[0]) * self._effect[b] + effect
             self._news += float(weight.sum())
