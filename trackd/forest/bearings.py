@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints, sums
-from trackd.forest.arrays import Forest, tree_of_leaves
+from trackd.forest.arrays import ESTABLISHED, Forest, tree_of_leaves
 from trackd.forest.detections import update_scan
 from trackd.forest.leaf_values import LeafValues, averaged, inherited
 from trackd.forest.prediction import Prediction
@@ -24,6 +24,7 @@ from trackd.state import stored
 from trackd.weighting.single_scan import weigh_scan
 
 _CHILDREN = 6
+_STRONGEST = 10.0  # ratio: no map knows every object that has a bearing, such as a passer-by
 
 
 class Sharpened(NamedTuple):
@@ -67,13 +68,25 @@ class BearingEvidence(LeafValues):
     def __init__(self) -> None:
         self._since: Floats | None = None  # (leaves, 2) that count, and that mean less 1
 
-    def weighed(self, forest: Forest, ratio: Floats, informative: Flags) -> Forest:
-        """The forest given one more scan: w <- w (1 - r + r f) and r <- r f / (1 - r + r f)."""
+    def weighed(self, forest: Forest, found: Sharpened, in_view: Flags) -> Forest:
+        """The forest given one more scan: w <- w (1 - r + r f) and r <- r f / (1 - r + r f).
+
+        A bearing that an established track could have made says nothing of a tentative one: it may
+        be that target's other end, or its echo.
+        """
+        tree, ratio = tree_of_leaves(forest), found.ratio
+        established, informative = (forest.peak > ESTABLISHED)[tree], in_view.copy()
+        spoken_for = np.isin(found.detection, found.detection[established[found.leaf]])
+        informative[found.leaf[spoken_for & ~established[found.leaf]]] = False
         count, excess = np.zeros((2, len(ratio))) if self._since is None else self._since.T
         count = count + informative
-        mean = 1 + excess + informative * (ratio - 1 - excess) / np.maximum(count, 1)
+        mean = (
+            1
+            + excess
+            + informative * (np.minimum(ratio, _STRONGEST) - 1 - excess) / np.maximum(count, 1)
+        )
         self._since = np.column_stack([count, mean - 1])
-        present, tree = forest.existence * mean / (1 + excess), tree_of_leaves(forest)
+        present = forest.existence * mean / (1 + excess)
         gain = 1 - forest.existence + present
         probability = forest.probability * gain
         return forest._replace(

@@ -15,7 +15,7 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
 from trackd.config import Config
-from trackd.forest.arrays import Forest
+from trackd.forest.arrays import ESTABLISHED, Forest
 from trackd.forest.leaf_values import LeafValues, averaged, inherited
 from trackd.forest.prediction import Prediction
 from trackd.jit import kernel
@@ -25,7 +25,6 @@ from trackd.motion.prediction import STILL
 from trackd.state import stored
 
 _ALL = ""  # the chain of being hidden from all sensors; no sensor can have this name
-_ESTABLISHED = 0.99  # only a tree that has been this likely can hide from all
 _SPELLS_PER_DEATH = 0.01  # of each kind: too few to keep a track reported, enough to keep its id
 _IN_BURSTS = (
     0.5  # of the detections in a zone; the config does not say, so neither kind is favoured
@@ -55,7 +54,7 @@ class Visibility(LeafValues):
         if not prepared.may_hide:
             self._chains, self._bursts = {}, {}
             return leaves
-        able = (forest.peak > _ESTABLISHED).repeat(np.diff(forest.problem.first_leaf))
+        able = (forest.peak > ESTABLISHED).repeat(np.diff(forest.problem.first_leaf))
         factor = self._step(_ALL, t, self._from_all, able, leaves.beliefs.mode @ self._still)
         if prepared.hiding is None:
             self._chains.pop(name, None)

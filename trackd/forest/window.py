@@ -241,7 +241,7 @@ class Window(Stateful):
         if self._visibility:
             self._visibility.reveal(prepared.name, found.detected)
         if self._bearings and prepared.sources_known:
-            self.forest = self._bearings.weighed(self.forest, found.ratio, leaves.seen > 0)
+            self.forest = self._bearings.weighed(self.forest, found, leaves.seen > 0)
         lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
         if count := len(mixture.weight):
             found = sharpen(components, np.arange(count + 1), np.ones(count), prepared)
