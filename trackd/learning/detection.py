@@ -27,11 +27,12 @@ _WORTH = 2000.0  # runs that are remembered; p is then known to 0.01
 _HIGHEST = 0.9  # unless configured higher: a track must be able to miss a scan; plateau
 _CONFIGURED_WORTH = 50.0  # scans; plateau
 _EXCESS = 0.03  # by which p may err high however many scans there are; plateau
-_PLAIN_RUNS = 10.0  # assumed, so that p is known of a sensor that has only missed; plateau
+_PLAIN_RUNS = 10.0  # at least, so that p is known of a sensor that has only missed; plateau
 _NEAR_MISS = 0.02  # chance of a detection, over which a scan is no clear miss; plateau
-# No spell in n scans leaves a rate of up to 4 / n possible, at 98 %. This is no plateau: at twice
-# the first rate the simulated scenes lose over 1 %, and at three quarters a real radar's id breaks.
-_UNSEEN_SPELLS, _FIRST_SCANS = 4.0, 700.0
+# At first it is even odds whether brief spells start at this rate per scan, and the odds fall by e
+# in so many scans. This is no plateau: a real radar's id breaks at three quarters of the rate, and
+# the simulated scenes lose over 1 % at twice the rate.
+_UNSEEN_RATE, _UNSEEN_SCANS = 0.01, 600.0
 _EM_STEPS = 15  # from the last fit, so that they add up; plateau
 _MISSES, _PROVEN, _CREDIT, _LISTED = range(4)  # of a track's open run
 
@@ -96,8 +97,9 @@ class Detection(Stateful):
         hiding="hiding",
     )
 
-    def __init__(self, configured: float, period: float, hides: bool) -> None:
+    def __init__(self, configured: float, period: float, lifetime: float, hides: bool) -> None:
         self._configured, self._spells = configured, SPELL_PERIODS * period
+        self._lifetime = lifetime
         self._lineage, self._open = np.zeros(0, np.int64), np.zeros((0, 4))
         self._counts = np.zeros((2, len(LENGTHS)))  # of runs that ended, and of runs cut short
         self._news = 0.0  # runs that the estimate has not seen
@@ -171,7 +173,9 @@ class Detection(Stateful):
             doubt = SIGNIFICANT * math.sqrt(p * (1 - p) / (scans + _CONFIGURED_WORTH)) + _EXCESS
             p = beyond_doubt(p, self._configured, doubt)
         if self._hides and scans < _WORTH:  # so few scans cannot yet rule out brief spells
-            unseen = _UNSEEN_SPELLS / (scans + _FIRST_SCANS) / BRIEF_SPELLS / self._showing()
+            rate = _UNSEEN_RATE / (1 + math.exp(scans / _UNSEEN_SCANS))
+            rate = min(rate, self.interval / self._lifetime)  # or every track would outlast its end
+            unseen = rate / BRIEF_SPELLS / self._showing()
             unseen[BRIEF_SPELLS:] = 0.0
             p, hiding = p * (1 + unseen.sum() / (1 + hiding.sum())), hiding + unseen
         self.probability, self.hiding = min(float(p), max(_HIGHEST, self._configured)), hiding
@@ -198,7 +202,7 @@ class Detection(Stateful):
             total = chance.sum(axis=1) + 1e-300
             share = chance * (counts / total)[:, None]
             runs, plain = share.sum(axis=(0, 2)), share[:, 0]
-            runs[0] += _PLAIN_RUNS
+            runs[0] = max(runs[0], _PLAIN_RUNS)
             weights = runs / runs.sum()
             p = self._likeliest(float(plain[0].sum()), float(plain.sum(axis=0) @ LENGTHS))
         self._fit = np.append(p, weights[1:])

@@ -38,7 +38,10 @@ class SensorLearner(Stateful):
         self._alarms = mean_of(settings.false_alarms, settings.false_alarm_law)
         self.clutter = Clutter(self._alarms, on.clutter_map, on.extra_returns)
         self.detection = Detection(
-            settings.detection_probability, config.tracker.period, on.visibility
+            settings.detection_probability,
+            config.tracker.period,
+            config.targets.lifetime,
+            on.visibility,
         )
         self.resolution = Resolution(variance)
         self._innovations, self._scores = Innovations(len(settings.noise)), Scores()

@@ -127,7 +127,7 @@ def compare(
     """Set a scan of sensor b against the others' last detections, and then add it to those.
 
     For each other sensor a, returns the sum of w [A y]' [A y] over equations y = A (b_a, b_b) in
-    units of their noise, and how many they are worth. The third result is the sum over b's detections
+    units of their noise, and their number. The third result is the sum over b's detections
     of the squared effect of each of its biases, in sigmas, and then their number.
     """
     sensors, axes, columns = len(mounts.site), scan.axes, scan.z.shape[1]
