@@ -8,6 +8,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.forest.arrays import Forest
+from trackd.messages import Names
 from trackd.weighting.claims import Claims
 
 _LEAST = 1e-4  # probability that is reported
@@ -18,7 +19,7 @@ class ScanRecord(NamedTuple):
 
     sensor: str
     t: float
-    ids: list[str | int] | None
+    ids: Names | None
     ancestor: Ints  # (leaves,) in the forest before, or -1
     row: Ints  # (leaves,) the detection that it took, or -1
     claims: Claims | None = None  # of a scan that made no branches

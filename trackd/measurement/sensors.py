@@ -13,7 +13,7 @@ from trackd.measurement.coverage import region_measure
 from trackd.measurement.geometry import CODES, Observation, locates
 from trackd.measurement.globe import Globe
 from trackd.measurement.zones import Field, Zones
-from trackd.messages import Pose, Scan, ScanRejected
+from trackd.messages import Names, Pose, Scan, ScanRejected
 from trackd.numerics.counts import LogLaw, against_poisson, mean_of
 from trackd.sensors.kind import HALF_ANGLE, REACH
 from trackd.state import State, Stateful
@@ -36,7 +36,7 @@ class PreparedScan(NamedTuple):
     footprints: Floats  # (sensors, 6), each as of its last scan
     starts_tracks: bool
     name: str
-    ids: list[str | int] | None
+    ids: Names | None
     tag: int  # a lineage that starts at detection m is tag + m
     rows: Ints  # of each detection in the scan as it was sent
     detectability: Field | None  # multiplies the detection probability

@@ -1,7 +1,7 @@
 """What goes in and out: scans, results and their wire forms."""
 
 from trackd.messages.results import Event, Frame, Intensity, Output, Tracks
-from trackd.messages.scan import Pose, Scan, ScanRejected
+from trackd.messages.scan import Names, Pose, Scan, ScanRejected
 from trackd.messages.wire import Encoding, decode, encode, scan_on_topic
 
 __all__ = [
@@ -9,6 +9,7 @@ __all__ = [
     "Event",
     "Frame",
     "Intensity",
+    "Names",
     "Output",
     "Pose",
     "Scan",

@@ -4,7 +4,7 @@ import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from trackd.messages.times import seconds_of
 
 MAX_DETECTIONS = 200_000
 MAX_MAGNITUDE = 1e15  # far past any real value, yet its square is nowhere near overflow
+_ROUNDING = 1e-3  # seconds by which a row's time may seem later than its scan's
+
+Names: TypeAlias = list[str | int | None]
 
 
 class ScanRejected(InputError):
@@ -43,8 +46,11 @@ class Scan:
     score: Floats | None = None  # (detections,)
     cov: Floats | None = None  # (detections, columns, columns)
     pose: Pose | None = None
-    ids: list[str | int] | None = None  # one a row, from a sensor that sends its own tracks
+    ids: Names | None = None  # one per row, from a sensor that names what it reports
     tag: int = 0  # the tracker's number for its first detection
+    times: Floats | None = None  # (detections,) none later than t
+    classes: Names | None = None  # one per row
+    range_rate: Floats | None = None  # (detections,) positive when receding; NaN where unknown
 
     @classmethod
     def from_message(cls, message: Mapping[str, Any], sensor: str | None = None) -> Self:
@@ -61,16 +67,19 @@ class Scan:
             if message.get(name) is None:
                 raise ScanRejected("malformed", f"{name!r} is missing")
         z = _rows(message["z"])
-        rows, columns = z.shape
+        (rows, columns), t = z.shape, parse_time(message["t"])
         return cls(
             sensor=named,
-            t=parse_time(message["t"]),
+            t=t,
             z=z,
             seq=_sequence_number(message.get("seq")),
             score=_per_row(message.get("score"), "score", (rows,)),
             cov=_covariances(_per_row(message.get("cov"), "cov", (rows, columns, columns))),
             pose=_pose(message.get("pose")),
-            ids=_ids(message.get("ids"), rows),
+            ids=_names(message.get("ids"), "ids", rows),
+            times=_times(message.get("times"), rows, t),
+            classes=_names(message.get("class"), "class", rows),
+            range_rate=_range_rates(message.get("range_rate"), rows),
         )
 
     def to_message(self) -> dict[str, Any]:
@@ -83,6 +92,12 @@ class Scan:
             message["cov"] = self.cov.tolist()
         if self.ids is not None:
             message["ids"] = self.ids
+        if self.times is not None:
+            message["times"] = self.times.tolist()
+        if self.classes is not None:
+            message["class"] = self.classes
+        if self.range_rate is not None:
+            message["range_rate"] = [None if x != x else x for x in self.range_rate.tolist()]
         if self.pose is not None:
             message["pose"] = {k: v for k, v in self.pose._asdict().items() if v is not None}
         return message
@@ -172,12 +187,33 @@ def _sequence_number(seq: Any) -> int | None:
     return int(seq)
 
 
-def _ids(ids: Any, rows: int) -> list[str | int] | None:
-    if ids is None:
+def _names(names: Any, field: str, rows: int) -> Names | None:
+    if names is None:
         return None
-    if not isinstance(ids, list) or len(ids) != rows or not set(map(type, ids)) <= {str, int}:
-        raise ScanRejected("wrong_shape", "'ids' must hold one text or whole number a row")
-    return ids
+    names = names.tolist() if isinstance(names, np.ndarray) else names
+    kinds = {str, int, type(None)}
+    if not isinstance(names, list) or len(names) != rows or not set(map(type, names)) <= kinds:
+        raise ScanRejected("wrong_shape", f"{field!r} must hold one text or whole number per row")
+    if any(isinstance(name, int) and not -(2**63) <= name < 2**63 for name in names):
+        raise ScanRejected("malformed", f"{field!r} holds a number past 64 bits; send it as text")
+    return names
+
+
+def _times(times: Any, rows: int, t: float) -> Floats | None:
+    if isinstance(times, list):
+        times = [parse_time(x) if isinstance(x, str) else x for x in times]
+    if (found := _per_row(times, "times", (rows,))) is None or not rows:
+        return None
+    if found.max() > t + _ROUNDING:
+        raise ScanRejected("malformed", f"'times' holds {found.max()}, which is later than t = {t}")
+    return np.minimum(found, t)
+
+
+def _range_rates(rates: Any, rows: int) -> Floats | None:
+    if not isinstance(rates, list) or len(rates) != rows or None not in rates:
+        return _per_row(rates, "range_rate", (rows,))
+    known = _numbers([0 if x is None else x for x in rates], "range_rate", (rows,))
+    return np.where([x is None for x in rates], np.nan, known)
 
 
 def _pose(pose: Any) -> Pose | None:

@@ -14,7 +14,12 @@ class PoseMessage(TypedDict, total=False):
     heading: float
 
 
-class ScanMessage(TypedDict):
+# "class" is a keyword, so these two fields cannot be declared as the others are.
+RowClasses = TypedDict("RowClasses", {"class": NotRequired[list[str | int | None]]})
+TrackClass = TypedDict("TrackClass", {"class": NotRequired[str | int]})
+
+
+class ScanMessage(RowClasses):
     """On trackd/scans/<sensor>, or a line of a recording."""
 
     sensor: NotRequired[str]
@@ -23,11 +28,13 @@ class ScanMessage(TypedDict):
     seq: NotRequired[int]
     score: NotRequired[Vector]
     cov: NotRequired[list[Matrix]]
-    ids: NotRequired[list[str | int]]
+    ids: NotRequired[list[str | int | None]]
+    times: NotRequired[list[float | str]]
+    range_rate: NotRequired[list[float | None]]
     pose: NotRequired[PoseMessage]
 
 
-class Track(TypedDict):
+class Track(TrackClass):
     id: int
     position: Vector
     velocity: Vector
@@ -36,6 +43,7 @@ class Track(TypedDict):
     first_seen: float
     last_seen: float
     velocity_covariance: NotRequired[Matrix]
+    identity: NotRequired[str | int]
     latitude: NotRequired[float]
     longitude: NotRequired[float]
     name: NotRequired[str]

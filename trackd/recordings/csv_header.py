@@ -25,6 +25,9 @@ _ALIASES = {
     "elevation": "el",
     "score": "confidence",
     "seq": "",
+    "id": "",
+    "class": "",
+    "range_rate": "",
     "sensor_x": "pose_x",
     "sensor_y": "pose_y",
     "sensor_z": "pose_z",
@@ -101,6 +104,7 @@ def _header(line: str, known: Mapping[str, str]) -> Header | None:
 
 def _column(cell: str, known: Mapping[str, str]) -> tuple[str | None, str]:
     """A cell such as ` Bearing (deg)` as the column's name and its unit."""
+    cell = re.sub(r"(?i)[(\[_ ]\s*(m/s|mps)\W*$", "", cell)  # the only unit of a rate
     words = re.findall(r"[^\W_]+|°", unicodedata.normalize("NFKC", cell).casefold())
     if (name := known.get("_".join(words))) or not words:
         return name, ""
@@ -109,8 +113,10 @@ def _column(cell: str, known: Mapping[str, str]) -> tuple[str | None, str]:
 
 
 def _size(name: str, unit: str) -> float:
-    if name in ("latitude", "longitude", "score", "seq", "sensor", "date", "id"):
+    if name in ("latitude", "longitude", "score", "seq", "sensor", "date", "id", "class"):
         return 1.0
+    if name == "range_rate":
+        raise InputError(f"the column 'range_rate' has the unit {unit!r}; give it in m/s")
     wanted = "time" if name == "t" else "angle" if name in ANGLES else "length"
     measures, size = _UNITS.get(unit, ("", 0.0))
     if measures != wanted:

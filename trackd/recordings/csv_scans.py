@@ -14,6 +14,7 @@ from trackd.recordings.ordering import Line
 _ROWS = (("x", "y", "z"), ("range", "bearing", "elevation"), ("latitude", "longitude", "z"))
 _SHAPES = {row[:n] for row in _ROWS for n in (2, 3)} | {("bearing",), ("bearing", "elevation")}
 _MEASURED = ("latitude", "longitude", "x", "y", "z", "range", "bearing", "elevation")
+_PER_ROW = {"id": "ids", "class": "class", "range_rate": "range_rate"}  # column: field
 _NOTHING = ("", "-", "na", "n/a", "null", "none")
 
 
@@ -87,8 +88,20 @@ class CsvScans:
             detail = f"the row has {', '.join(row)}, and the sensor's first had {', '.join(usual)}"
             raise ScanRejected("wrong_shape", detail)
         score = [self._number(cells, "score")] if cells.get("score") else []
+        more = {
+            field: self._optional(cells, column)
+            for column, field in _PER_ROW.items()
+            if column in self._header.place
+        }
         message["z"].append([self._number(cells, name, sensor) for name in row])
         message["score"] += score
+        for field, value in more.items():
+            message.setdefault(field, []).append(value)
+
+    def _optional(self, cells: dict[str, str], column: str) -> str | float | None:
+        if cells.get(column, "").casefold() in _NOTHING:
+            return None
+        return self._number(cells, column) if column == "range_rate" else cells[column]
 
     def _number(self, cells: dict[str, str], name: str, sensor: str = "") -> float:
         converts = name in ANGLES and name in self._header.unit
@@ -99,6 +112,9 @@ def _scans(
     group: Iterable[tuple[int, dict[str, Any]]],
 ) -> Iterator[tuple[int, Scan | ScanRejected]]:
     for number, message in group:
+        for field in _PER_ROW.values():
+            if all(value is None for value in message.get(field, ())):
+                message.pop(field, None)
         if len(message["score"]) != len(message["z"]) or not message["z"]:
             del message["score"]
         try:

@@ -13,7 +13,16 @@ class CsvTracks:
         self._pairs = [(i, j) for i in range(dimensions) for j in range(i, dimensions)]
         spread = [f"cov_{axes[i]}{axes[j]}" for i, j in self._pairs]
         self._columns = ["t", "id", *axes, *(f"v{x}" for x in axes), *spread, "existence"]
-        self._extras = ["name", "parent", "latitude", "longitude", "first_seen", "last_seen"]
+        self._extras = [
+            "name",
+            "parent",
+            "latitude",
+            "longitude",
+            "first_seen",
+            "last_seen",
+            "class",
+            "identity",
+        ]
         self._started = False
 
     def __call__(self, message: dict[str, Any]) -> bytes:

@@ -60,7 +60,7 @@ RECORDS = {
     "Pose": Record(Pose, "position heading site"),
     "Problem": Record(Problem, "first_leaf weight first_claim claim radius"),
     "Returns": Record(Returns, "lineage found scans"),
-    "Scan": Record(Scan, "sensor t z seq score cov pose ids tag"),
+    "Scan": Record(Scan, "sensor t z seq score cov pose ids tag times classes range_rate"),
     "Seen": Record(Seen, "t id first last"),
     "Shown": Record(Shown, "t lineage position velocity covariance"),
     "Step": Record(ScanRecord, "sensor t ids ancestor row claims"),
