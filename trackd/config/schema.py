@@ -33,6 +33,22 @@ class Config(Table):
         targets = self.targets.model_copy(update={"spawn_rate": 0.0})
         return self.model_copy(update={"tracker": tracker, "targets": targets})
 
+    @property
+    def periodic(self) -> bool:
+        """Whether frames must come by the clock, since a sensor's silence is evidence."""
+        return any(sensor.reports != "scans" for sensor in self.sensors.values())
+
+    @property
+    def keeps_histories(self) -> bool:
+        """Whether the filter's trees last from frame to frame."""
+        tracker = self.tracker
+        return tracker.filter in ("interval", "jipda", "jpda") and tracker.state == "gaussian"
+
+    @property
+    def on_the_forest(self) -> bool:
+        """Whether the filter takes each scan as it is, through the forest's gate and update."""
+        return self.tracker.filter not in ("jifi", "forensic") and self.tracker.state == "gaussian"
+
     def is_labelled(self, target: Known) -> bool:
         """Whether the filter follows this known target by name."""
         chosen = self.tracker.filter
@@ -120,12 +136,55 @@ class Config(Table):
         return self
 
     @model_validator(mode="after")
+    def _reporting_fits(self) -> Self:
+        histories = (
+            "needs a track's history: choose 'interval', 'jipda' or 'jpda', without particles"
+        )
+        rows = sorted({"assignments", "associations"} & set(self.tracker.outputs))
+        for name, sensor in self.sensors.items():
+            problems = [
+                ("reports", sensor.piecemeal and not self.keeps_histories, histories),
+                ("identifies", sensor.identifies and not self.keeps_histories, histories),
+                (
+                    "reports",
+                    sensor.piecemeal and sensor.false_alarm_law,
+                    "takes false alarms to be Poisson: remove false_alarm_law",
+                ),
+                (
+                    "reports",
+                    sensor.piecemeal and rows,
+                    f"has no scans whose rows tracker.outputs = {rows} could name",
+                ),
+                (
+                    "reports",
+                    sensor.piecemeal and not sensor.geometry.locates,
+                    "needs positions or ranges; send bearings as scans",
+                ),
+                (
+                    "reports",
+                    sensor.reports != "scans" and self.tracker.filter == "forensic",
+                    "'forensic' pools whole scans",
+                ),
+                (
+                    "range_rate_noise",
+                    sensor.range_rate_noise and not self.on_the_forest,
+                    "'jifi', 'forensic' and particles cannot use a range rate",
+                ),
+            ]
+            for key, holds, problem in problems:
+                if holds:
+                    raise BadValue(f"sensors.{name}.{key}", getattr(sensor, key), problem)
+        return self
+
+    @model_validator(mode="after")
     def _can_be_tiled(self) -> Self:
         tracker, sensors = self.tracker, self.sensors.values()
         laws = self.targets.initial_law or any(sensor.false_alarm_law for sensor in sensors)
         ranges = any(sensor.geometry.locates for sensor in sensors)
         obstacles = {
             f"{tracker.filter!r} keeps one count for the whole region": tracker.filter in _JOINT,
+            "tiles take whole scans: every sensor's reports must be 'scans'": self.periodic,
+            "identities are not passed from tile to tile": any(x.identifies for x in sensors),
             "a count law holds for the whole region": bool(laws),
             "known targets are named once for the whole region": bool(self.targets.known),
             "tracker.outputs are joint over the whole region": bool(

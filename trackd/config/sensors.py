@@ -65,6 +65,23 @@ class Sensor(Table):
         description="Whether its detections start tracks. Default: yes, but for a bearing sensor "
         "beside one that gives positions or ranges.",
     )
+    reports: Literal["scans", "when-seen", "sweep", "targets"] = Field(
+        "scans", description="What one [message](reporting.md) is, and so what silence means."
+    )
+    revisit: Positive | None = Field(
+        None,
+        description="Seconds between two looks at one target, unless `reports` is `scans`. "
+        "Default: learned, starting from the period.",
+    )
+    identifies: bool = Field(
+        False, description="Its `ids` name real objects, as an MMSI does, and are evidence."
+    )
+    classes: list[str | int] | None = Field(
+        None, description="Rows of any other `class` are ignored. Default: all are used."
+    )
+    range_rate_noise: Positive | None = Field(
+        None, description="Sigma of `range_rate`, in m/s. Without it, that field is not used."
+    )
     time_offset: Coordinate = Field(
         0.0, description="Seconds that are added to its times. What error remains is learned."
     )
@@ -89,6 +106,11 @@ class Sensor(Table):
                 f"is more than a full circle in {self.angle_unit}; see angle_unit",
             )
         return self
+
+    @property
+    def piecemeal(self) -> bool:
+        """Whether a message holds only some of what it sees."""
+        return self.reports in ("sweep", "targets")
 
     @property
     def radians_per_unit(self) -> float:
