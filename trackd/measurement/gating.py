@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Floats, Ints
+from trackd.arrays import Flags, Floats, Ints
 from trackd.jit import inlined, inner, kernel
 from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.measurement.update import TAIL_WIDTH, innovate, outlier_density, project
@@ -28,6 +28,10 @@ class Pairs(NamedTuple):
     def rows(self) -> Ints:
         """The row of each pair."""
         return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+
+    def where(self, kept: Flags) -> "Pairs":
+        first = np.append(0, kept.cumsum())[self.first]
+        return Pairs(first, self.detection[kept], self.odds[kept])
 
 
 class Grid(NamedTuple):
@@ -186,3 +190,21 @@ def gate(beliefs: Beliefs, least_odds: Floats, scan: Observation, limit: int) ->
     if is_planar(beliefs) and scan.axes == 2 and scan.z.shape[1] == 2:
         return _gate(beliefs, least_odds, scan, limit, 2)
     return _gate(beliefs, least_odds, scan, limit, scan.z.shape[1])
+
+
+@kernel
+def pair_odds(beliefs: Beliefs, detection: Ints, scan: Observation) -> Floats:
+    """The odds of `Pairs`, for each belief with its own detection."""
+    odds, expected, residual = np.zeros(len(detection)), np.zeros(3), np.empty(3)
+    h, spread, lower = np.empty((3, 3)), np.zeros((3, 3)), np.empty((3, 3))
+    for n in range(len(detection)):
+        m = detection[n]
+        for k in range(beliefs.mode.shape[1]):
+            measure(scan, beliefs.mean[n, k], expected, h)
+            project(scan, h, beliefs.cov[n, k], spread)
+            peak = innovate(scan, m, expected, spread, residual, lower)
+            squared = whiten(lower, residual, scan.z.shape[1])
+            density = (1 - scan.tail) * math.exp(-squared / 2) + outlier_density(scan, squared)
+            odds[n] += beliefs.mode[n, k] * peak * density
+        odds[n] *= scan.detection_probability / scan.clutter[m]
+    return odds

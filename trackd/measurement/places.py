@@ -5,6 +5,8 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.jit import kernel
 from trackd.measurement.geometry import Observation, invert, locates, measure
+from trackd.measurement.update import project
+from trackd.numerics.linalg import multiply
 
 _FAR = 1e7  # the range that a bearing is given
 
@@ -29,3 +31,22 @@ def as_seen(scan: Observation, points: Floats) -> Floats:
     for n in range(len(points)):
         measure(scan, points[n], seen[n], jacobian)
     return seen
+
+
+@kernel
+def seen_from(scan: Observation, other: Observation) -> tuple[Floats, Floats]:
+    """The detections and their noise in the coordinates of the same sensor at another pose."""
+    count, columns = scan.z.shape
+    moved, noise = np.empty((count, columns)), np.zeros((count, columns, columns))
+    z, x, inverse, forward = np.zeros(3), np.zeros(3), np.zeros((3, 3)), np.zeros((3, 3))
+    expected, chained = np.zeros(3), np.zeros((3, 3))
+    for m in range(count):
+        for i in range(columns):
+            z[i] = scan.z[m, i]
+        invert(scan, z, x, inverse)
+        measure(other, x, expected, forward)
+        multiply(forward, inverse, chained)
+        project(other, chained, scan.noise[m], noise[m])
+        for i in range(columns):
+            moved[m, i] = expected[i]
+    return moved, noise

@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from trackd.config import Config, Sensor
 from trackd.measurement.coverage import region_measure
 from trackd.measurement.geometry import CODES, Observation, locates
 from trackd.measurement.globe import Globe
+from trackd.measurement.places import seen_from
+from trackd.measurement.range_rate import RangeRates, SensorVelocity
 from trackd.measurement.zones import Field, Zones
 from trackd.messages import Names, Pose, Scan, ScanRejected
 from trackd.numerics.counts import LogLaw, against_poisson, mean_of
@@ -25,6 +28,14 @@ BRIEF_SPELLS = 2  # of those kinds, the first, are as brief as passing behind so
 # What is added to a sensor's position and heading, taken from its ranges, and added to its times.
 BIASES = ("x", "y", "heading", "range", "time")
 X, Y, TURN, RANGE, TIME = range(len(BIASES))
+
+
+class Schedule(NamedTuple):
+    """When a sensor that reports piecemeal should have reported a target."""
+
+    since: float  # it stands for the time from this to its own
+    revisit: float
+    sweeps: bool  # once per `revisit`; else each target has its own rate
 
 
 class PreparedScan(NamedTuple):
@@ -49,6 +60,12 @@ class PreparedScan(NamedTuple):
     birth_weight: Floats | None = None  # (detections,) multiplies the odds of a birth there
     real_odds: Floats | None = None  # (detections,) log odds that what persists so is a target
     unresolved: tuple[Ints, Floats] | None = None  # lineages in order, and factors on their Pd
+    times: Floats | None = None  # of each row of the scan as it was sent
+    classes: Names | None = None  # (detections,)
+    identities: Names | None = None  # (detections,) from a sensor that identifies
+    range_rate: RangeRates | None = None
+    schedule: Schedule | None = None  # None for a whole scan
+    looks: float = 1.0  # how many looks at each target it stands for, on average
     sources_known: bool = False  # whether its clutter includes false sources that persist
     may_hide: bool = False  # whether targets may be hidden at all
     redundancy: float = 1.0  # scans that say as much as one with independent errors
@@ -57,6 +74,12 @@ class PreparedScan(NamedTuple):
     @property
     def only_sharpens(self) -> bool:
         return not locates(self.observation.kind) and not self.starts_tracks
+
+    def as_empty_looks(self) -> "PreparedScan":
+        """One empty scan that is as likely for a target as `looks` of them."""
+        pd = 1 - (1 - self.observation.detection_probability) ** self.looks
+        pd = min(max(pd, 1e-12), HIGHEST_DETECTION)
+        return self._replace(observation=self.observation._replace(detection_probability=pd))
 
 
 class SensorModel:
@@ -71,16 +94,18 @@ class SensorModel:
         law = settings.false_alarm_law
         self.false_alarms = max(mean_of(settings.false_alarms, law), _FEWEST_FALSE_ALARMS)
         self.clutter_law = None if law is None else partial(against_poisson, self.false_alarms, law)
-        self.footprint = self._footprint(Pose())
+        self.footprint = self.footprint_at(Pose())
         self.volume = self._measure(self.footprint)
 
-    def observe(self, scan: Scan, biases: Floats | None) -> tuple[Observation, float]:
-        """The scan corrected for its biases, and the size of the coverage."""
+    def observe(
+        self, scan: Scan, biases: Floats | None, sized: bool = True
+    ) -> tuple[Observation, float]:
+        """The scan corrected for its biases, and if `sized` the size of its coverage."""
         settings = self.settings
         footprint, volume = self.footprint, self.volume
         if scan.pose is not None:
-            footprint = self._footprint(scan.pose)
-            volume = self._measure(footprint)
+            footprint = self.footprint_at(scan.pose)
+            volume = self._measure(footprint) if sized else volume
         z = scan.z.reshape(-1, len(self._units)) * self._units
         if self._globe and self.kind.on_globe and len(z):
             z = self._globe.to_plane(z) - footprint[: z.shape[1]]
@@ -104,7 +129,16 @@ class SensorModel:
         )
         return observation, volume
 
-    def _footprint(self, pose: Pose) -> Floats:
+    def reposed(self, scan: Scan, pose: Pose | None) -> Scan:
+        """The scan that would have been made from another pose: z' = h'(h^-1(z)), R' = J R J'."""
+        if self.kind.on_globe:
+            return scan
+        own = self.observe(scan, None, sized=False)[0]
+        z, noise = seen_from(own, own._replace(footprint=self.footprint_at(pose or Pose())))
+        units = self._units
+        return replace(scan, z=z / units, cov=noise / np.outer(units, units), pose=pose)
+
+    def footprint_at(self, pose: Pose) -> Floats:
         settings, angle = self.settings, self.settings.radians_per_unit
         position = [*(settings.position or ()), 0.0, 0.0, 0.0][:3]
         site = pose.site or (None if pose.position else settings.site)
@@ -150,23 +184,29 @@ class Sensors(Stateful):
             SensorModel(config.sensors[name], region, self._globe) for name in self.names
         ]
         self.footprints = np.array([model.footprint for model in self.models])
-        self._zones = Zones(config)
+        self._zones, self._speed = Zones(config), config.targets.speed
+        self._velocities: dict[str, SensorVelocity] = {}
         self.zones = self._zones.polygons
         self._only_bearings = not any(model.kind.locates for model in self.models)
 
     def capture(self) -> State:
-        return {"footprints": dict(zip(self.names, self.footprints, strict=True))}
+        footprints = dict(zip(self.names, self.footprints, strict=True))
+        return {"footprints": footprints, "velocities": self._velocities}
 
     def restore(self, state: State) -> None:
         saved, sensors = state["footprints"], zip(self.names, self.models, strict=True)
         self.footprints = np.array([saved.get(name, model.footprint) for name, model in sensors])
+        self._velocities = dict(state.get("velocities", {}))
+
+    def model_of(self, name: str) -> SensorModel:
+        return self.models[self._index[name]]
 
     def check(self, scan: Scan) -> None:
         """Raise `ScanRejected` unless the scan fits a configured sensor."""
         if scan.sensor not in self._index:
             detail = f"no sensor {reprlib.repr(scan.sensor)} in the config, which has"
             raise ScanRejected("unknown_sensor", f"{detail} {reprlib.repr(self.names)}")
-        columns = self.models[self._index[scan.sensor]].settings.columns
+        columns = self.model_of(scan.sensor).settings.columns
         if len(scan.z) and scan.z.shape[1] != len(columns):
             detail = f"rows of 'z' must be [{', '.join(columns)}], not {scan.z.shape[1]} numbers"
             raise ScanRejected("wrong_shape", detail)
@@ -186,6 +226,9 @@ class Sensors(Stateful):
         rows = _distinct_rows(observation.z, scan)
         if model.settings.min_score is not None and scan.score is not None:
             rows = rows[scan.score[rows] >= model.settings.min_score]
+        if model.settings.classes is not None and scan.classes is not None:
+            wanted = set(map(str, model.settings.classes))
+            rows = rows[np.array([str(scan.classes[row]) in wanted for row in rows], np.bool_)]
         rows = self._zones.not_ignored(scan.sensor, observation, rows)
         observation = observation.take(rows)
         score = None if scan.score is None else scan.score[rows]
@@ -208,16 +251,43 @@ class Sensors(Stateful):
             clutter_law=model.clutter_law,
             uniform=1 / volume,
             score=score,
-            age=np.full(len(rows), -biases[TIME]) if biases is not None and biases[TIME] else None,
+            age=_ages(scan, rows, 0.0 if biases is None else biases[TIME]),
+            times=scan.times,
+            classes=_some(scan.classes, rows),
+            identities=_some(scan.ids, rows) if model.settings.identifies else None,
+            range_rate=self._range_rates(scan, observation, rows),
             shadow=self._zones.shadow(scan.sensor),
         )
+
+    def _range_rates(self, scan: Scan, observation: Observation, rows: Ints) -> RangeRates | None:
+        sigma = self.model_of(scan.sensor).settings.range_rate_noise
+        if sigma is None:
+            return None
+        own = SensorVelocity.at_rest()
+        if scan.pose and (scan.pose.position or scan.pose.site):
+            site = self.model_of(scan.sensor).footprint_at(scan.pose)[:3]
+            own = SensorVelocity.following(self._velocities.get(scan.sensor), scan.t, site)
+            self._velocities = self._velocities | {scan.sensor: own}
+        if scan.range_rate is None or math.isinf(own.variance):
+            return None
+        return RangeRates.of(observation, scan.range_rate[rows], sigma, own, self._speed)
+
+
+def _ages(scan: Scan, rows: Ints, clock: float) -> Floats | None:
+    if scan.times is not None:
+        return np.asarray(scan.t - scan.times[rows] - clock)
+    return np.full(len(rows), -clock) if clock else None
+
+
+def _some(names: Names | None, rows: Ints) -> Names | None:
+    return None if names is None else [names[row] for row in rows.tolist()]
 
 
 def _distinct_rows(z: Floats, scan: Scan) -> Ints:
     """Sorted, so that no result depends on the order in which a scan lists its detections.
 
     Rows that are exactly equal are one detection, with the best of their scores, unless their
-    `ids` tell them apart.
+    ids, classes, times or range rates tell them apart.
     """
     if len(z) < 2:
         return np.arange(len(z))
@@ -227,5 +297,9 @@ def _distinct_rows(z: Floats, scan: Scan) -> Ints:
         return order
     if scan.ids is not None:
         z = np.column_stack([z, np.unique(list(map(str, scan.ids)), return_inverse=True)[1]])
+    if scan.classes is not None:
+        z = np.column_stack([z, np.unique(list(map(str, scan.classes)), return_inverse=True)[1]])
+    z = np.column_stack([z, *(x for x in (scan.times, scan.range_rate) if x is not None)])
+    z = np.nan_to_num(z)
     order = np.lexsort([*([] if scan.score is None else [-scan.score]), *z.T[::-1]])
     return np.asarray(order[np.append(True, (z[order[1:]] != z[order[:-1]]).any(axis=1))])

@@ -21,6 +21,7 @@ from trackd.learning.clutter_map import Points
 from trackd.learning.evidence import ConfirmedTracks
 from trackd.learning.extra_returns import Returns
 from trackd.learning.registration.disagreements import LastDetections
+from trackd.measurement.range_rate import SensorVelocity
 from trackd.messages import Pose, Scan
 from trackd.numerics.belief import Beliefs
 from trackd.particles import Clouds
@@ -62,6 +63,7 @@ RECORDS = {
     "Returns": Record(Returns, "lineage found scans"),
     "Scan": Record(Scan, "sensor t z seq score cov pose ids tag times classes range_rate"),
     "Seen": Record(Seen, "t id first last"),
+    "SensorVelocity": Record(SensorVelocity, "t site velocity variance"),
     "Shown": Record(Shown, "t lineage position velocity covariance"),
     "Step": Record(ScanRecord, "sensor t ids ancestor row claims"),
     "Strain": Record(Strain, "level"),

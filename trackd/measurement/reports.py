@@ -1,0 +1,149 @@
+"""A frame's messages from sensors that do not send whole scans, as scans that a filter can take.
+
+Reports of a sweep or of single targets are gathered into slices of time so short that no target is
+in one twice. A slice is applied as one scan whose rows have their own ages, so the cost follows
+the reports and the frames, and not the messages times the tracks. Silence becomes empty scans.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.config import Config
+from trackd.measurement.revisits import Revisits
+from trackd.measurement.sensors import PreparedScan, Schedule, Sensors
+from trackd.messages import Names, Pose, Scan
+from trackd.state import Stateful, stored
+
+LATE = 0.25  # of `revisit`, by which a look is overdue when it counts as a miss
+_FIRST_TAG = 2**49  # of the slices' detections: past those of whole scans, and before known targets
+_SWEEP_SLICE, _TARGET_SLICE = (
+    0.5,
+    0.2,
+)  # longest, in revisits; a target may report faster than usual
+
+
+class Reports(Stateful):
+    STATE = stored(revisits="revisits", until="_until", tag="_tag", poses="_poses", t="_t")
+
+    def __init__(self, config: Config, sensors: Sensors) -> None:
+        self._settings = {n: x for n, x in sorted(config.sensors.items()) if x.reports != "scans"}
+        self._sensors, self.revisits = sensors, Revisits(config)
+        self._until: dict[str, float] = {}  # the time up to which its silence is accounted for
+        self._poses: dict[str, Pose | None] = {}
+        self._tag, self._t = _FIRST_TAG, -math.inf  # the time of the last frame
+
+    def frame(
+        self,
+        scans: list[Scan],
+        t: float,
+        prepare: Callable[[Scan, Schedule | None, float], PreparedScan],
+    ) -> list[PreparedScan]:
+        """All of a frame that ends at t, in the order in which it applies."""
+        parts: list[tuple[Scan, Schedule | None, float]] = []
+        for name, settings in self._settings.items():
+            own = [scan for scan in scans if scan.sensor == name]
+            parts += self._slices(name, own, t) if settings.piecemeal else self._looks(name, own, t)
+        parts += [(scan, None, 1.0) for scan in scans if scan.sensor not in self._settings]
+        parts.sort(key=lambda part: (part[0].t, part[0].sensor))
+        self._t = t
+        return [prepare(scan, schedule, looks) for scan, schedule, looks in parts]
+
+    def _empty(self, name: str, t: float) -> Scan:
+        z = np.zeros((0, len(self._settings[name].noise)))
+        return Scan(name, t, z, pose=self._poses.get(name))
+
+    def _looks(self, name: str, own: list[Scan], t: float) -> Iterator[tuple[Scan, None, float]]:
+        """Each message, and before it an empty scan for the looks that saw nothing."""
+        for scan in (*own, None):
+            revisit, until = self.revisits.of(name), self._until.get(name, t)
+            end = t if scan is None else scan.t
+            looks = max(math.floor((end - until) / revisit - LATE), 0)
+            if scan is None:
+                self._until[name] = until + looks * revisit
+                if looks or not (own and own[-1].t == t):
+                    yield self._empty(name, t), None, looks
+                return
+            if looks:
+                yield self._empty(name, max(end - revisit, self._t)), None, looks
+            self.revisits.note_message(name, scan.t)
+            self._until[name], self._poses[name] = scan.t, scan.pose
+            yield scan, None, 1.0
+
+    def _slices(
+        self, name: str, own: list[Scan], t: float
+    ) -> Iterator[tuple[Scan, Schedule, float]]:
+        settings, revisit = self._settings[name], self.revisits.of(name)
+        sweeps = settings.reports == "sweep" and self.revisits.is_known(name)
+        longest = revisit * (_SWEEP_SLICE if sweeps else _TARGET_SLICE)
+        groups: list[list[Scan]] = []
+        named: set[object] = set()
+        for scan in own:
+            ids = set(scan.ids or ()) - {None}
+            if not groups or scan.t - groups[-1][0].t > longest or ids & named:
+                groups, named = [*groups, []], set()
+            groups[-1].append(scan)
+            named |= ids
+        for group in groups or [[]]:
+            end = t if not groups or group is groups[-1] else max(group[-1].t, self._t)
+            since = self._until.get(name, end - longest)
+            since = min(since, end - 1e-3 * revisit) if group else since
+            self._until[name] = end
+            yield (
+                self._joined(name, group, end),
+                Schedule(since, revisit, sweeps),
+                (end - since) / revisit,
+            )
+
+    def _joined(self, name: str, group: list[Scan], t: float) -> Scan:
+        """As one scan at the newest pose."""
+        self._poses[name] = group[-1].pose if group else self._poses.get(name)
+        if not (group := [scan for scan in group if len(scan.z)]):
+            return self._empty(name, t)
+        pose, model = self._poses[name], self._sensors.model_of(name)
+        if any(scan.pose != pose for scan in group):
+            group = [model.reposed(scan, pose) for scan in group]
+        noise = np.diag(np.square(self._settings[name].noise))
+        scan = Scan(
+            name,
+            t,
+            np.concatenate([scan.z for scan in group]),
+            score=_numbers(group, lambda x: x.score, None),
+            cov=_numbers(group, lambda x: x.cov, noise),
+            pose=pose,
+            ids=_names(group, lambda x: x.ids),
+            tag=self._tag,
+            times=np.concatenate(
+                [np.full(len(x.z), x.t) if x.times is None else x.times for x in group]
+            ),
+            classes=_names(group, lambda x: x.classes),
+            range_rate=_numbers(group, lambda x: x.range_rate, np.array(np.nan)),
+        )
+        self._tag += len(scan.z)
+        return scan
+
+
+def _numbers(
+    group: list[Scan], field: Callable[[Scan], Floats | None], missing: Floats | None
+) -> Floats | None:
+    """One field of all rows. Unless there is a value for the `missing`, all must have it."""
+    given = [field(scan) for scan in group]
+    known = [x for x in given if x is not None]
+    if len(known) == len(given):
+        return np.concatenate(known)
+    if missing is None or not known:
+        return None
+    filled = (
+        np.broadcast_to(missing, (len(scan.z), *missing.shape)) if x is None else x
+        for scan, x in zip(group, given, strict=True)
+    )
+    return np.concatenate(list(filled))
+
+
+def _names(group: list[Scan], field: Callable[[Scan], Names | None]) -> Names | None:
+    if not any(map(field, group)):
+        return None
+    return list(chain.from_iterable(field(scan) or [None] * len(scan.z) for scan in group))
