@@ -73,6 +73,10 @@ class Interval(Filter):
     def statistics(self) -> dict[str, float]:
         return self.window.statistics()
 
+    def describe(self, lineage: Ints) -> dict[str, list[Any]]:
+        evidence = self.window.evidence
+        return evidence.describe(self.window.forest, lineage) if evidence else {}
+
     def parents(self, lineage: Ints) -> Ints | None:
         if not self._spawns:
             return None

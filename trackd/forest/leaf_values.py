@@ -6,11 +6,20 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import kernel
+from trackd.measurement.gating import Pairs
 from trackd.measurement.sensors import PreparedScan
 from trackd.state import Stateful
 
 
 class LeafValues(Stateful, ABC):
+    def strongest(self, prepared: PreparedScan) -> float:
+        """A bound on `factors`, by which gates must widen."""
+        return 1.0
+
+    def factors(self, prepared: PreparedScan, pairs: Pairs) -> Floats | None:
+        """What multiplies the odds of each pair of a leaf and a detection; `None` if nothing."""
+        return None
+
     @abstractmethod
     def follow(self, ancestor: Ints, row: Ints, prepared: PreparedScan) -> None:
         """After a scan: each new leaf's old one and its detection, or -1 for none."""
@@ -38,3 +47,10 @@ def averaged(values: Floats, mass: Floats, into: Ints, leaves: int) -> Floats:
         for k in range(values.shape[1]):
             out[into[n], k] += (values[n, k] - out[into[n], k]) * (mass[n] / total[into[n]])
     return out
+
+
+def heaviest(mass: Floats, into: Ints, leaves: int) -> Ints:
+    """For each merged leaf, the old leaf of most mass: for values that cannot be averaged."""
+    order, leader = np.argsort(mass, kind="stable"), np.zeros(leaves, np.int64)
+    leader[into[order]] = order
+    return leader

@@ -36,6 +36,10 @@ class Prediction(NamedTuple):
             return self.beliefs
         return self.beliefs._replace(mode=_modes_given_miss(*self.by_mode, self.seen))
 
+    def thinned(self, looks: float) -> "Prediction":
+        """For targets without a history, in a slice of time that holds so many looks on average."""
+        return self._replace(seen=self.seen * min(looks, 1.0))
+
     def gated(self, least_odds: Floats, prepared: PreparedScan, limit: int) -> Gated:
         return Gated(self.mass, self.seen, self.in_play, self.pairs(least_odds, prepared, limit))
 

@@ -70,6 +70,8 @@ class Undetected(Stateful):
         seen = scan.detection_probability * self._covered_by(prepared.sensor, scan.footprint)
         if prepared.detectability is not None:
             seen = seen * prepared.detectability(self.centres)
+        if prepared.schedule:  # at this rate, a new target is first seen after one look on average
+            seen = -np.expm1(-seen * prepared.looks)
         drained = float(self.counts @ seen)
         self.counts = self.counts * (1 - seen)
         return drained

@@ -8,22 +8,19 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture, trimmed
-from trackd.forest.bearings import BearingEvidence, sharpen
+from trackd.forest.bearings import sharpen
 from trackd.forest.births import Births, start_beliefs
 from trackd.forest.claims import ScanRecord
 from trackd.forest.closing import closed_weights, merge
-from trackd.forest.detections import ages, update_scan
-from trackd.forest.false_sources import FalseSources
+from trackd.forest.detections import births_with_rates, finish_update, update_scan
 from trackd.forest.growing import BIRTH, COMPONENT, LEAF, Children, Gated, Numbering, grow
 from trackd.forest.known import FIRST_KNOWN
-from trackd.forest.leaf_values import LeafValues
+from trackd.forest.leaf_evidence import LeafEvidence
 from trackd.forest.prediction import Prediction, Predictor
 from trackd.forest.pruning import Pruning, least_odds, prune
 from trackd.forest.strain import Strain
 from trackd.forest.undetected import make_undetected
-from trackd.forest.visibility import Visibility
 from trackd.measurement.sensors import PreparedScan
-from trackd.motion.prediction import shift
 from trackd.state import Stateful, stored
 from trackd.weighting import Weights, weigh
 from trackd.weighting.claims import Claims
@@ -51,20 +48,13 @@ class Window(Stateful):
         born="born",
         drained="drained",
         trail="trail",
-        visibility="_visibility",
-        bearings="_bearings",
-        sources="_sources",
+        evidence="evidence",
     )
 
     def __init__(
         self, config: Config, frames: int, certain: int = 0, labelled: bool = False
     ) -> None:
-        self._visibility = Visibility(config) if labelled else None
-        self._bearings = BearingEvidence() if labelled else None
-        self._sources = FalseSources() if labelled else None
-        self._values: list[LeafValues] = [
-            x for x in (self._visibility, self._bearings, self._sources) if x
-        ]
+        self.evidence = LeafEvidence(config) if labelled else None
         self.config, self.certain, self._predictor = config, certain, Predictor(config)
         self.motion = self._predictor.motion
         self.forest: Forest = empty_forest(frames, self.motion)
@@ -90,7 +80,7 @@ class Window(Stateful):
         if prepared.only_sharpens:
             return self._sharpen(prepared, leaves, components)
         gated = self._gate(prepared, leaves, components, threshold)
-        births = self.undetected.births(prepared)
+        births = births_with_rates(self.undetected.births(prepared), self.motion, prepared)
         children = grow(self.forest, *gated, births, numbering, threshold)
         children, weights = self._weigh(prepared, children, method)
         source, row = self._prune(children, weights, numbering, threshold)
@@ -111,14 +101,14 @@ class Window(Stateful):
         axes = self.motion.axes
         merged, leaves, into = merge(self.forest, weight, open_from, frames - 1, axes, merge_gate)
         mass = self.forest.probability * self.forest.existence + 1e-300
-        for values in self._values:
-            values.merge(mass, into, leaves)
+        if self.evidence:
+            self.evidence.merge(mass, into, leaves)
         self.forest = trimmed(merged, leaves)
 
     @property
     def real(self) -> Floats | float:
         """For each leaf, the chance that it follows a target and no false source."""
-        real = self._sources.real if self._sources else None
+        real = self.evidence.sources.real if self.evidence else None
         if real is None:
             return 1.0
         return np.where(self.forest.lineage >= FIRST_KNOWN, 1.0, real)
@@ -161,9 +151,12 @@ class Window(Stateful):
         certain = forest.problem.first_leaf[self.certain]
         targets = Mixture(forest.existence, forest.lineage, forest.beliefs)
         leaves = self._predictor.of(targets, dt, prepared, certain)
-        if self._visibility:
-            leaves = self._visibility.dim(leaves, prepared, forest)
-        return leaves, self._predictor.of(mixture, dt, prepared)
+        if self.evidence:
+            leaves = self.evidence.detectable(leaves, prepared, forest)
+        elif prepared.schedule:
+            leaves = leaves.thinned(prepared.looks)
+        components = self._predictor.of(mixture, dt, prepared)
+        return leaves, components.thinned(prepared.looks) if prepared.schedule else components
 
     def _gate(
         self, prepared: PreparedScan, leaves: Prediction, components: Prediction, threshold: float
@@ -172,7 +165,8 @@ class Window(Stateful):
         limit = self.strain.children()
         least = least_odds(self.forest, leaves.mass, leaves.seen, threshold)
         lightest = 0.01 * threshold / (components.mass + 1e-300)
-        return leaves.gated(least, prepared, limit), components.gated(lightest, prepared, limit)
+        gated = self.evidence.gated if self.evidence else Prediction.gated
+        return gated(leaves, least, prepared, limit), components.gated(lightest, prepared, limit)
 
     def _weigh(
         self, prepared: PreparedScan, children: Children, method: str
@@ -218,10 +212,9 @@ class Window(Stateful):
                 components.beliefs, motion, source[COMPONENT], row, prepared, forest.beliefs
             )
         start_beliefs(births, source[BIRTH], motion, forest.beliefs)
-        if prepared.age is not None:
-            shift(forest.beliefs, motion, ages(source[BIRTH], row, prepared.age))
-        for values in self._values:
-            values.follow(forest.ancestor, row, prepared)
+        finish_update(forest.beliefs, motion, source[BIRTH], row, prepared)
+        if self.evidence:
+            self.evidence.follow(forest, row, prepared)
         taken = np.append(prepared.rows, -1)[row]
         self.trail.append(
             ScanRecord(prepared.name, prepared.t, prepared.ids, forest.ancestor, taken)
@@ -238,10 +231,8 @@ class Window(Stateful):
         found = sharpen(leaves, forest.problem.first_leaf, forest.probability, prepared)
         same, none = np.arange(len(leaves.mass)), np.full(len(leaves.mass), -1)
         self.forest = forest._replace(existence=leaves.mass, ancestor=same, beliefs=found.beliefs)
-        if self._visibility:
-            self._visibility.reveal(prepared.name, found.detected)
-        if self._bearings and prepared.sources_known:
-            self.forest = self._bearings.weighed(self.forest, found, leaves.seen > 0)
+        if self.evidence:
+            self.forest = self.evidence.after_bearings(self.forest, found, leaves, prepared)
         lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
         if count := len(mixture.weight):
             found = sharpen(components, np.arange(count + 1), np.ones(count), prepared)

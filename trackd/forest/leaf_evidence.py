@@ -1,0 +1,96 @@
+"""All that leaves remember beside their beliefs, for the filters whose trees last."""
+
+from typing import Any
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.config import Config
+from trackd.forest.arrays import Forest
+from trackd.forest.bearings import BearingEvidence, Sharpened
+from trackd.forest.classes import Classes
+from trackd.forest.false_sources import FalseSources
+from trackd.forest.growing import Gated
+from trackd.forest.identities import Identities
+from trackd.forest.leaf_values import LeafValues
+from trackd.forest.prediction import Prediction
+from trackd.forest.schedules import Schedules
+from trackd.forest.visibility import Visibility
+from trackd.measurement.sensors import PreparedScan
+from trackd.state import Stateful, stored
+
+
+class LeafEvidence(Stateful):
+    STATE = stored(
+        visibility="_visibility",
+        bearings="_bearings",
+        sources="sources",
+        schedules="_schedules",
+        identities="_identities",
+        classes="_classes",
+    )
+
+    def __init__(self, config: Config) -> None:
+        self._visibility, self._bearings = Visibility(config), BearingEvidence()
+        self.sources, self._schedules = FalseSources(), Schedules(config)
+        self._identities, self._classes = Identities(), Classes()
+        self._all: list[LeafValues] = [getattr(self, name) for name in self.STATE.values()]
+
+    def detectable(self, leaves: Prediction, prepared: PreparedScan, forest: Forest) -> Prediction:
+        """With each leaf's own chance of being detected by this scan."""
+        if schedule := prepared.schedule:
+            leaves = self._schedules.due(leaves, prepared, schedule)
+            if not schedule.sweeps:  # the law of its gaps holds its spells out of sight
+                return leaves
+        return self._visibility.dim(leaves, prepared, forest)
+
+    def gated(self, leaves: Prediction, least: Floats, prepared: PreparedScan, limit: int) -> Gated:
+        """With the odds of each pair weighed by the leaf's identity, class and timing."""
+        if not (prepared.schedule or prepared.identities or prepared.classes):
+            return leaves.gated(least, prepared, limit)
+        gated = leaves.gated(
+            least / np.prod([x.strongest(prepared) for x in self._all]), prepared, limit
+        )
+        pairs, odds = gated.pairs, gated.pairs.odds
+        for values in self._all:
+            if (factors := values.factors(prepared, pairs)) is not None:
+                odds = odds * factors
+        return gated._replace(pairs=pairs._replace(odds=odds).where(odds > least[pairs.rows()]))
+
+    def follow(self, forest: Forest, row: Ints, prepared: PreparedScan) -> None:
+        for values in self._all:
+            values.follow(forest.ancestor, row, prepared)
+        self._schedules.note_reports(forest, row, prepared)
+
+    def after_bearings(
+        self, forest: Forest, found: Sharpened, leaves: Prediction, prepared: PreparedScan
+    ) -> Forest:
+        self._visibility.reveal(prepared.name, found.detected)
+        return (
+            self._bearings.weighed(forest, found, leaves.seen > 0)
+            if prepared.sources_known
+            else forest
+        )
+
+    def merge(self, mass: Floats, into: Ints, leaves: int) -> None:
+        for values in self._all:
+            values.merge(mass, into, leaves)
+
+    def describe(self, forest: Forest, lineage: Ints) -> dict[str, list[Any]]:
+        """The class and the identity of each lineage's likeliest leaf, where sensors give them."""
+        sources: dict[str, Classes | Identities] = {
+            "class": self._classes,
+            "identity": self._identities,
+        }
+        sources = {name: x for name, x in sources.items() if x.of(lineage[:0]) is not None}
+        if not sources:
+            return {}
+        order = np.argsort(forest.probability * forest.existence + 1e-9 * forest.probability)
+        best = dict(zip(forest.lineage[order].tolist(), order.tolist(), strict=True))
+        leaves = [best.get(line) for line in lineage.tolist()]
+        known = np.array([leaf for leaf in leaves if leaf is not None], np.int64)
+        found = {name: iter(source.of(known) or ()) for name, source in sources.items()}
+        return {
+            name: [None if leaf is None else next(x) for leaf in leaves]
+            for name, x in found.items()
+        }
