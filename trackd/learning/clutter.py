@@ -16,6 +16,7 @@ from trackd.learning.clutter_map import ClutterMap, as_sources
 from trackd.learning.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
 from trackd.learning.extra_returns import ExtraReturns
 from trackd.measurement.geometry import Observation, locates
+from trackd.measurement.sensors import PreparedScan
 from trackd.state import Stateful, stored
 
 _RATE_SCANS, _WEIGHT_SCANS, _GAIN_SCANS = 30.0, 10.0, 120.0  # that are remembered; plateau
@@ -49,7 +50,7 @@ class Clutter(Stateful):
 
     @property
     def scans(self) -> int:
-        return self.map.scans
+        return int(self.map.scans)
 
     @property
     def rate(self) -> float:
@@ -84,37 +85,43 @@ class Clutter(Stateful):
             every *= 2
         return (self.scans + 1) % every == 0 and bool(self._parts[1:].any())
 
-    def intensity(self, scan: Observation, uniform: float, tracks: PredictedDetections) -> Floats:
-        """At each detection. `uniform` is the density of a false alarm that may be anywhere."""
+    def intensity(self, prepared: PreparedScan, tracks: PredictedDetections) -> Floats:
+        """At each detection, per look."""
+        scan, uniform = prepared.observation, prepared.uniform
         terms, expected = self._parts_at(scan, uniform, tracks)[:2]
         terms[:, 1] = as_sources(terms[:, 1], _sigma(scan))
         surplus = len(scan.z) - scan.detection_probability * int(tracks.covered.sum())
         burst = max((_STEADINESS + surplus) / (_STEADINESS + expected), 1.0)
+        if prepared.schedule:  # the count of a part of a turn says little
+            burst = 1.0
         return np.asarray(burst * terms.sum(axis=1) + _ANYWHERE * self.rate * uniform)
 
-    def learn(
-        self, scan: Observation, uniform: float, tracks: PredictedDetections, false: Floats
-    ) -> None:
+    def learn(self, prepared: PreparedScan, tracks: PredictedDetections, false: Floats) -> None:
         """`false` is each detection's chance of being a false alarm."""
-        weighing, memory, mapped = self.wants_tracks, 1 - 1 / _RATE_SCANS, false
+        scan, uniform, looks = (
+            prepared.observation,
+            prepared.uniform,
+            min(prepared.looks, _RATE_SCANS),
+        )
+        weighing, memory, mapped = self.wants_tracks, (1 - 1 / _RATE_SCANS) ** looks, false
         self._count = memory * self._count + float(false.sum())
-        self._exposure = memory * self._exposure + 1
+        self._exposure = memory * self._exposure + looks
         if weighing:
             terms, expected, offered = self._parts_at(scan, uniform, tracks)
-            mixture, memory = terms.sum(axis=1) + 1e-300, 1 - 1 / _WEIGHT_SCANS
+            mixture, memory = terms.sum(axis=1) + 1e-300, (1 - 1 / _WEIGHT_SCANS) ** looks
             shares = terms * (false / mixture)[:, None]
             self._found = memory * self._found + shares.sum(axis=0)
-            self._offered = memory * self._offered + offered
-            self._extras.learn(scan, tracks, shares[:, _EXTRAS])
+            self._offered = memory * self._offered + offered * looks
+            self._extras.learn(scan, tracks, shares[:, _EXTRAS], looks)
             if self.in_use:  # what lies right beside a track may be its own, or a hidden target's
                 mapped = false - shares[:, _EXTRAS.start]
             gain = float(false @ np.log(mixture / (uniform * max(expected, 1e-300))))
-            self.gain = max((1 - 1 / _GAIN_SCANS) * self.gain + gain, -_CONVINCED)
+            self.gain = max((1 - 1 / _GAIN_SCANS) ** looks * self.gain + gain, -_CONVINCED)
         if not locates(scan.kind):
             # Any track on the ray can claim a source's bearings, and would so erase it from the
             # map. All bearings are mapped, then; those of a target that moves spread out thinly.
             mapped = np.ones(len(false))
-        self.map.add(scan, mapped * self._parts[1])
+        self.map.add(scan, mapped * self._parts[1], looks)
 
     def _parts_at(
         self, scan: Observation, uniform: float, tracks: PredictedDetections

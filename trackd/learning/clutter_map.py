@@ -36,24 +36,25 @@ class ClutterMap(Stateful):
     STATE = stored(points="points", scans="scans")
 
     def __init__(self) -> None:
-        self.points, self.scans = Points(np.zeros((0, 3)), np.zeros(0), np.zeros(0, np.int64)), 0
+        self.points = Points(np.zeros((0, 3)), np.zeros(0), np.zeros(0, np.int64))
+        self.scans = 0.0  # a part of a turn counts as a part of one
 
-    def add(self, scan: Observation, weight: Floats) -> None:
+    def add(self, scan: Observation, weight: Floats, looks: float = 1.0) -> None:
         if len(rows := np.flatnonzero(weight > _LEAST)):
             old, most = self.points, _MOST_POINTS + 10 * len(rows)
             self.points = Points(
                 np.concatenate([old.position, in_the_world(scan, rows)])[-most:],
                 np.concatenate([old.weight, weight[rows]])[-most:],
-                np.concatenate([old.scan, np.full(len(rows), self.scans)])[-most:],
+                np.concatenate([old.scan, np.full(len(rows), int(self.scans))])[-most:],
             )
-        self.scans += 1
+        self.scans += looks
 
     def terms(self, scan: Observation, sigma: Floats) -> tuple[Floats, Floats]:
         """Each width's intensity per scan at each detection, and its integral."""
-        position, weight, number = self.points
-        if not (ripe := int(np.searchsorted(number, self.scans - _UNRIPE))):
+        (position, weight, number), now = self.points, int(self.scans)
+        if not (ripe := int(np.searchsorted(number, now - _UNRIPE))):
             return np.zeros((len(scan.z), 3)), np.zeros(3)
-        seen, age = as_seen(scan, position[:ripe]), self.scans - _UNRIPE - 1 - number[:ripe]
+        seen, age = as_seen(scan, position[:ripe]), now - _UNRIPE - 1 - number[:ripe]
         scans = np.expm1(-(age[0] + 1) / _MEMORY) / np.expm1(-1 / _MEMORY)
         weights = weight[:ripe, None] * np.exp(-age[:, None] / _MEMORY) / scans
         narrow = _NARROW * sigma

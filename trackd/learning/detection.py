@@ -95,6 +95,7 @@ class Detection(Stateful):
         interval="interval",
         probability="probability",
         hiding="hiding",
+        plots="_plots",
     )
 
     def __init__(self, configured: float, period: float, lifetime: float, hides: bool) -> None:
@@ -102,6 +103,7 @@ class Detection(Stateful):
         self._lifetime = lifetime
         self._lineage, self._open = np.zeros(0, np.int64), np.zeros((0, 4))
         self._counts = np.zeros((2, len(LENGTHS)))  # of runs that ended, and of runs cut short
+        self._plots: dict[int, float] = {}  # by lineage, the time of its last plot in a sweep
         self._news = 0.0  # runs that the estimate has not seen
         self._hides, self._fit = (
             hides,
@@ -127,11 +129,22 @@ class Detection(Stateful):
             self.interval *= min(max((t - self._t) / self.interval, 1 / 1.25), 1.25)
         closed = np.zeros_like(self._counts)
         self._lineage, self._open = _extend_runs(self._lineage, self._open, associations, closed)
-        count, self._t = float(closed.sum()), t
-        self._counts = (1 - min(count / _WORTH, 0.5)) * self._counts + closed
-        self._news += max(count, 1.0)
-        if self._news > self._counts.sum() / 10 + 1:
-            self._estimate()
+        self._t = t
+        self._count(closed, 1.0)
+
+    def learn_turns(self, times: Floats, associations: Associations, revisit: float) -> None:
+        """From a part of a sweep: a track whose plots are n turns apart was missed n - 1 times."""
+        closed, self.interval, plots = np.zeros_like(self._counts), revisit, {}
+        for n in np.flatnonzero(associations.predicted.covered).tolist():
+            line = int(associations.lineage[n])
+            if line in self._plots:
+                plots[line] = self._plots[line]
+            if associations.row[n] >= 0:
+                if (turns := round((times[n] - plots.get(line, times[n])) / revisit)) > 0:
+                    closed[0, LENGTHS[:-1].searchsorted(0.9 * (turns - 1))] += 1
+                plots[line] = float(times[n])
+        self._plots = plots
+        self._count(closed, 0.0)
 
     def note_existence(self, lineage: Ints) -> None:
         """These tracks, in order, have just been detected by some sensor."""
@@ -147,7 +160,14 @@ class Detection(Stateful):
 
     def pause(self) -> None:
         """Scans go unseen, so the open runs cannot be counted."""
-        self._lineage, self._open = self._lineage[:0], self._open[:0]
+        self._lineage, self._open, self._plots = self._lineage[:0], self._open[:0], {}
+
+    def _count(self, closed: Floats, least_news: float) -> None:
+        count = float(closed.sum())
+        self._counts = (1 - min(count / _WORTH, 0.5)) * self._counts + closed
+        self._news += max(count, least_news)
+        if self._news > self._counts.sum() / 10 + 1:
+            self._estimate()
 
     def _showing(self) -> Floats:
         return np.asarray(-np.expm1(-self.interval / self._spells))

@@ -57,13 +57,21 @@ class ScanEvidence(NamedTuple):
     associations: Associations
     false: Floats  # (detections,) the chance that no target made it
 
+    @property
+    def times(self) -> Floats:
+        """For each track, the time of its detection on the sensor's clock, or else the scan's."""
+        prepared, row = self.prepared, self.associations.row
+        if prepared.times is None:
+            return np.full(len(row), prepared.t)
+        return np.asarray(np.append(prepared.times[prepared.rows], prepared.t)[row])
+
 
 @kernel
 def predict_detections(
-    confirmed: ConfirmedTracks, t: float, scan: Observation, region: Floats, noise: float
+    confirmed: ConfirmedTracks, times: Floats, scan: Observation, region: Floats, noise: float
 ) -> PredictedDetections:
-    """At constant velocity, with white acceleration of density `noise`."""
-    count, axes, dt = len(confirmed.lineage), scan.axes, t - confirmed.t
+    """Each at its own time. At constant velocity, with white acceleration of density `noise`."""
+    count, axes = len(confirmed.lineage), scan.axes
     out = PredictedDetections(
         confirmed.lineage,
         np.zeros((count, 3)),
@@ -73,7 +81,7 @@ def predict_detections(
     )
     x, p = np.empty(axes), np.empty((axes, axes))
     for n in range(count):
-        cov = confirmed.cov[n]
+        cov, dt = confirmed.cov[n], times[n] - confirmed.t
         for i in range(axes):
             x[i] = confirmed.mean[n, i] + dt * confirmed.mean[n, axes + i]
             for j in range(axes):

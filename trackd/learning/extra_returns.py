@@ -55,10 +55,12 @@ class ExtraReturns(Stateful):
                 integral[3:], count[3:] = own[:, 1].sum(), len(near)
         return terms, integral, count
 
-    def learn(self, scan: Observation, tracks: PredictedDetections, shares: Floats) -> None:
+    def learn(
+        self, scan: Observation, tracks: PredictedDetections, shares: Floats, looks: float
+    ) -> None:
         """`shares` is each detection's chance of being of each term. The nearest track made it."""
         lineage, near = tracks.lineage[tracks.covered], tracks.expected[tracks.covered]
-        found, scans = (_MEMORY * x for x in self._of(lineage))
+        found, scans = (_MEMORY**looks * x for x in self._of(lineage))
         if len(near) and len(rows := np.flatnonzero(shares.sum(axis=1) > 0.01)):
             gap, b = scan.z[rows, None] - near[:, : scan.z.shape[1]], bearing_column(scan.kind)
             if b >= 0:
@@ -66,7 +68,7 @@ class ExtraReturns(Stateful):
             gap, share = gap**2 / scan.noise[0].diagonal(), np.add.reduceat(shares[rows], [0, 3], 1)
             found[:, 0] += sums(gap.sum(axis=2).argmin(axis=1), share[:, 0], len(near))
             found[:, 1] += sums(gap[..., b].argmin(axis=1), share[:, 1], len(near))
-        self._returns = Returns(lineage, found, scans + 1)
+        self._returns = Returns(lineage, found, scans + looks)
 
     def _of(self, lineage: Ints) -> tuple[Floats, Floats]:
         found, scans = np.zeros((len(lineage), 2)), np.zeros((len(lineage), 1))

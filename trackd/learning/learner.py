@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trackd.arrays import Floats
+from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.learning.densities import densities, echoes
 from trackd.learning.evidence import (
@@ -91,9 +91,11 @@ class Learner(Stateful):
             place = np.zeros(prepared.rows.max(initial=0) + 1, np.int64)
             place[prepared.rows] = np.arange(len(prepared.rows))
             sensor, predicted = self.sensors[prepared.name], self._predict(confirmed, prepared)
-            associations, false = match(
-                confirmed.lineage, predicted, prepared.observation, lineage, place[row], probability
-            )
+            made = prepared.observation, lineage, place[row], probability
+            associations, false = match(confirmed.lineage, predicted, *made)
+            if prepared.times is not None:  # now that the time of each track's detection is known
+                predicted = self._predict(confirmed, prepared, associations.row)
+                associations, false = match(confirmed.lineage, predicted, *made)
             everyone = (
                 self._predict(before, prepared)
                 if sensor.clutter.wants_tracks or sensor.merging
@@ -106,8 +108,8 @@ class Learner(Stateful):
                 associations = associations._replace(
                     predicted=predicted._replace(covered=predicted.covered & clear)
                 )
-            sensor.learn(prepared, everyone, associations, false)
             shared.append(ScanEvidence(prepared, associations, false))
+            sensor.learn(shared[-1], everyone)
         if len(self.sensors) > 1:
             detected = np.any([x.row >= 0 for _, x, _ in shared], axis=0)
             for prepared, x, _ in shared:
@@ -158,9 +160,12 @@ class Learner(Stateful):
     def _resting(frame: list[PreparedScan], number: int) -> bool:
         return sum(len(prepared.rows) for prepared in frame) > _BUSY and number % _CYCLE > _LESSON
 
-    def _predict(self, tracks: ConfirmedTracks, prepared: PreparedScan) -> PredictedDetections:
-        t = prepared.t - (
-            prepared.age[0] if prepared.age is not None and len(prepared.age) else 0.0
-        )
+    def _predict(
+        self, tracks: ConfirmedTracks, prepared: PreparedScan, row: Ints | None = None
+    ) -> PredictedDetections:
+        """Each at the time of its `row`, or else at the scan's mean time."""
+        times = np.full(len(tracks.lineage), prepared.t)
+        if (age := prepared.age) is not None and len(age):
+            times -= age.mean() if row is None else np.append(age, age.mean())[row]
         noise = float(self._config.targets.process_noise)
-        return predict_detections(tracks, t, prepared.observation, self._region, noise)
+        return predict_detections(tracks, times, prepared.observation, self._region, noise)

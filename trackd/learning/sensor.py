@@ -8,10 +8,11 @@ from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.learning.clutter import Clutter
 from trackd.learning.detection import Detection
-from trackd.learning.evidence import Associations, PredictedDetections
+from trackd.learning.evidence import PredictedDetections, ScanEvidence
 from trackd.learning.innovations import Innovations
 from trackd.learning.resolution import Resolution
 from trackd.learning.scores import Scores
+from trackd.learning.still_clutter import StillClutter
 from trackd.measurement.sensors import HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
 from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored
@@ -30,6 +31,7 @@ class SensorLearner(Stateful):
         resolution="resolution",
         innovations="_innovations",
         scores="_scores",
+        still="_still",
     )
 
     def __init__(self, config: Config, name: str, variance: Floats) -> None:
@@ -43,7 +45,8 @@ class SensorLearner(Stateful):
             config.targets.lifetime,
             on.visibility,
         )
-        self.resolution = Resolution(variance)
+        self._looks_around = settings.reports != "targets"  # so that it has misses and clutter
+        self.resolution, self._still = Resolution(variance), StillClutter()
         self._innovations, self._scores = Innovations(len(settings.noise)), Scores()
 
     @property
@@ -60,7 +63,7 @@ class SensorLearner(Stateful):
         scan, on, clutter = prepared.observation, self._on, prepared.observation.clutter
         if prepared.clutter_law is None and len(clutter):
             if tracks is not None and self.clutter.in_use:
-                clutter = self.clutter.intensity(scan, prepared.uniform, tracks)
+                clutter = self.clutter.intensity(prepared, tracks)
             elif on.false_alarms and self.clutter.rate != self._alarms:
                 clutter = np.full(len(clutter), self.clutter.rate * prepared.uniform)
         if on.scores and prepared.score is not None and len(clutter):
@@ -71,6 +74,10 @@ class SensorLearner(Stateful):
                 np.exp(np.minimum(log_ratio - bounded, 0)),
             )
             prepared = prepared._replace(birth_weight=birth_weight, real_odds=real_odds)
+        if prepared.range_rate is not None and on.false_alarms:
+            prepared = prepared._replace(
+                range_rate=prepared.range_rate._replace(still_share=self._still.share)
+            )
         if tracks is not None and self.merging:
             prepared = prepared._replace(unresolved=self.resolution.factors(scan, tracks))
         visible = self.detection.probability if on.detection else scan.detection_probability
@@ -79,6 +86,8 @@ class SensorLearner(Stateful):
             hiding = np.maximum(hiding, _MAY_BE_BLIND)
         if self._mapping(prepared):
             visible = 0.0
+        if not self._looks_around:
+            visible, hiding = scan.detection_probability, 0 * hiding
         scan = scan._replace(
             clutter=np.maximum(clutter, 1e-9 * prepared.uniform),
             detection_probability=min(visible, HIGHEST_DETECTION) / (1 + float(hiding.sum())),
@@ -93,20 +102,25 @@ class SensorLearner(Stateful):
             redundancy=redundancy,
         )
 
-    def learn(
-        self,
-        prepared: PreparedScan,
-        tracks: PredictedDetections,
-        associations: Associations,
-        false: Floats,
-    ) -> None:
-        mapping = self._mapping(prepared)
-        self.clutter.learn(prepared.observation, prepared.uniform, tracks, false)
+    def learn(self, evidence: ScanEvidence, tracks: PredictedDetections) -> None:
+        prepared, associations, false = evidence
+        mapping, schedule = self._mapping(prepared), prepared.schedule
+        if not prepared.looks or not (len(false) or self._looks_around):
+            return
+        if self._looks_around:
+            self.clutter.learn(prepared, tracks, false)
         if mapping:
             return
-        self.detection.learn(prepared.t, associations)
-        self.resolution.learn(prepared.observation, tracks, associations)
+        if schedule is None and prepared.looks == 1:
+            self.detection.learn(prepared.t, associations)
+            self.resolution.learn(prepared.observation, tracks, associations)
+        elif schedule is None:
+            self.detection.pause()
+        elif schedule.sweeps:
+            self.detection.learn_turns(evidence.times, associations, schedule.revisit)
         self._innovations.learn(prepared.observation, associations)
+        if prepared.range_rate is not None:
+            self._still.learn(prepared.range_rate, false)
         if prepared.score is not None and self._on.scores and len(false):
             self._scores.learn(prepared.score, 1 - false)
 
@@ -154,9 +168,9 @@ class SensorLearner(Stateful):
                 elif not 0.5 < size < 1.5:
                     found[f"{key}.noise"] = detail
             pd = self.detection.probability * self.detection.visible_share
-            if abs(pd - self._settings.detection_probability) > 0.2:
+            if self._looks_around and abs(pd - self._settings.detection_probability) > 0.2:
                 found[f"{key}.detection_probability"] = f"it detects {pd:.0%} of the tracks in view"
         rate = self.clutter.rate
         if self.clutter.scans > 20 and not 1 / 3 < (rate + 0.5) / (self._alarms + 0.5) < 3:
-            found[f"{key}.false_alarms"] = f"it has about {rate:.3g} false alarms a scan"
+            found[f"{key}.false_alarms"] = f"it has about {rate:.3g} false alarms per scan"
         return found

@@ -116,7 +116,8 @@ def _overlap(last: LastDetections, a: int, b: int) -> float:
 @kernel
 def compare(
     scan: Observation,
-    t: float,
+    times: Floats,
+    looks: float,
     b: int,
     tracks: ConfirmedTracks,
     associations: Associations,
@@ -137,9 +138,9 @@ def compare(
     expected, h, cov = np.zeros(3), np.zeros((3, 3)), np.zeros((3, 3))
     spread, lower, work, residual = np.zeros((3, 3)), np.empty((3, 3)), np.zeros((4, 3)), rows[-1]
     for n in range(len(tracks.lineage)):
-        m, recent = associations.row[n], last.recent[n, b]
-        recent[0] = _HIT_MEMORY * recent[0] + (m >= 0)
-        recent[1] = _HIT_MEMORY * recent[1] + associations.predicted.covered[n]
+        m, recent, t = associations.row[n], last.recent[n, b], times[n]
+        recent[0] = _HIT_MEMORY**looks * recent[0] + (m >= 0)
+        recent[1] = _HIT_MEMORY**looks * recent[1] + looks * associations.predicted.covered[n]
         if m < 0:
             continue
         course(tracks, n, t, p, v)

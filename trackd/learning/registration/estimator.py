@@ -77,11 +77,20 @@ class Registration(Stateful):
             self._site.copy(),
         )
         noise, mounts = float(self._config.targets.process_noise), self._mounts()
-        for prepared, associations, _ in frame:
+        for evidence in frame:
+            prepared, associations, _ = evidence
             b, scan = prepared.sensor, prepared.observation
             self._site[b] = scan.footprint[:3]
             normal, weight, effect = compare(
-                scan, prepared.t, b, tracks, associations, self._last, mounts, noise
+                scan,
+                evidence.times,
+                float(prepared.looks),
+                b,
+                tracks,
+                associations,
+                self._last,
+                mounts,
+                noise,
             )
             repeats = prepared.redundancy
             if locates(scan.kind):  # a bias looks like persistent errors, and must not hide so

@@ -63,7 +63,11 @@ class GrossSearch:
     def has_left_the_tracks(self, scan: ScanEvidence) -> bool:
         """Whether it detects under half of what it should of others' tracks, with rows to spare."""
         prepared, associations, false = scan
-        if prepared.sensor not in self._locating or (associations.row < 0).sum() < _FEWEST:
+        if (
+            prepared.schedule
+            or prepared.sensor not in self._locating
+            or (associations.row < 0).sum() < _FEWEST
+        ):
             return False
         due = self._due(scan)
         detected = (associations.row[due] >= 0).sum()
