@@ -12,6 +12,7 @@ from trackd.state import Stateful, stored
 from trackd.weighting.claims import Claims
 
 _MOST_SCANS = 4096  # that are remembered; no track stays unconfirmed for so long
+_SCANS_OF_ROWS = 16  # that are remembered at least, where each row has its own time
 _DETECTED = 1 / 3  # of its existence; under a half, as a knot splits a target among lineages
 
 
@@ -31,12 +32,17 @@ class DetectionTimes(Stateful):
         self._tags, self._times = np.zeros(0, np.int64), np.zeros(0)  # of the newest scans
         self._seen = Seen(0.0, np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
         self._past: deque[Seen] = deque(maxlen=lag + 1)
+        self._row_times: list[Floats | None] = []  # for each scan of the frame
 
     def note_scans(self, frame: list[PreparedScan]) -> None:
         """A lineage is the tag of its first detection, so a scan's tag gives that one's time."""
+        self._row_times = [prepared.times for prepared in frame]
         if frame := [prepared for prepared in frame if len(prepared.rows)]:
-            self._tags = np.concatenate((self._tags, [x.tag for x in frame]))[-_MOST_SCANS:]
-            self._times = np.concatenate((self._times, [x.t for x in frame]))[-_MOST_SCANS:]
+            times = [np.array([x.t]) if x.times is None else x.times[x.rows] for x in frame]
+            tags = [x.tag + np.arange(len(own)) for x, own in zip(frame, times, strict=True)]
+            most = _MOST_SCANS + _SCANS_OF_ROWS * sum(len(own) - 1 for own in times)
+            self._tags = np.concatenate((self._tags, *tags))[-most:]
+            self._times = np.concatenate((self._times, *times))[-most:]
 
     def update(
         self, t: float, ids: Ints, lineage: Ints, existence: Floats, claims: list[Claims]
@@ -47,11 +53,16 @@ class DetectionTimes(Stateful):
         order, last = np.argsort(lineage), self._seen.last.copy()
         rows, lineage = self._seen.id.searchsorted(ids[order]), lineage[order]
         least = _DETECTED * existence[order]
-        for scan in claims if len(ids) else ():
+        row_times = self._row_times if len(self._row_times) == len(claims) else [None] * len(claims)
+        for scan, times in zip(claims, row_times, strict=True) if len(ids) else ():
             track = np.minimum(lineage.searchsorted(scan.lineage), len(ids) - 1)
-            chance = sums(track, scan.probability * (lineage[track] == scan.lineage), len(ids))
-            seen = rows[chance > least]
-            last[seen] = np.maximum(last[seen], scan.t)
+            probability = scan.probability * (lineage[track] == scan.lineage)
+            detected, when = sums(track, probability, len(ids)) > least, np.full(len(ids), scan.t)
+            if times is not None:
+                likeliest_last = np.argsort(probability)
+                when[track[likeliest_last]] = times[scan.row[likeliest_last]]
+            seen = rows[detected]
+            last[seen] = np.maximum(last[seen], when[detected])
         self._seen = Seen(t, self._seen.id, self._seen.first, last)
         self._past.append(self._seen)
 
