@@ -1,0 +1,121 @@
+"""Say when a feed gives no tracks, or has fields that go unused, and name the likely key."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.config import Config, Sensor
+from trackd.measurement.geometry import locates
+from trackd.measurement.places import in_the_world
+from trackd.measurement.sensors import PreparedScan
+from trackd.messages import Event, Scan, Tracks
+from trackd.numerics.counts import mean_of
+from trackd.state import Stateful, stored
+
+_ENOUGH, _ENOUGH_MESSAGES = 50, 20  # detections and messages, before anything is said of them
+_SURPLUS = 2.0  # times the configured false alarms, over which some detections are targets
+_NEARLY_ALL = 0.9
+_CHECKED, _CYCLE = 60, 600  # bound the work: 60 frames in 600 are set against the region
+
+
+class Tally(NamedTuple):
+    """What a sensor has sent since a track was last reported."""
+
+    since: float
+    messages: float = 0.0
+    rows: float = 0.0
+    used: float = 0.0
+    looks: float = 0.0
+
+
+class Advice(Stateful):
+    STATE = stored(tallies="_tallies", places="_places", frames="_frames")
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._limits = config, np.array(config.tracker.limits, np.float64)
+        self._tallies: dict[str, list[float]] = {}  # each a `Tally`
+        self._places: dict[str, list[int]] = {}  # detections outside the region, and all
+        self._frames = 0
+
+    def after(self, scans: list[Scan], frame: list[PreparedScan], tracks: Tracks) -> list[Event]:
+        """From a frame's messages, what the filter was given of them, and its tracks."""
+        found = [(scan.sensor, *x) for scan in scans for x in self._unused(scan)]
+        if self._frames % _CYCLE < _CHECKED or not len(tracks.id):
+            found += [(prepared.name, *x) for prepared in frame for x in self._outside(prepared)]
+        self._frames += 1
+        if len(tracks.id):
+            self._tallies = {}
+        else:
+            for name in sorted({scan.sensor for scan in scans}):
+                found += [(name, *x) for x in self._untracked(name, scans, frame, tracks.t)]
+        fields = ("sensor", "key", "detail")
+        return [Event("sensor_misfit", tracks.t, dict(zip(fields, x, strict=True))) for x in found]
+
+    def _unused(self, scan: Scan) -> Iterator[tuple[str, str]]:
+        config, key = self._config, f"sensors.{scan.sensor}"
+        sensor = config.sensors[scan.sensor]
+        if scan.range_rate is not None and sensor.range_rate_noise is None:
+            yield (
+                f"{key}.range_rate_noise",
+                "its range rates are not used, as their noise is not set",
+            )
+        if scan.times is not None and not config.on_the_forest:
+            yield "tracker.filter", "this filter cannot give each row its own time"
+        if scan.classes and not (config.keeps_histories or sensor.classes):
+            yield "tracker.filter", "this filter makes no use of its classes"
+        if sensor.classes and len(scan.z) and not scan.classes:
+            yield f"{key}.classes", "its rows have no class, so all are used"
+        if sensor.identifies and len(scan.z) and not scan.ids:
+            yield f"{key}.identifies", "it sends rows without ids"
+
+    def _outside(self, prepared: PreparedScan) -> Iterator[tuple[str, str]]:
+        scan, (low, high) = prepared.observation, self._limits.T
+        if not (len(scan.z) and locates(scan.kind)):
+            return
+        rows = np.arange(0, len(scan.z), len(scan.z) // _ENOUGH + 1)
+        points = in_the_world(scan, rows)[:, : len(low)]
+        outside, count = self._places.get(prepared.name, (0, 0))
+        outside, count = (
+            outside + int(((points < low) | (points > high)).any(axis=1).sum()),
+            count + len(rows),
+        )
+        self._places[prepared.name] = [outside, count] if count < _ENOUGH else [0, 0]
+        if count >= _ENOUGH and outside >= _NEARLY_ALL * count:
+            place = ", ".join(f"{x:.4g}" for x in np.median(points, axis=0))
+            yield (
+                "tracker.region",
+                f"{outside / count:.0%} of its detections lie outside the region, as at [{place}]",
+            )
+
+    def _untracked(
+        self, name: str, scans: list[Scan], frame: list[PreparedScan], t: float
+    ) -> Iterator[tuple[str, str]]:
+        sensor, own = self._config.sensors[name], [x for x in frame if x.name == name]
+        sizes = [len(scan.z) for scan in scans if scan.sensor == name]
+        news = 0, len(sizes), sum(sizes), sum(len(x.rows) for x in own), sum(x.looks for x in own)
+        self._tallies[name] = np.add(self._tallies.get(name, Tally(t)), news).tolist()
+        tally = Tally._make(self._tallies[name])
+        false = mean_of(sensor.false_alarms, sensor.false_alarm_law) * tally.looks
+        if tally.messages >= _ENOUGH_MESSAGES and tally.rows >= _ENOUGH + _SURPLUS * false:
+            key, cause = self._cause(name, sensor, tally, t)
+            yield key, f"it has sent {tally.rows:.0f} detections and no track has started: {cause}"
+
+    def _cause(self, name: str, sensor: Sensor, tally: Tally, t: float) -> tuple[str, str]:
+        key, (outside, count) = f"sensors.{name}", self._places.get(name, (0, 0))
+        if tally.used < (1 - _NEARLY_ALL) * tally.rows:
+            chosen = [x for x in ("classes", "min_score") if getattr(sensor, x) is not None]
+            return f"{key}.{chosen[0]}" if chosen else "zones", "nearly all are filtered out"
+        if outside > count / 2:
+            return "tracker.region", "most lie outside the region"
+        if sensor.reports == "scans" and (
+            tally.rows < 3 * tally.messages
+            or t - tally.since < tally.messages * self._config.tracker.period / 2
+        ):
+            return (
+                f"{key}.reports",
+                "each message is taken for all that it sees, which may not be so",
+            )
+        if not sensor.geometry.locates or sensor.starts_tracks is False:
+            return f"{key}.starts_tracks", "its detections may be unable to start one"
+        return "targets.speed", f"targets may be faster, or {key}.noise larger, than is set"
