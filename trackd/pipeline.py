@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,9 +18,11 @@ from trackd.forest.smoother import Smoother
 from trackd.learning.evidence import ConfirmedTracks
 from trackd.learning.learner import Learner
 from trackd.measurement.places import in_the_world
-from trackd.measurement.sensors import PreparedScan, Sensors
+from trackd.measurement.reports import Reports
+from trackd.measurement.sensors import PreparedScan, Schedule, Sensors
 from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
 from trackd.numerics.belief import moments
+from trackd.reporting.advice import Advice
 from trackd.reporting.reporter import Reporter
 from trackd.state import State, Stateful, stored
 from trackd.weighting.claims import Claims
@@ -40,6 +43,8 @@ class FrameInputs(NamedTuple):
 class Pipeline(Stateful):
     STATE = stored(
         sensors="sensors",
+        reports="_reports",
+        advice="_advice",
         filter="_filter",
         smoother="_smoother",
         beside="_beside",
@@ -50,6 +55,8 @@ class Pipeline(Stateful):
 
     def __init__(self, config: Config, *, smoothed: bool, intensity: bool) -> None:
         self.sensors = Sensors(config)
+        self._reports = Reports(config, self.sensors) if config.periodic else None
+        self._advice = Advice(config)
         self._filter = make_filter(config)
         learns = config.learning.enabled and config.tracker.filter not in ("jifi", "forensic")
         self.learner = Learner(config, self.sensors) if learns else None
@@ -82,6 +89,11 @@ class Pipeline(Stateful):
     def next_id(self, number: int) -> None:
         self.reporter.labels.next_id = number
 
+    @property
+    def tracking(self) -> bool:
+        """Whether any track is reported, or may yet be."""
+        return bool(len(self.reporter.shown.lineage) or len(self._filter.lineages()))
+
     def learned(self) -> dict[str, dict[str, float]]:
         return self.learner.figures() if self.learner else {}
 
@@ -108,19 +120,28 @@ class Pipeline(Stateful):
             self._before_early = self._before_early if self._early else self.capture()
             self._filter.update(self._yet_to_apply(scans), self._smoother)
 
-    def process(self, scans: list[Scan], listener: Listener) -> Frame | list[Tracks]:
+    def process(
+        self, scans: list[Scan], listener: Listener, t: float | None = None
+    ) -> Frame | list[Tracks]:
         """Tracks go to the listener first, since they are the urgent output.
 
-        A frame that was published before gives only new smoothed tracks.
+        A frame that was published before gives only new smoothed tracks. One that comes by the
+        clock has its own `t`, and may have no scans.
         """
-        t, new, labels = scans[-1].t, self._yet_to_apply(scans), self.reporter.labels
-        frame, self._early = [prepared for _, prepared in self._early], []
-        self._frame = frame
+        if t is None or self._reports is None:
+            opened, t, new = scans[0].t, scans[-1].t, self._yet_to_apply(scans)
+            frame, self._early = [prepared for _, prepared in self._early], []
+        else:
+            opened, frame = t, self._reports.frame(scans, t, self._prepare)
+            new = frame
+        self._frame, labels = frame, self.reporter.labels
         finish_beside = self._start_beside(frame)
         self._filter.update(new, self._smoother)
         estimates, claims = self._filter.estimates(), self._filter.claims()
         self.reporter.times.note_scans(frame)
-        if not self.reporter.is_new(scans[0].t, t):
+        if self._reports:
+            self._reports.revisits.note_reports(frame, claims)
+        if not self.reporter.is_new(opened, t):
             self._learn(frame, estimates, claims)
             self._filter.close(self._smoother)
             finish_beside()
@@ -130,8 +151,10 @@ class Pipeline(Stateful):
         listener("tracks", tracks)
 
         self._learn(frame, estimates, claims)
+        misfits = self._advice.after(scans, frame, tracks)
         if self.learner:
-            events += self.reporter.new_misfits(self.learner.misfits(t))
+            misfits += self.learner.misfits(t)
+        events += self.reporter.new_misfits(misfits)
         self._filter.close(self._smoother)
         events += labels.end_frame(t, self._filter.lineages())
         for event in events:
@@ -155,10 +178,14 @@ class Pipeline(Stateful):
         self.reporter.warm_up()
         if self.learner:
             self.learner.warm_up(prepared)
-        if len(self.sensors.names) > 1:  # a clock offset may be learned
-            self._filter.update(
-                [prepared._replace(age=np.zeros(len(prepared.rows)))], self._smoother
+        if self._reports:
+            self.sensors.model_of(scan.sensor).reposed(scan, None)
+        if self._filter.SCAN_BY_SCAN or len(self.sensors.names) > 1:  # rows may have ages
+            pair = replace(
+                scan, z=np.vstack([scan.z, 2 * scan.z]), ids=None, classes=None, range_rate=None
             )
+            aged = self._prepare(replace(pair, times=scan.t - np.arange(2.0), score=np.ones(2)))
+            self._filter.update([aged, aged], self._smoother)
 
     def smoothed_tail(self, listener: Listener) -> list[Tracks]:
         return self._smoothed(self._smoother.tail(self.reporter.labels.known), listener)
@@ -179,10 +206,16 @@ class Pipeline(Stateful):
         self._early += new
         return [prepared for _, prepared in new]
 
-    def _prepare(self, scan: Scan) -> PreparedScan:
-        if self.learner is None:
-            return self.sensors.prepare(scan)
-        return self.learner.adapt(self.sensors.prepare(scan, self.learner.biases(scan.sensor)))
+    def _prepare(
+        self, scan: Scan, schedule: Schedule | None = None, looks: float = 1.0
+    ) -> PreparedScan:
+        biases = self.learner.biases(scan.sensor) if self.learner else None
+        prepared = self.sensors.prepare(scan, biases)
+        if schedule or looks != 1:
+            prepared = prepared._replace(schedule=schedule, looks=looks)
+        if self.learner:
+            prepared = self.learner.adapt(prepared)
+        return prepared if schedule or looks == 1 else prepared.as_empty_looks()
 
     def _learn(self, frame: list[PreparedScan], estimates: Estimates, claims: list[Claims]) -> None:
         if self.learner and not self.learner.skips(frame):

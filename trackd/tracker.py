@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 
 from trackd.config import Config
-from trackd.fusion import Dropped, FrameScans, Jump, Repeats, Synchroniser, Timeline, Verdict
+from trackd.fusion import (
+    Dropped,
+    FrameScans,
+    Jump,
+    PeriodicSynchroniser,
+    Poses,
+    Repeats,
+    Synchroniser,
+    Timeline,
+    Verdict,
+)
 from trackd.jit import announcing_compilation
 from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
 from trackd.pipeline import FrameInputs, Listener, Pipeline
@@ -28,7 +38,9 @@ class Tracker(Stateful):
     Without `now`, a frame goes out once later scans prove it complete.
     """
 
-    STATE = stored(fusion="_fusion", timeline="_timeline", repeats="_repeats", tag="_tag")
+    STATE = stored(
+        fusion="_fusion", timeline="_timeline", repeats="_repeats", tag="_tag", poses="_poses"
+    )
 
     def __init__(
         self,
@@ -43,7 +55,10 @@ class Tracker(Stateful):
         self._smoothed, self._intensity = smoothed, intensity
         self._pipeline = self._make_pipeline()
         self._start_timeline()
-        self._timeline = Timeline(config.sensors, settings.period, settings.wait, self._floor)
+        self._timeline = Timeline(
+            config.sensors, settings.period, settings.wait, self._floor, config.periodic
+        )
+        self._poses = Poses(config)
         self._tag = 0  # of the next detection
         self._events: list[Event] = []  # these two wait for the next frame
         self._revised: list[Tracks] = []
@@ -60,8 +75,10 @@ class Tracker(Stateful):
             scan = Scan.from_message(scan)
         self._pipeline.sensors.check(scan)
         if offset := self.config.sensors[scan.sensor].time_offset:
-            scan = replace(scan, t=scan.t + offset)
-        self._repeats.refuse_duplicate(scan, self._floor())
+            times = None if scan.times is None else scan.times + offset
+            scan = replace(scan, t=scan.t + offset, times=times)
+        self._repeats.refuse_duplicate(scan, self._floor(scan))
+        scan = self._poses.completed(scan)
         return self._obey(self._timeline.judge(scan, now)) + self.poll(now)
 
     def poll(self, now: float | None) -> list[Frame]:
@@ -82,7 +99,7 @@ class Tracker(Stateful):
     def flush(self) -> list[Frame]:
         """End the feed: return the pending frames. The last carries the smoothed output's tail.
 
-        If none was pending, the tail comes with a repeat of the last frame, whose `scans` is 0.
+        If none was pending, the tail comes with the last frame again, marked as `repeat`.
         """
         return self._obey(self._timeline.flush()) + self._drain()
 
@@ -166,12 +183,15 @@ class Tracker(Stateful):
     def _make_pipeline(self) -> Pipeline:
         return Pipeline(self.config, smoothed=self._smoothed, intensity=self._intensity)
 
-    def _floor(self) -> float:
-        """A scan must be later than this for the window to be run again from before it."""
+    def _floor(self, scan: Scan) -> float:
+        """A scan must be later than this for the window to be run again from before it.
+
+        A report of a sweep or a target is used at its age, and needs no second run.
+        """
         closed = self._history[0][1].after if self._history else self._fusion.released
         settings = self.config.tracker
         stale = self._timeline.present - (2 * settings.window + 3) * settings.period - settings.wait
-        return max(closed, stale)
+        return stale if self.config.sensors[scan.sensor].piecemeal else max(closed, stale)
 
     def _obey(self, verdicts: Iterable[Verdict]) -> list[Frame]:
         frames = []
@@ -186,7 +206,9 @@ class Tracker(Stateful):
 
     def _accept(self, scan: Scan, arrival: float | None) -> None:
         try:
-            self._repeats.refuse_duplicate(scan, self._floor())  # both copies may have been held
+            self._repeats.refuse_duplicate(
+                scan, self._floor(scan)
+            )  # both copies may have been held
         except ScanRejected as error:
             self._drop(scan, error)
             return
@@ -203,11 +225,14 @@ class Tracker(Stateful):
         self._tag += len(scan.z)
 
     def _is_late(self, scan: Scan) -> bool:
-        return bool(self._history) and scan.t < self._history[-1][1].end
+        whole = not self.config.sensors[scan.sensor].piecemeal
+        return whole and bool(self._history) and scan.t < self._history[-1][1].end
 
     def _jump(self, before: float, after: float) -> list[Frame]:
         """Forward, tracks coast across the gap. Back, they end, and tracking starts afresh."""
         frames = []
+        if self._periodic is not None and after > before:  # such sensors may rightly keep quiet
+            return []
         if (
             not self.used
             and len(self._fusion) == 1
@@ -229,7 +254,12 @@ class Tracker(Stateful):
 
     def _start_timeline(self) -> None:
         settings = self.config.tracker
-        self._fusion = Synchroniser(self.config.sensors, settings.period, settings.wait)
+        self._periodic = PeriodicSynchroniser(self.config) if self.config.periodic else None
+        self._fusion = (
+            Synchroniser(self.config.sensors, settings.period, settings.wait)
+            if self._periodic is None
+            else self._periodic
+        )
         self._repeats = Repeats()
         self._history: deque[tuple[State, FrameScans]] = deque(maxlen=settings.window)
 
@@ -251,14 +281,22 @@ class Tracker(Stateful):
         if frames:
             frames[-1].smoothed.extend(tail)
         elif tail and self._newest is not None:
-            frames.append(replace(self._newest, smoothed=tail, intensity=None, events=[], scans=0))
+            frames.append(
+                replace(
+                    self._newest, smoothed=tail, intensity=None, events=[], scans=0, repeat=True
+                )
+            )
         return frames
 
     def _process(self, batch: FrameScans) -> list[Frame]:
         """No frame comes of a batch that is run again and was published before."""
         self._history.append((self._pipeline.capture(), batch))
         self.used += batch.fresh
-        result = self._pipeline.process(batch.scans, self._listener)
+        if self._periodic is None:
+            result = self._pipeline.process(batch.scans, self._listener)
+        else:
+            result = self._pipeline.process(batch.scans, self._listener, batch.t)
+            self._periodic.tracking = self._pipeline.tracking
         if not isinstance(result, Frame):
             self._revised += result
             return []
@@ -286,4 +324,13 @@ def _warm_up_scans(config: Config) -> Iterator[Scan]:
     """Every step of a filter runs on every frame, whatever it holds, so any detection will do."""
     for frame in range(3):
         for name, sensor in config.sensors.items():
-            yield Scan(name, frame * config.tracker.period, np.ones((1, len(sensor.noise))))
+            t, rate = frame * config.tracker.period, np.zeros(1)
+            z = np.ones((1, len(sensor.noise)))
+            yield Scan(
+                name,
+                t,
+                z,
+                ids=["id"],
+                classes=[(sensor.classes or ["class"])[0]],
+                range_rate=rate,
+            )

@@ -88,7 +88,7 @@ class Playback:
             place = self._places.get((event["sensor"], event["scan_t"]), self._scans.name)
             self.skips.add(place, event["reason"], event["detail"])
         elif event["event"] == "sensor_misfit":
-            say(f"{event['sensor']}: {event['detail']}; check {event['key']}")
+            say(f"{event['sensor']}: {event['detail']}; check {event['key']}", logging.WARNING)
         elif event["event"] == "time_jumped" and event["t"] < event["from"]:
             say(
                 f"{self._scans.place}: time runs back to {event['t']}; tracking starts afresh",
@@ -97,7 +97,7 @@ class Playback:
 
     def frames(self, tracker: "Tracker", advance: Callable[[int], object]) -> Iterator["Frame"]:
         for frame in self._track(tracker, advance):
-            if self._player and frame.scans:
+            if self._player and not frame.repeat:
                 self._player.wait_for(frame.t)
                 for prepared in tracker.frame_inputs.scans:
                     self._player.hub.heard(prepared.name)

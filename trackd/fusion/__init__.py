@@ -1,5 +1,7 @@
 """Scans in any order to frames in time order."""
 
+from trackd.fusion.periodic import PeriodicSynchroniser
+from trackd.fusion.poses import Poses
 from trackd.fusion.repeats import Repeats
 from trackd.fusion.synchroniser import FrameScans, Synchroniser
 from trackd.fusion.timeline import Accepted, Dropped, Jump, Timeline, Verdict
@@ -9,6 +11,8 @@ __all__ = [
     "Dropped",
     "FrameScans",
     "Jump",
+    "PeriodicSynchroniser",
+    "Poses",
     "Repeats",
     "Synchroniser",
     "Timeline",

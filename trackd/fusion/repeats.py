@@ -35,4 +35,5 @@ class Repeats(Stateful):
 
 
 def _fingerprint(scan: Scan) -> str:
-    return f"{scan.t!r} {zlib.crc32(scan.z.tobytes())} {scan.sensor}"
+    named = zlib.crc32(repr(scan.ids).encode(errors="replace")) if scan.ids else 0
+    return f"{scan.t!r} {zlib.crc32(scan.z.tobytes(), named)} {scan.sensor}"

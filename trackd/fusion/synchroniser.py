@@ -29,6 +29,7 @@ class FrameScans(NamedTuple):
     after: float  # the time of the frame before
     end: float  # it takes scans before this time
     waited: float  # from the last arrival to the release
+    t: float
 
     @property
     def scans(self) -> list[Scan]:
@@ -67,9 +68,8 @@ class Synchroniser(Stateful):
         rhythm.heard(scan.t, arrival)
         if rhythm.silent:
             rhythm.silent = False
-            self._events.append(Event("sensor_back", scan.t, {"sensor": scan.sensor}))
-        self._serial += 1
-        insort(self._pending, Entry(scan.t, scan.sensor, self._serial, arrival, scan))
+            self._announce(Event("sensor_back", scan.t, {"sensor": scan.sensor}))
+        insort(self._pending, self._entry(scan, arrival))
 
     def reopen(self, batch: FrameScans) -> None:
         """Take back the last frame, so that its scans are grouped again."""
@@ -114,6 +114,13 @@ class Synchroniser(Stateful):
         events, self._events = self._events, []
         return events
 
+    def _entry(self, scan: Scan, arrival: float) -> Entry:
+        self._serial += 1
+        return Entry(scan.t, scan.sensor, self._serial, arrival, scan)
+
+    def _announce(self, event: Event) -> None:
+        self._events.append(event)
+
     def _oldest_frame(self) -> tuple[float, list[Entry]]:
         opens = self._pending[0].t
         # A scan exactly 0.9 periods later belongs to the next frame, however its time rounds.
@@ -140,7 +147,7 @@ class Synchroniser(Stateful):
         del self._pending[: len(members)]
         after, self.released = self.released, members[-1].t
         waited = 0.0 if now is None else max(now - max(m.arrival for m in members), 0.0)
-        return FrameScans(members, after, end, waited)
+        return FrameScans(members, after, end, waited, self.released)
 
     def _silence_deadlines(self) -> dict[str, float]:
         return {
@@ -158,4 +165,4 @@ class Synchroniser(Stateful):
     def _fall_silent(self, name: str) -> None:
         self._rhythms[name].silent = True
         t = self.released if math.isfinite(self.released) else None
-        self._events.append(Event("sensor_silent", t, {"sensor": name}))
+        self._announce(Event("sensor_silent", t, {"sensor": name}))

@@ -17,6 +17,7 @@ _AHEAD = 3  # usual intervals that a scan may be ahead of the newest
 _WITNESSES = 3  # distinct times that show a jump
 _BACK_FOR = 4  # periods that times must stay in the past; a burst of stale scans is shorter
 _LONE_GAP = 100  # periods before a last scan that is believed without witnesses
+_QUIET_GAP = 3600.0  # seconds; the same, for sensors that may rightly keep quiet
 _MOST_HELD = 1000
 
 
@@ -50,9 +51,18 @@ class Timeline(Stateful):
     STATE = stored(present="present", arrival="_arrival", held="_held", rhythms="_rhythms")
 
     def __init__(
-        self, sensors: Iterable[str], period: float, max_wait: float, floor: Callable[[], float]
+        self,
+        sensors: Iterable[str],
+        period: float,
+        max_wait: float,
+        floor: Callable[[Scan], float],
+        quiet: bool = False,
     ) -> None:
-        """`floor()` is the time up to which a scan can no longer be used."""
+        """`floor(scan)` is the time up to which it can no longer be used.
+
+        With `quiet`, long gaps between messages are usual.
+        """
+        self._lone_gap = max(_LONE_GAP * period, _QUIET_GAP * quiet)
         self._period, self._max_wait, self._floor = period, max_wait, floor
         self._rhythms = {name: Rhythm() for name in sensors}
         self.present = math.nan
@@ -66,7 +76,7 @@ class Timeline(Stateful):
         waited = 0.0 if now is None or self._arrival is None else max(now - self._arrival, 0.0)
         if (
             math.isnan(self.present)
-            or self._floor() < scan.t <= self.present + self._reach() + waited
+            or self._floor(scan) < scan.t <= self.present + self._reach() + waited
         ):
             yield from self._accept(scan, now)
             return
@@ -81,7 +91,7 @@ class Timeline(Stateful):
         """Settle what is held, for when no more scans will come."""
         while ahead := [x for x in self._held if x.present == self.present < x.scan.t]:
             times = sorted({x.scan.t for x in ahead})
-            near = _LONE_GAP * self._period
+            near = self._lone_gap
             if times[0] > self.present + near and not (
                 len(times) > 1 and times[1] < times[0] + near
             ):

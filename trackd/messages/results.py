@@ -84,3 +84,4 @@ class Frame:
     events: list[Event]
     scans: int  # how many scans it used
     waited: float  # seconds on the tracker's clock from its last scan's arrival to its release
+    repeat: bool = False  # of the last frame, to carry the smoothed output's tail

@@ -164,7 +164,7 @@ class Worker:
     def _step(self, advance: Callable[[], list[Frame]]) -> None:
         """Call the tracker, and measure the frames that come of it."""
         metrics, tracker, started = self._metrics, self._tracker, clock.now()
-        frames = [frame for frame in advance() if frame.scans]  # others carry only a smoothed tail
+        frames = [frame for frame in advance() if not frame.repeat]
         self._computing += clock.now() - started
         metrics.scans_used.inc(max(tracker.used - self._used, 0))
         metrics.scans_late_used.inc(tracker.reruns - self._reruns)

@@ -1,0 +1,116 @@
+"""Frames once per period, for sensors whose silence is evidence.
+
+Whole scans make frames as they always do. Where none comes within a period and a half, a frame is
+made a period after the last. The reports of sweeping and reporting sensors make no frames of their
+own: each joins the first frame that is not earlier, or the next one if it comes late.
+"""
+
+import math
+from bisect import bisect_right, insort
+
+from trackd.config import Config
+from trackd.fusion.synchroniser import Entry, FrameScans, Synchroniser
+from trackd.messages import Event, Scan
+from trackd.state import stored
+
+LONGEST_SILENCE = 10_000  # periods without any message, after which frames stop
+
+
+class PeriodicSynchroniser(Synchroniser):
+    """Set `tracking` after each frame: frames without messages come only while it is true."""
+
+    STATE = stored(
+        **Synchroniser.STATE,
+        reports="_reports",
+        newest="_newest",
+        empty="_empty",
+        tracking="tracking",
+    )
+
+    def __init__(self, config: Config) -> None:
+        whole = [name for name, sensor in config.sensors.items() if not sensor.piecemeal]
+        super().__init__(whole, config.tracker.period, config.tracker.wait)
+        self._sensors, self._slack = config.sensors, config.tracker.period / 2 * bool(whole)
+        self._reports: list[Entry] = []
+        self._newest = [-math.inf, math.nan]  # the latest time of any message, and its arrival
+        self._empty = 0  # frames in a row without a message
+        self.tracking = False
+
+    def __len__(self) -> int:
+        return super().__len__() + sum(entry.fresh for entry in self._reports)
+
+    def add(self, scan: Scan, now: float | None) -> None:
+        if scan.t >= self._newest[0] or math.isnan(self._newest[1]):
+            self._newest = [max(scan.t, self._newest[0]), math.nan if now is None else now]
+        if scan.sensor in self._rhythms:
+            super().add(scan, now)
+        else:
+            insort(self._reports, self._entry(scan, now or 0.0))
+
+    def reopen(self, batch: FrameScans) -> None:
+        whole = [x for x in batch.members if x.sensor in self._rhythms]
+        super().reopen(batch._replace(members=whole))
+        for member in batch.members:
+            if member.sensor not in self._rhythms:
+                insort(self._reports, member._replace(fresh=False))
+        self.tracking = True
+
+    def release(self, now: float | None) -> FrameScans | None:
+        if (t := self._next_tick()) is not None:
+            overdue = now is not None and now >= self._tick_deadline(t)
+            if overdue or self._newest[0] >= t + self._slack + self._max_wait:
+                return self._tick(t)
+            self._notice_silence(now)
+            return None
+        if now is None and self._pending:
+            end, members = self._oldest_frame()
+            return (
+                self._take(end, members, None) if self._newest[0] >= end + self._max_wait else None
+            )
+        return super().release(now)
+
+    def release_anyway(self) -> FrameScans | None:
+        if not (self._pending or self._reports):
+            return None
+        return super().release_anyway() if (t := self._next_tick()) is None else self._tick(t)
+
+    def forming(self) -> list[Scan]:
+        """None are applied ahead of their frame, since reports may yet join it."""
+        return []
+
+    def deadline(self) -> float | None:
+        if (t := self._next_tick()) is None:
+            return super().deadline()
+        return deadline if math.isfinite(deadline := self._tick_deadline(t)) else None
+
+    def _next_tick(self) -> float | None:
+        """The time of the next frame, unless whole scans make that one or none is due."""
+        t = self.released + self._period
+        if not self.tracking or self._empty >= LONGEST_SILENCE:
+            if not self._reports:
+                return None
+            t = max(t, self._reports[0].t)
+        return None if self._pending and self._pending[0].t < t + self._slack else t
+
+    def _tick_deadline(self, t: float) -> float:
+        """The sensors' clock is taken to have run on from the newest message."""
+        newest, arrival = self._newest
+        return arrival + t + self._slack + self._max_wait - newest
+
+    def _tick(self, t: float) -> FrameScans:
+        after, self.released, members = self.released, t, self._reports_until(t)
+        self._empty = 0 if members else self._empty + 1
+        return FrameScans(members, after, math.nextafter(t, math.inf), 0.0, t)
+
+    def _take(self, end: float, members: list[Entry], now: float | None) -> FrameScans:
+        frame, self._empty = super()._take(end, members, now), 0
+        return frame._replace(members=members + self._reports_until(frame.t))
+
+    def _reports_until(self, t: float) -> list[Entry]:
+        count = bisect_right(self._reports, t, key=lambda entry: entry.t)
+        taken, self._reports = self._reports[:count], self._reports[count:]
+        return taken
+
+    def _announce(self, event: Event) -> None:
+        if self._sensors[event.fields["sensor"]].reports == "scans":
+            super()._announce(event)
