@@ -84,13 +84,13 @@ def replay(
                 playback.open_view(settings, http, speed)
 
         started, skips = time.perf_counter(), playback.skips
-        frames = 0
+        frames, ids = 0, set[int]()
         with progress(scans.size, "B") as advance:
             for frame in playback.frames(tracker, advance):
-                is_new = frame.scans > 0  # if not, it only carries the smoothed output's tail
-                frames += is_new
+                frames += not frame.repeat
+                ids.update(frame.tracks.id.tolist())
                 results: dict[str, Sequence[Output]] = {
-                    "tracks": [frame.tracks] if is_new else [],
+                    "tracks": [] if frame.repeat else [frame.tracks],
                     "smoothed": frame.smoothed,
                     "intensity": [frame.intensity] if frame.intensity else [],
                 }
@@ -103,9 +103,11 @@ def replay(
 
     summary = (
         f"Replayed {counted(tracker.used, 'scan')} as {counted(frames, 'frame')} "
-        f"in {seconds:.2f} s ({1000 * seconds / frames:.1f} ms a frame)"
+        f"in {seconds:.2f} s ({1000 * seconds / frames:.1f} ms a frame): "
+        f"{counted(len(ids), 'track')}"
     )
-    say(f"{summary}; {skips}" if skips else summary, logging.WARNING if skips else logging.INFO)
+    level = logging.WARNING if skips or not ids else logging.INFO
+    say(f"{summary}; {skips}" if skips else summary, level)
     playback.linger()
 
 
