@@ -1,8 +1,9 @@
 """Frames once per period, for sensors whose silence is evidence.
 
 Whole scans make frames as they always do. Where none comes within a period and a half, a frame is
-made a period after the last. The reports of sweeping and reporting sensors make no frames of their
-own: each joins the first frame that is not earlier, or the next one if it comes late.
+made a period after the last, and without such sensors at each multiple of the period. The reports
+of sweeping and reporting sensors make no frames of their own: each joins the first frame that is
+not earlier, or the next one if it comes late.
 """
 
 import math
@@ -89,7 +90,9 @@ class PeriodicSynchroniser(Synchroniser):
         if not self.tracking or self._empty >= LONGEST_SILENCE:
             if not self._reports:
                 return None
-            t = max(t, self._reports[0].t)
+            t = max(t, math.ceil(self._reports[0].t / self._period) * self._period)
+        if not self._rhythms:  # rounding errors must not add up
+            t = round(t / self._period) * self._period
         return None if self._pending and self._pending[0].t < t + self._slack else t
 
     def _tick_deadline(self, t: float) -> float:
