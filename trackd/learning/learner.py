@@ -98,7 +98,7 @@ class Learner(Stateful):
                 associations, false = match(confirmed.lineage, predicted, *made)
             everyone = (
                 self._predict(before, prepared)
-                if sensor.clutter.wants_tracks or sensor.merging
+                if sensor.clutter.wants_tracks or sensor.needs_tracks
                 else predicted
             )
             if prepared.detectability is not None:
@@ -109,7 +109,10 @@ class Learner(Stateful):
                     predicted=predicted._replace(covered=predicted.covered & clear)
                 )
             shared.append(ScanEvidence(prepared, associations, false))
-            sensor.learn(shared[-1], everyone)
+            born = (
+                probability[lineage == prepared.tag + place[row]].sum() if prepared.schedule else 0
+            )
+            sensor.learn(shared[-1], everyone, float(born))
         if len(self.sensors) > 1:
             detected = np.any([x.row >= 0 for _, x, _ in shared], axis=0)
             for prepared, x, _ in shared:

@@ -10,6 +10,7 @@ from trackd.learning.clutter import Clutter
 from trackd.learning.detection import Detection
 from trackd.learning.evidence import PredictedDetections, ScanEvidence
 from trackd.learning.innovations import Innovations
+from trackd.learning.newcomers import Newcomers
 from trackd.learning.resolution import Resolution
 from trackd.learning.scores import Scores
 from trackd.learning.still_clutter import StillClutter
@@ -32,6 +33,7 @@ class SensorLearner(Stateful):
         innovations="_innovations",
         scores="_scores",
         still="_still",
+        newcomers="_newcomers",
     )
 
     def __init__(self, config: Config, name: str, variance: Floats) -> None:
@@ -47,6 +49,9 @@ class SensorLearner(Stateful):
         )
         self._looks_around = settings.reports != "targets"  # so that it has misses and clutter
         self.resolution, self._still = Resolution(variance), StillClutter()
+        self._newcomers = (
+            Newcomers(config.targets) if not self._looks_around and on.clutter_map else None
+        )
         self._innovations, self._scores = Innovations(len(settings.noise)), Scores()
 
     @property
@@ -56,7 +61,7 @@ class SensorLearner(Stateful):
     @property
     def needs_tracks(self) -> bool:
         """Whether `adapt` does."""
-        return self.clutter.in_use or self.merging > 0
+        return self.clutter.in_use or self.merging > 0 or self._newcomers is not None
 
     def adapt(self, prepared: PreparedScan, tracks: PredictedDetections | None) -> PreparedScan:
         """The scan with learned values for configured ones. The clutter map needs `tracks`."""
@@ -74,6 +79,10 @@ class SensorLearner(Stateful):
                 np.exp(np.minimum(log_ratio - bounded, 0)),
             )
             prepared = prepared._replace(birth_weight=birth_weight, real_odds=real_odds)
+        if tracks is not None and self._newcomers and prepared.schedule and len(clutter):
+            factors = self._newcomers.factors(prepared, tracks)
+            scored = 1.0 if prepared.birth_weight is None else prepared.birth_weight
+            prepared = prepared._replace(birth_weight=factors * scored)
         if prepared.range_rate is not None and on.false_alarms:
             prepared = prepared._replace(
                 range_rate=prepared.range_rate._replace(still_share=self._still.share)
@@ -102,8 +111,11 @@ class SensorLearner(Stateful):
             redundancy=redundancy,
         )
 
-    def learn(self, evidence: ScanEvidence, tracks: PredictedDetections) -> None:
+    def learn(self, evidence: ScanEvidence, tracks: PredictedDetections, born: float) -> None:
+        """`born` is the expected number of the scan's detections that started a tree."""
         prepared, associations, false = evidence
+        if self._newcomers:
+            self._newcomers.learn(prepared, tracks, born + float(false.sum()))
         mapping, schedule = self._mapping(prepared), prepared.schedule
         if not prepared.looks or not (len(false) or self._looks_around):
             return

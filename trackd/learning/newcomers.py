@@ -1,0 +1,73 @@
+"""Where, and how often, a sensor of single targets reports one that has no track yet.
+
+Such a sensor has next to no clutter, so a report is either a track's or a newcomer's, and all turns
+on the newcomers' intensity. They are taken to be spread as the present tracks are, as ships are in
+harbours:
+
+    intensity(z) = rate (w_0 uniform + sum_c w_c kernels_c(z))
+
+The kernels lie on the tracks, at three widths between the noise and the coverage. EM finds the
+weights under which each track is likeliest given all the others.
+"""
+
+import math
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.config.targets import Targets
+from trackd.learning.densities import densities
+from trackd.learning.evidence import PredictedDetections
+from trackd.measurement.geometry import Observation
+from trackd.measurement.sensors import PreparedScan
+from trackd.state import Stateful, stored
+
+_POWERS = np.array([0.35, 0.55, 0.8])  # of the coverage's size in sigmas, which give the widths
+_FIRST = np.array([0.7, 0.1, 0.1, 0.1]) * 5  # weights, times the tracks that they are worth
+_LOOKS = 30.0  # for which the rate is remembered
+
+
+class Newcomers(Stateful):
+    STATE = stored(weights="_weights", count="_count", exposure="_exposure", looks="_looks")
+
+    def __init__(self, targets: Targets) -> None:
+        self._targets, self._weights = targets, _FIRST / _FIRST.sum()
+        self._count = self._exposure = self._looks = 0.0
+
+    def factors(self, prepared: PreparedScan, tracks: PredictedDetections) -> Floats:
+        """At each report, the learned intensity against the configured one."""
+        assert prepared.schedule is not None
+        waiting = self._targets.initial_count * math.exp(-self._looks)
+        configured = self._targets.birth_rate * prepared.schedule.revisit + waiting
+        rate = max(self._count / (self._exposure + 1) / (configured + 1e-9), 1.0)
+        terms = _terms(prepared.observation, prepared.uniform, tracks.expected, False)
+        return np.asarray(rate * (terms @ self._weights))
+
+    def learn(self, prepared: PreparedScan, tracks: PredictedDetections, new: float) -> None:
+        """`new` is the expected number of its reports that no earlier track made."""
+        memory, before = math.exp(-prepared.looks / _LOOKS), self._looks
+        self._count = memory * self._count + new
+        self._exposure = memory * self._exposure + prepared.looks
+        self._looks += prepared.looks
+        scan = prepared.observation
+        if (
+            len(scan.z)
+            and len(tracks.lineage) > 1
+            and (int(self._looks) > int(before) or prepared.looks * len(scan.z) > 0.5)
+        ):
+            places = tracks.expected[np.argsort(tracks.expected[:, 0])]
+            scan = scan._replace(z=places[:, : scan.z.shape[1]].copy())
+            terms = _terms(scan, prepared.uniform, places, True) * self._weights
+            found = (terms / terms.sum(axis=1, keepdims=True)).sum(axis=0) + _FIRST
+            self._weights = found / found.sum()
+
+
+def _terms(scan: Observation, uniform: float, centres: Floats, of_others: bool) -> Floats:
+    """Each part's density at each row, against the uniform one."""
+    if len(centres) <= of_others:
+        return np.ones((len(scan.z), 4))
+    sigma = np.sqrt(scan.noise[0].diagonal())
+    size = max(1 / (uniform * float(sigma.prod())), 1.0) ** (1 / len(sigma))
+    weights = np.full((len(centres), 3), 1 / (uniform * (len(centres) - of_others)))
+    kernels = densities(scan, centres, weights, size ** _POWERS[:, None] * sigma, of_others)
+    return np.column_stack([np.ones(len(scan.z)), kernels])
