@@ -39,6 +39,15 @@ class Config(Table):
         return any(sensor.reports != "scans" for sensor in self.sensors.values())
 
     @property
+    def coast_seconds(self) -> float:
+        """`tracker.coast`, or its default. Half a period more keeps rounding from deciding."""
+        coast, period = self.tracker.coast, self.tracker.period
+        waits = (
+            x.revisit if x.piecemeal and x.revisit else 8 * period for x in self.sensors.values()
+        )
+        return max(waits) + period / 2 if coast is None else coast
+
+    @property
     def keeps_histories(self) -> bool:
         """Whether the filter's trees last from frame to frame."""
         tracker = self.tracker

@@ -59,7 +59,8 @@ class Tracking(Table):
     coast: NonNegative | None = Field(
         None,
         description="Seconds after its last detection for which a track outside every sensor's "
-        "coverage is still reported. It keeps its id if it returns. Default: 8 periods.",
+        "coverage is still reported. It keeps its id if it returns. Default: 8 periods, or the "
+        "`revisit` of a sensor that reports a sweep or targets.",
     )
     prune: float = Field(
         1e-4, gt=0, le=0.1, description="Probability under which a history is dropped."
@@ -101,11 +102,6 @@ class Tracking(Table):
     @property
     def hold_threshold(self) -> float:
         return self.hold * self.report_threshold
-
-    @property
-    def coast_seconds(self) -> float:
-        """`coast`, or its default, which is half a period more so that rounding cannot decide."""
-        return 8.5 * self.period if self.coast is None else self.coast
 
     @property
     def wait(self) -> float:

@@ -54,6 +54,7 @@ class Reporter(Stateful):
         self.labels = Labels(config.tracker.lag)
         self.times = DetectionTimes(config.tracker.lag)
         self._limits = np.array(config.tracker.limits, np.float64)
+        self._coast = config.coast_seconds
         self._complaints: list[str] = []
         self.forget_times()
 
@@ -163,7 +164,7 @@ class Reporter(Stateful):
         ids = self.labels.ids(estimates.lineage[rows])
         first, last = self.times.of(ids, t)
         order = np.argsort(ids)
-        if len(stale := np.flatnonzero(t - last > self._settings.coast_seconds)):
+        if len(stale := np.flatnonzero(t - last > self._coast)):
             gone = stale[self._out_of_view(estimates.take(rows[stale]))]
             order = order[~among(order, gone)]
         rows = rows[order]
