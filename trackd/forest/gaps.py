@@ -1,42 +1,63 @@
-"""The law of the gap between two reports of one target, against that target's usual gap.
+"""The law of the gap between two reports of one target.
 
 With S its survival function, a target that was last reported a ago is reported within the next dt
-with the chance 1 - S(a + dt) / S(a). The law is a histogram that starts from a broad guess. There
-are three: for a target's first gap, for a moving target, and for a still one.
+with the chance 1 - S(a + dt) / S(a). Mostly a target keeps to its own usual gap g, and now and then
+it changes to any that the sensor's targets have, whose scale is the revisit r:
+
+    S(a) = (1 - e) S_own(a / g) + e S_any(a / r)
+
+Before its first gap e is 1. Both laws are histograms that start from a broad guess, and there is a
+pair for moving targets and one for still ones, which commonly report far less often.
 """
 
 import numpy as np
 
-from trackd.arrays import Floats, Ints
+from trackd.arrays import Floats
 from trackd.state import Stateful, stored
 
-FIRST, MOVING, STILL = range(3)
-_EDGES = np.arange(-8.125, 8.2, 0.25)  # in octaves, so that the usual gap is the middle of a bin
-_GUESS_WORTH, _WORTH = 3.0, 2000.0  # gaps
-_SCALE = np.array([[1.5], [0.3], [0.5]])  # of the guess, a logistic law in octaves, for each kind
-_LONGEST = 8.0
+_EDGES = np.arange(-8.125, 10.2, 0.25)  # in octaves, so that the usual gap is the middle of a bin
+_OWN, _ANY = range(2)
+# The guesses are logistic laws in octaves: [own, any], each for [moving, still].
+_CENTRE, _SCALE = np.array([[0.0, 0.0], [0.0, 3.0]]), np.array([[0.3, 0.5], [0.7, 1.5]])
+_GUESS_WORTH, _WORTH = 10.0, 2000.0  # gaps
+_CHANGING = np.array([0.005, 0.03])  # e, for [moving, still]
+_ALWAYS_GUESSED = 0.25  # of S_any: long gaps end last, so those seen so far err short
 
 
 class GapLaw(Stateful):
     STATE = stored(counts="_counts")
 
     def __init__(self, learns: bool) -> None:
-        self._learns, self._counts = learns, np.zeros((3, len(_EDGES)))
-        self._guess = _GUESS_WORTH / (1 + np.exp(_EDGES / _SCALE))
+        self._learns, self._counts = learns, np.zeros((2, 2, len(_EDGES)))
+        self._guess = 1 / (1 + np.exp((_EDGES - _CENTRE[..., None]) / _SCALE[..., None]))
 
-    def hazard(self, kind: Ints, ages: Floats) -> Floats:
-        """For each target, the chance of a report between its two ages, in usual gaps."""
-        longer = self._counts[:, ::-1].cumsum(axis=1)[:, ::-1] + self._guess
-        log_survival = np.log(longer)
-        place = ((np.log2(np.maximum(ages, 1e-9)) - _EDGES[0]) / (_EDGES[1] - _EDGES[0])).clip(0)
-        edge = np.minimum(place.astype(np.int64), len(_EDGES) - 2)
-        low, high = log_survival[kind, edge], log_survival[kind, edge + 1]
-        before, now = low + (place - edge) * (high - low)
-        return np.asarray(-np.expm1(now - before)).clip(1e-9, 1 - 1e-6)
+    def survival(self, ages: Floats, usual: Floats, revisit: float) -> Floats:
+        """S at each age, if moving and if still, along a new first axis. No usual gap is 0."""
+        longer = self._counts[..., ::-1].cumsum(axis=-1)[..., ::-1] + _GUESS_WORTH * self._guess
+        laws = longer / longer[..., :1]
+        laws[_ANY] += _ALWAYS_GUESSED * (self._guess[_ANY] - laws[_ANY])
+        ages, known = np.maximum(ages, 1e-9), usual > 0
+        own = _interpolated(laws[_OWN], ages / np.where(known, usual, revisit))
+        changing = np.where(known, _CHANGING[:, None, None], 1.0)
+        return np.asarray(
+            (1 - changing) * own + changing * _interpolated(laws[_ANY], ages / revisit)
+        )
 
-    def learn(self, kind: Ints, gap: Floats, weight: Floats) -> None:
-        if self._learns and len(gap):
-            weight = weight * ((gap < _LONGEST) | (kind != MOVING))
-            self._counts = self._counts * np.exp(-np.bincount(kind, weight, 3) / _WORTH)[:, None]
-            edge = (_EDGES.searchsorted(np.log2(gap)) - 1).clip(0, len(_EDGES) - 2)
-            np.add.at(self._counts, (kind, edge), weight)
+    def learn(self, gap: Floats, usual: Floats, revisit: float, weight: Floats) -> None:
+        """`weight` is (2, gaps): the chance of being a moving target's, or a still one's."""
+        if not (self._learns and len(gap)):
+            return
+        known = usual > 0
+        law, news = np.where(known, _OWN, _ANY), np.zeros_like(self._counts)
+        octaves = np.log2(gap / np.where(known, usual, revisit))
+        edge = (_EDGES.searchsorted(octaves) - 1).clip(0, len(_EDGES) - 2)
+        np.add.at(news, (law, np.arange(2)[:, None], edge), weight)
+        self._counts = self._counts * np.exp(-news.sum(axis=-1, keepdims=True) / _WORTH) + news
+
+
+def _interpolated(laws: Floats, ratio: Floats) -> Floats:
+    """Each law at each ratio, as a power law between its edges and beyond the last."""
+    place = ((np.log2(ratio) - _EDGES[0]) / (_EDGES[1] - _EDGES[0])).clip(0)
+    edge, logs = np.minimum(place.astype(np.int64), len(_EDGES) - 2), np.log(laws)
+    low, high = logs[:, edge], logs[:, edge + 1]
+    return np.asarray(np.exp(low + (place - edge) * (high - low)))

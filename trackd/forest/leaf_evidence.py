@@ -10,6 +10,7 @@ from trackd.forest.arrays import Forest
 from trackd.forest.bearings import BearingEvidence, Sharpened
 from trackd.forest.classes import Classes
 from trackd.forest.false_sources import FalseSources
+from trackd.forest.fixed_echoes import FixedEchoes
 from trackd.forest.growing import Gated
 from trackd.forest.identities import Identities
 from trackd.forest.leaf_values import LeafValues
@@ -28,12 +29,14 @@ class LeafEvidence(Stateful):
         schedules="_schedules",
         identities="_identities",
         classes="_classes",
+        echoes="_echoes",
     )
 
     def __init__(self, config: Config) -> None:
         self._visibility, self._bearings = Visibility(config), BearingEvidence()
         self.sources, self._schedules = FalseSources(), Schedules(config)
         self._identities, self._classes = Identities(), Classes()
+        self._echoes = FixedEchoes()
         self._all: list[LeafValues] = [getattr(self, name) for name in self.STATE.values()]
 
     def detectable(self, leaves: Prediction, prepared: PreparedScan, forest: Forest) -> Prediction:
@@ -61,6 +64,7 @@ class LeafEvidence(Stateful):
         for values in self._all:
             values.follow(forest.ancestor, row, prepared)
         self._schedules.note_reports(forest, row, prepared)
+        self._echoes.note_plots(forest, row, prepared)
 
     def after_bearings(
         self, forest: Forest, found: Sharpened, leaves: Prediction, prepared: PreparedScan
@@ -71,6 +75,10 @@ class LeafEvidence(Stateful):
             if prepared.sources_known
             else forest
         )
+
+    def worth_showing(self, forest: Forest, t: float) -> Floats | float:
+        """For each leaf, the chance that it is no fixed echo, and that its place is known."""
+        return self._echoes.real * self._schedules.placed(forest, t)
 
     def merge(self, mass: Floats, into: Ints, leaves: int) -> None:
         for values in self._all:

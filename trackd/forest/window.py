@@ -114,8 +114,9 @@ class Window(Stateful):
         return np.where(self.forest.lineage >= FIRST_KNOWN, 1.0, real)
 
     def targets(self) -> Forest:
-        """The forest in which to exist is to be a real target."""
-        return self.forest._replace(existence=self.forest.existence * self.real)
+        """The forest in which to exist is to be a real target, whose place is known."""
+        shown = self.evidence.worth_showing(self.forest, self.t) if self.evidence else 1.0
+        return self.forest._replace(existence=self.forest.existence * (self.real * shown))
 
     def marginals(self, trees: int | None = None) -> Forest:
         """The first so many trees, each as one leaf with the moments of all."""
