@@ -2,7 +2,10 @@
 
 With K classes, the last being all that have not been named yet, a label is right with the chance
 1 - e and is each other one with e / (K - 1). A false alarm or a new target has any with 1 / K.
+The share e is learned from the labels of tracks whose class is sure.
 """
+
+import math
 
 import numpy as np
 
@@ -13,17 +16,34 @@ from trackd.measurement.sensors import PreparedScan
 from trackd.messages import Names
 from trackd.state import stored
 
-WRONG = 0.1  # e
-FORGETTING = 0.01  # for each label, since a detector's mistakes come in runs
+FIRST_WRONG, _FIRST_WORTH, _WORTH = 0.1, 20.0, 1000.0  # e, and labels that it and the memory count
+_LEAST_WRONG, _MOST_WRONG, _SURE = 0.02, 0.4, 0.9
+FORGETTING = 1e-4  # for each label, so that a run of mistakes costs less than a new track
 MOST_CLASSES = 100  # further ones count as no label
 
 
 class Classes(LeafValues):
-    STATE = stored(names="_names", chance="_chance")
+    STATE = stored(names="_names", chance="_chance", labelled="_labelled", mistaken="_mistaken")
 
-    def __init__(self) -> None:
+    def __init__(self, learns: bool) -> None:
+        self._learns, self._labelled, self._mistaken = learns, 0.0, 0.0
+        self._checked = np.zeros((0, 2))  # for each leaf, from `follow`: labelled, and mistaken
         self._names: list[str | int] = []
         self._chance: Floats | None = None  # (leaves, K); None until a scan has had labels
+
+    @property
+    def wrong(self) -> float:
+        """e"""
+        share = (self._mistaken + _FIRST_WORTH * FIRST_WRONG) / (self._labelled + _FIRST_WORTH)
+        return min(max(share, _LEAST_WRONG), _MOST_WRONG)
+
+    def learn(self, probability: Floats, prepared: PreparedScan) -> None:
+        """After `follow`, from each leaf's probability."""
+        if self._learns and prepared.classes and self._chance is not None:
+            labelled, mistaken = (probability @ self._checked).tolist()
+            memory = math.exp(-labelled / _WORTH)
+            self._labelled = memory * self._labelled + labelled
+            self._mistaken = memory * self._mistaken + mistaken
 
     def of(self, leaf: Ints) -> Names | None:
         """The likeliest of each, if it has had a label; `None` if no sensor gives any."""
@@ -42,7 +62,9 @@ class Classes(LeafValues):
         label = self._labels(prepared.classes)[pairs.detection]
         right, count = self._chance[pairs.rows(), label], self._chance.shape[1]
         return np.where(
-            label < 0, 1.0, count * (right * (1 - WRONG) + (1 - right) * WRONG / (count - 1))
+            label < 0,
+            1.0,
+            count * (right * (1 - self.wrong) + (1 - right) * self.wrong / (count - 1)),
         )
 
     def follow(self, ancestor: Ints, row: Ints, prepared: PreparedScan) -> None:
@@ -56,7 +78,13 @@ class Classes(LeafValues):
         if prepared.classes:
             leaf = np.flatnonzero(np.append(label, -1)[row] >= 0)
             chance = (1 - FORGETTING) * self._chance[leaf] + FORGETTING / count
-            chance[np.arange(len(leaf)), label[row[leaf]]] *= (1 - WRONG) / WRONG * (count - 1)
+            sure, self._checked = chance.max(axis=1) > _SURE, np.zeros((len(row), 2))
+            self._checked[leaf] = np.column_stack(
+                [sure, sure & (chance.argmax(axis=1) != label[row[leaf]])]
+            )
+            chance[np.arange(len(leaf)), label[row[leaf]]] *= (
+                (1 - self.wrong) / self.wrong * (count - 1)
+            )
             self._chance[leaf] = chance / chance.sum(axis=1, keepdims=True)
 
     def merge(self, mass: Floats, into: Ints, leaves: int) -> None:

@@ -35,7 +35,7 @@ class LeafEvidence(Stateful):
     def __init__(self, config: Config) -> None:
         self._visibility, self._bearings = Visibility(config), BearingEvidence()
         self.sources, self._schedules = FalseSources(), Schedules(config)
-        self._identities, self._classes = Identities(), Classes()
+        self._identities, self._classes = Identities(), Classes(config.learning.enabled)
         self._echoes = FixedEchoes()
         self._all: list[LeafValues] = [getattr(self, name) for name in self.STATE.values()]
 
@@ -64,6 +64,7 @@ class LeafEvidence(Stateful):
         for values in self._all:
             values.follow(forest.ancestor, row, prepared)
         self._schedules.note_reports(forest, row, prepared)
+        self._classes.learn(forest.probability, prepared)
         self._echoes.note_plots(forest, row, prepared)
 
     def after_bearings(
