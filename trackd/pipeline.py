@@ -140,7 +140,10 @@ class Pipeline(Stateful):
         estimates, claims = self._filter.estimates(), self._filter.claims()
         self.reporter.times.note_scans(frame)
         if self._reports:
-            self._reports.revisits.note_reports(frame, claims)
+            for prepared, made in zip(frame, claims, strict=False):
+                self._reports.revisits.note_reports(
+                    prepared, made.lineage, made.row, made.probability
+                )
         if not self.reporter.is_new(opened, t):
             self._learn(frame, estimates, claims)
             self._filter.close(self._smoother)

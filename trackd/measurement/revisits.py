@@ -2,10 +2,10 @@
 
 from statistics import median
 
+from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.measurement.sensors import PreparedScan
 from trackd.state import Stateful, stored
-from trackd.weighting.claims import Claims
 
 _REMEMBERED, _ENOUGH = 63, 5  # gaps, of which the median is taken
 _MOST_TARGETS = 4096
@@ -33,16 +33,18 @@ class Revisits(Stateful):
     def note_message(self, name: str, t: float) -> None:
         self._note(name, f" {name}", t)
 
-    def note_reports(self, frame: list[PreparedScan], claims: list[Claims]) -> None:
-        """From who made which row of the frame's slices."""
-        for prepared, (name, _, lineage, row, chance) in zip(frame, claims, strict=False):
-            if prepared.times is None or not prepared.schedule or self._sensors[name].revisit:
-                continue
-            for line, t, p in zip(
-                lineage.tolist(), prepared.times[row].tolist(), chance.tolist(), strict=True
-            ):
-                if p > 0.5 or f"{line} {name}" not in self._last:
-                    self._note(name, f"{line} {name}", t)
+    def note_reports(
+        self, prepared: PreparedScan, lineage: Ints, row: Ints, chance: Floats
+    ) -> None:
+        """From who made which row of a slice."""
+        name = prepared.name
+        if prepared.times is None or not prepared.schedule or self._sensors[name].revisit:
+            return
+        for line, t, p in zip(
+            lineage.tolist(), prepared.times[row].tolist(), chance.tolist(), strict=True
+        ):
+            if p > 0.5 or f"{line} {name}" not in self._last:
+                self._note(name, f"{line} {name}", t)
 
     def _note(self, name: str, key: str, t: float) -> None:
         if (gap := t - self._last.pop(key, t)) > 0:
