@@ -48,9 +48,10 @@ class Snapshot(NamedTuple):
 
     def check_fits(self, config: Config) -> None:
         shape = _shape(config)
+        in_version_1 = {f"sensors.{name}.reports": "scans" for name in self.shape["sensors"]}
         changes = [
             f"{key} was {saved!r} and is now {shape[key]!r}"
-            for key, saved in self.shape.items()
+            for key, saved in (in_version_1 | self.shape).items()
             if key != "sensors" and saved != shape.get(key, saved)
         ]
         if gone := sorted(set(self.shape["sensors"]) - set(shape["sensors"])):
@@ -91,6 +92,7 @@ def _shape(config: Config) -> dict[str, Any]:
         "targets.known": list(config.targets.known),
         "sensors": sorted(config.sensors),
     }
+    shape |= {f"sensors.{name}.reports": x.reports for name, x in config.sensors.items()}
     if tracker.tiles != [1, 1]:
         shape["tracker.region"] = tracker.region
     if tracker.state == "particles":

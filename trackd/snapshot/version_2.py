@@ -13,10 +13,12 @@ _LENGTHS = np.unique(np.append(0, np.round(1.25 ** np.arange(36))))  # by which 
 
 def migrate(state: State) -> State:
     pipeline = state["pipeline"]
-    window = pipeline.get("filter", {}).get("window", {})
-    if visibility := window.pop("visibility", None):
-        chains = {name: _chain(window["t"], x) for name, x in visibility["hidden"].items()}
-        window["evidence"] = {"visibility": {"chains": chains}}
+    for part in ("filter", "beside"):
+        owner = pipeline.get(part) or {}
+        window = owner.get("batch", owner).get("window", {})
+        if visibility := window.pop("visibility", None):
+            chains = {name: _chain(window["t"], x) for name, x in visibility["hidden"].items()}
+            window["evidence"] = {"visibility": {"chains": chains}}
     if learner := pipeline.get("learner"):
         del learner["twins"]  # a rule that edited the output, and is gone
         learner["registration"] = _registration(learner["registration"])
