@@ -238,3 +238,25 @@ def test_bad_addresses(config, option, value, message):
     assert result.returncode == 2
     assert message in result.stderr
     assert "hunter2" not in result.stderr
+
+
+def test_plots_one_by_one_give_the_tracks_of_replay_and_end_by_the_clock(
+    start, broker, connect, config
+):
+    config.write_text(
+        "[tracker]\nperiod = 0.1\nmax_wait = 1.0\nregion = [[0, 200], [0, 200]]\n"
+        "[sensors.north]\nkind = 'position'\nnoise = [1, 1]\nfalse_alarms = 0.01\n"
+        "reports = 'sweep'\nrevisit = 0.2\n"
+    )
+    plots = [
+        {"sensor": "north", "t": k / 20 + 0.01, "z": [[30 + 40 * (k % 4), 50 + k / 20]]}
+        for k in range(80)
+    ]
+    expected = offline_outputs(config, plots)["tracks"]
+    client, daemon = connect(broker.port), start().wait_ready()
+    client.wait_status("online")
+    client.send(plots)
+    assert client.messages("tracks", len(expected))[: len(expected)] == expected
+    assert len(expected[-1]["tracks"]) == 4
+    wait_until(lambda: not client.messages("tracks")[-1]["tracks"], "the tracks to end")
+    assert daemon.stop(signal.SIGTERM) == 0
