@@ -16,7 +16,16 @@ from trackd.recordings import read_recording
 Rows = list[dict[str, Any]]
 
 FOLDER = Path(os.environ.get("TRACKD_REAL", Path(__file__).parents[3] / "shared" / "real"))
-CUTOFFS = {"autoferry": 20, "joyride": 100, "mot15-pets": 20, "mot15-tud": 50}  # by name's start
+CUTOFFS = {  # by the start of a recording's name
+    "autoferry": 20,
+    "joyride": 100,
+    "mot15-pets": 20,
+    "mot15-tud": 50,
+    "bcn-radar": 500,
+    "bcn-surface": 40,
+    "opensky": 500,
+    "solent": 100,
+}
 
 
 def recordings() -> list[tuple[Path, float]]:
@@ -41,12 +50,16 @@ def scores(
     return dict(score(truth, (frame.tracks.to_message() for frame in frames), cutoff))
 
 
-def _run(folder: Path, cutoff: float) -> dict[str, Any]:
-    return {"name": folder.name, "cutoff": cutoff, **scores(folder, cutoff)}
+def _run(folder: Path, cutoff: float, overrides: Sequence[str]) -> dict[str, Any]:
+    name = ", ".join([folder.name, *(f"`{x}`" for x in overrides)])
+    return {"name": name, "cutoff": cutoff, **scores(folder, cutoff, overrides)}
 
 
 def measure(quick: bool) -> Rows:
-    return in_processes(_run, recordings()[-1:] if quick else recordings())
+    jobs: list[tuple[Path, float, list[str]]] = [(x, cutoff, []) for x, cutoff in recordings()]
+    named = ["sensors.ais.identifies=true"]
+    jobs += [(x, cutoff, named) for x, cutoff in recordings() if x.name == "solent-ais"]
+    return in_processes(_run, jobs[-1:] if quick else jobs)
 
 
 def render(rows: Rows, image: Path) -> str:
