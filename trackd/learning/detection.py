@@ -197,6 +197,8 @@ class Detection(Stateful):
             rate = min(rate, self.interval / self._lifetime)  # or every track would outlast its end
             unseen = rate / BRIEF_SPELLS / self._showing()
             unseen[BRIEF_SPELLS:] = 0.0
+            # They are part of the configured misses, and at most half of those.
+            unseen *= min((1 - self._configured) / 2 / (unseen.sum() + 1e-300), 1.0)
             p, hiding = p * (1 + unseen.sum() / (1 + hiding.sum())), hiding + unseen
         self.probability, self.hiding = min(float(p), max(_HIGHEST, self._configured)), hiding
 
