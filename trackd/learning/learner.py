@@ -102,11 +102,10 @@ class Learner(Stateful):
                 else predicted
             )
             if prepared.detectability is not None:
-                clear = (
-                    prepared.detectability(confirmed.mean[:, : prepared.observation.axes]) > _CLEAR
-                )
+                share = prepared.detectability(confirmed.mean[:, : prepared.observation.axes])
                 associations = associations._replace(
-                    predicted=predicted._replace(covered=predicted.covered & clear)
+                    predicted=predicted._replace(covered=predicted.covered & (share > _CLEAR)),
+                    chance=associations.chance / np.maximum(share, _CLEAR),  # as if all were clear
                 )
             shared.append(ScanEvidence(prepared, associations, false))
             born = (
