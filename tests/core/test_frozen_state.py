@@ -13,6 +13,7 @@ from trackd.service.state_folder import StateFolder
 from trackd.snapshot import Snapshot
 
 STATE_V1 = zipfile.Path(Path(__file__).parents[1] / "frozen" / "state-v1.zip")
+STATE_V2 = zipfile.Path(Path(__file__).parents[1] / "frozen" / "state-v2.zip")
 FILTERS = ("interval", "interval-ifilter", "ifilter", "cphd", "jpda", "jipda", "hybrid", "jifi")
 
 
@@ -29,10 +30,14 @@ def assert_holds(present, saved):
         np.testing.assert_equal(present, saved)
 
 
-@pytest.mark.parametrize("name", [*FILTERS, "forensic"])
-def test_a_checkpoint_of_version_1_opens_whole(name):
-    about = json.loads((STATE_V1 / name / "about.json").read_text())
-    data = (STATE_V1 / name / "checkpoint").read_bytes()
+@pytest.mark.parametrize(
+    "sample",
+    [*(STATE_V1 / name for name in (*FILTERS, "forensic")), *STATE_V2.iterdir()],
+    ids=lambda sample: f"{Path(sample.root.filename).stem}-{sample.name}",
+)
+def test_a_released_checkpoint_opens_whole(sample):
+    about = json.loads((sample / "about.json").read_text())
+    data = (sample / "checkpoint").read_bytes()
     tracker = Tracker(parse_config(about["config"]), smoothed=True, intensity=True)
     tracker.restore(data)
     assert_holds(tracker.snapshot().state, Snapshot.from_bytes(data).fitted(tracker.config))
