@@ -1,6 +1,7 @@
-"""Turn the bytes of a file into text, however an editor saved it."""
+"""Turn the bytes of a file into text, and a label into one spelling, however they were saved."""
 
 import codecs
+import unicodedata
 
 _MARKS = [  # UTF-32 first: its little-endian mark starts like UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,17 +16,17 @@ def detect_encoding(head: bytes) -> str:
     """The encoding of a file that starts with `head`.
 
     A byte-order mark decides. Without one, zero bytes beside ASCII mean UTF-16, and what is not
-    UTF-8 is taken for Windows-1252.
+    UTF-8, but for a few stray bytes, is taken for Windows-1252.
     """
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     if len(head) >= 2 and (head[0] == 0) != (head[1] == 0):
         return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    if damaged := text.count("\ufffd"):
+        sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+        return "utf-8" if sound > damaged else "cp1252"
     return "utf-8"
 
 
@@ -33,3 +34,10 @@ def decode_text(raw: bytes) -> str:
     """A whole file as text with `\\n` line ends."""
     text = raw.decode(detect_encoding(raw), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def plain_label(label: str | int | None) -> str | int | None:
+    """With composed accents and single spaces. A blank one is none."""
+    if not isinstance(label, str):
+        return label
+    return " ".join(unicodedata.normalize("NFC", label).split()) or None

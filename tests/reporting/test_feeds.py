@@ -250,3 +250,12 @@ def test_the_smoothed_output_has_each_frame_once():
     smoothed = [past for frame in frames for past in frame.smoothed]
     assert [x.t for x in smoothed] == list(range(1, 81))
     assert {len(x.id) for x in smoothed[8:]} == {4}
+
+
+def test_labels_match_however_their_accents_and_spaces_were_saved():
+    spellings = ["MV \u00c9a", "MV E\u0301a", " MV\u00a0\u00c9a "]
+    scans = [scan(t, [[50, 50]], ids=[x], **{"class": [x]}) for t, x in enumerate(spellings * 2)]
+    sensor = CLEAN | {"identifies": True, "classes": [spellings[1]]}
+    for frame in track(make_config({"a": sensor}), scans):
+        assert frame.tracks.extras["identity"] == frame.tracks.extras["class"] == spellings[:1]
+        assert frame.tracks.extras["last_seen"] == [frame.t]

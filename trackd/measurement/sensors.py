@@ -20,6 +20,7 @@ from trackd.messages import Names, Pose, Scan, ScanRejected
 from trackd.numerics.counts import LogLaw, against_poisson, mean_of
 from trackd.sensors.kind import HALF_ANGLE, REACH
 from trackd.state import State, Stateful
+from trackd.text import plain_label
 
 _FEWEST_FALSE_ALARMS = 1e-6  # weights are divided by the clutter, so it cannot be zero
 HIGHEST_DETECTION = 1 - 1e-6  # a miss must stay possible
@@ -227,8 +228,10 @@ class Sensors(Stateful):
         if model.settings.min_score is not None and scan.score is not None:
             rows = rows[scan.score[rows] >= model.settings.min_score]
         if model.settings.classes is not None and scan.classes is not None:
-            wanted = set(map(str, model.settings.classes))
-            rows = rows[np.array([str(scan.classes[row]) in wanted for row in rows], np.bool_)]
+            wanted = {str(plain_label(x)) for x in model.settings.classes}
+            rows = rows[
+                np.array([str(plain_label(scan.classes[row])) in wanted for row in rows], np.bool_)
+            ]
         rows = self._zones.not_ignored(scan.sensor, observation, rows)
         observation = observation.take(rows)
         score = None if scan.score is None else scan.score[rows]
@@ -280,7 +283,7 @@ def _ages(scan: Scan, rows: Ints, clock: float) -> Floats | None:
 
 
 def _some(names: Names | None, rows: Ints) -> Names | None:
-    return None if names is None else [names[row] for row in rows.tolist()]
+    return None if names is None else [plain_label(names[row]) for row in rows.tolist()]
 
 
 def _distinct_rows(z: Floats, scan: Scan) -> Ints:
