@@ -21,6 +21,7 @@ from trackd.fusion import (
     Verdict,
 )
 from trackd.jit import announcing_compilation
+from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
 from trackd.pipeline import FrameInputs, Listener, Pipeline
 from trackd.snapshot import Snapshot
@@ -172,7 +173,7 @@ class Tracker(Stateful):
         """
         with announcing_compilation(on_compile):
             spare = Tracker(self.config, smoothed=self._smoothed, intensity=self._intensity)
-            for scan in _warm_up_scans(self.config):
+            for scan in _warm_up_scans(self.config, self._pipeline.sensors):
                 spare.push(scan)
             spare.flush()
             spare._pipeline.warm_up(scan)
@@ -320,12 +321,12 @@ class Tracker(Stateful):
         self._events = [*self._events[-999:], event]
 
 
-def _warm_up_scans(config: Config) -> Iterator[Scan]:
-    """Every step of a filter runs on every frame, whatever it holds, so any detection will do."""
+def _warm_up_scans(config: Config, sensors: Sensors) -> Iterator[Scan]:
+    """Every step of a filter runs on every frame once it has a tree, so one target will do."""
     for frame in range(3):
         for name, sensor in config.sensors.items():
             t, rate = frame * config.tracker.period, np.zeros(1)
-            z = np.ones((1, len(sensor.noise)))
+            z = sensors.model_of(name).row_at_centre()
             yield Scan(
                 name,
                 t,

@@ -13,7 +13,7 @@ from trackd.config import Config, Sensor
 from trackd.measurement.coverage import region_measure
 from trackd.measurement.geometry import CODES, Observation, locates
 from trackd.measurement.globe import Globe
-from trackd.measurement.places import seen_from
+from trackd.measurement.places import as_seen, seen_from
 from trackd.measurement.range_rate import RangeRates, SensorVelocity
 from trackd.measurement.zones import Field, Zones
 from trackd.messages import Names, Pose, Scan, ScanRejected
@@ -138,6 +138,16 @@ class SensorModel:
         z, noise = seen_from(own, own._replace(footprint=self.footprint_at(pose or Pose())))
         units = self._units
         return replace(scan, z=z / units, cov=noise / np.outer(units, units), pose=pose)
+
+    def row_at_centre(self) -> Floats:
+        """The `z` of one detection in the middle of the region."""
+        centre = np.append(self._region.mean(axis=1), 0.0)[None, :3]
+        if self._globe and self.kind.on_globe:
+            return np.column_stack([*self._globe.to_globe(centre[:, :2]), centre[:, 2]])[
+                :, : len(self._units)
+            ]
+        observation = self.observe(Scan("", 0.0, np.zeros((0, len(self._units)))), None)[0]
+        return np.asarray(as_seen(observation, centre + 1e-3)[:, : len(self._units)] / self._units)
 
     def footprint_at(self, pose: Pose) -> Floats:
         settings, angle = self.settings, self.settings.radians_per_unit
