@@ -6,6 +6,7 @@ from support import POSITION, make_config, scan, track
 
 from trackd import ScanRejected, Tracker
 from trackd.errors import InputError
+from trackd.measurement.sensors import Sensors
 
 CLEAN = POSITION | {"false_alarms": 0.01}
 SWEEP = CLEAN | {"reports": "sweep", "revisit": 4}
@@ -168,6 +169,7 @@ def test_a_pose_that_has_never_changed_stands_in_for_a_missing_one():
     [
         (SWEEP, {"filter": "cphd"}, "needs a track's history"),
         (CLEAN | {"identifies": True}, {"filter": "ifilter"}, "needs a track's history"),
+        (ROOM, {"tiles": [2, 1]}, "tiles take whole scans"),
         (SWEEP, {"outputs": ["assignments"]}, "has no scans"),
         (SWEEP | {"kind": "bearing", "noise": [0.1]}, {}, "needs positions or ranges"),
         (CLEAN | {"range_rate_noise": 1}, {"filter": "jifi"}, "cannot use a range rate"),
@@ -189,6 +191,7 @@ SCATTERED = np.random.default_rng(0).uniform(0, 200, (90, 8, 2))
     ("sensor", "scans", "key"),
     [
         ({}, rows(lambda t: [[900 + t, 50]]), "tracker.region"),
+        ({}, rows(lambda t: 900 + SCATTERED[t, :5]), "tracker.region"),
         ({}, [scan(t / 8, [[20 * (t % 9) + 10, 50]]) for t in range(99)], "sensors.a.reports"),
         (
             {"classes": ["car"]},
@@ -259,3 +262,21 @@ def test_labels_match_however_their_accents_and_spaces_were_saved():
     for frame in track(make_config({"a": sensor}), scans):
         assert frame.tracks.extras["identity"] == frame.tracks.extras["class"] == spellings[:1]
         assert frame.tracks.extras["last_seen"] == [frame.t]
+
+
+@pytest.mark.parametrize(
+    "sensor",
+    [
+        {"kind": "position", "noise": [1, 1], "position": [5, 5], "heading": 1},
+        {"kind": "range-bearing", "noise": [1, 1], "angle_unit": "degrees", "compass": True},
+        {"kind": "geodetic", "noise": [1, 1]},
+    ],
+)
+def test_the_row_that_warms_a_tracker_up_starts_a_track_wherever_the_region_is(sensor):
+    config = make_config(
+        {"a": sensor | {"false_alarms": 0.01}}, region=[[500, 700], [-900, -700]], origin=[50, 5]
+    )
+    z = Sensors(config).model_of("a").row_at_centre()
+    np.testing.assert_allclose(
+        track(config, [scan(0, z)])[0].tracks.position, [[600, -800]], atol=0.01
+    )

@@ -182,6 +182,8 @@ class SensorLearner(Stateful):
             pd = self.detection.probability * self.detection.visible_share
             if self._looks_around and abs(pd - self._settings.detection_probability) > 0.2:
                 found[f"{key}.detection_probability"] = f"it detects {pd:.0%} of the tracks in view"
+            if self._settings.reports == "scans" and pd < self._settings.detection_probability / 4:
+                found[f"{key}.reports"] = "its messages may each hold only some of what it sees"
         rate = self.clutter.rate
         if self.clutter.scans > 20 and not 1 / 3 < (rate + 0.5) / (self._alarms + 0.5) < 3:
             found[f"{key}.false_alarms"] = f"it has about {rate:.3g} false alarms per scan"

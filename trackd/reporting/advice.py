@@ -80,7 +80,7 @@ class Advice(Stateful):
             outside + int(((points < low) | (points > high)).any(axis=1).sum()),
             count + len(rows),
         )
-        self._places[prepared.name] = [outside, count] if count < _ENOUGH else [0, 0]
+        self._places[prepared.name] = [x if count < _ENOUGH else x // 2 for x in (outside, count)]
         if count >= _ENOUGH and outside >= _NEARLY_ALL * count:
             place = ", ".join(f"{x:.4g}" for x in np.median(points, axis=0))
             yield (
