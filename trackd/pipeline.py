@@ -18,8 +18,9 @@ from trackd.forest.smoother import Smoother
 from trackd.learning.evidence import ConfirmedTracks
 from trackd.learning.learner import Learner
 from trackd.measurement.places import in_the_world
+from trackd.measurement.prepared import PreparedScan, Schedule
 from trackd.measurement.reports import Reports
-from trackd.measurement.sensors import PreparedScan, Schedule, Sensors
+from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
 from trackd.numerics.belief import moments
 from trackd.reporting.advice import Advice

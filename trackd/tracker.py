@@ -206,10 +206,8 @@ class Tracker(Stateful):
         return frames
 
     def _accept(self, scan: Scan, arrival: float | None) -> None:
-        try:
-            self._repeats.refuse_duplicate(
-                scan, self._floor(scan)
-            )  # both copies may have been held
+        try:  # both copies may have been held
+            self._repeats.refuse_duplicate(scan, self._floor(scan))
         except ScanRejected as error:
             self._drop(scan, error)
             return

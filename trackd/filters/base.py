@@ -6,7 +6,7 @@ from typing import Any
 from trackd.arrays import Ints
 from trackd.forest.estimates import Estimates
 from trackd.forest.smoother import Smoother
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.messages import Intensity
 from trackd.state import Stateful
 from trackd.weighting.claims import Claims

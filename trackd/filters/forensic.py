@@ -29,7 +29,7 @@ from trackd.forest.claims import ScanRecord, rows_taken
 from trackd.forest.intensity_batch import Posterior
 from trackd.forest.smoother import Smoother
 from trackd.jit import kernel
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful, stored
 
 _CELLS = 12  # of the sensors' grid, along each ground axis

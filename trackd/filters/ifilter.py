@@ -21,7 +21,7 @@ from trackd.forest.extraction import Extraction
 from trackd.forest.intensity_batch import IntensityBatch, Posterior
 from trackd.forest.mixtures import leaves_as_mixture
 from trackd.forest.smoother import Smoother
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.messages import Intensity
 from trackd.state import stored
 from trackd.weighting.claims import Claims

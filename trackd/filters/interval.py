@@ -20,7 +20,7 @@ from trackd.forest.smoother import Smoother
 from trackd.forest.spawning import spawn
 from trackd.forest.trajectory_counts import TrajectoryCounts
 from trackd.forest.window import Window
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import stored
 from trackd.weighting.claims import Claims
 

@@ -19,7 +19,7 @@ from trackd.forest.estimates import forest_estimates
 from trackd.forest.extraction import within_count
 from trackd.forest.intensity_batch import IntensityBatch
 from trackd.forest.smoother import Smoother
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import State, stored
 
 

@@ -27,7 +27,7 @@ from trackd.forest.smoother import Smoother
 from trackd.forest.undetected import make_undetected
 from trackd.measurement.gating import gate
 from trackd.measurement.geometry import CODES, Observation
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.measurement.update import update
 from trackd.numerics.belief import Beliefs, blank_beliefs
 from trackd.numerics.counts import log_thinned, mean_of

@@ -25,7 +25,7 @@ from trackd.forest.estimates import Estimates
 from trackd.forest.known import OwnDetection, known_targets, without_births
 from trackd.forest.smoother import Smoother
 from trackd.forest.undetected import make_undetected
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import transition

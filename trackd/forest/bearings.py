@@ -18,7 +18,7 @@ from trackd.forest.leaf_values import LeafValues, averaged, inherited
 from trackd.forest.prediction import Prediction
 from trackd.jit import kernel
 from trackd.measurement.gating import Pairs
-from trackd.measurement.sensors import HIGHEST_DETECTION, PreparedScan
+from trackd.measurement.prepared import HIGHEST_DETECTION, PreparedScan
 from trackd.numerics.belief import Beliefs, absorb, blank_beliefs, normalise
 from trackd.state import stored
 from trackd.weighting.single_scan import weigh_scan

@@ -9,8 +9,8 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.forest.births import Births, start_beliefs
 from trackd.measurement.gating import Pairs, gate, pair_odds
+from trackd.measurement.prepared import PreparedScan
 from trackd.measurement.range_rate import update_with_rates
-from trackd.measurement.sensors import PreparedScan
 from trackd.measurement.update import update
 from trackd.motion.prediction import Motion, shift
 from trackd.numerics.belief import Beliefs, blank_beliefs

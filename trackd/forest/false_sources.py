@@ -12,7 +12,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.forest.leaf_values import LeafValues, averaged, inherited
 from trackd.jit import kernel
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import stored
 
 _AVERAGED = 4  # newest scores; results are the same at 10

@@ -12,7 +12,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.forest.arrays import Forest
 from trackd.forest.leaf_values import LeafValues, heaviest, inherited
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.numerics.belief import moments
 from trackd.state import stored
 

@@ -13,7 +13,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.forest.leaf_values import LeafValues, heaviest, inherited
 from trackd.measurement.gating import Pairs
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.messages import Names
 from trackd.state import stored
 

@@ -13,7 +13,7 @@ from trackd.forest.known import known_targets
 from trackd.forest.mixtures import leaves_as_mixture, reduce
 from trackd.forest.spawning import spawn
 from trackd.forest.window import Window
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.messages import Intensity
 from trackd.numerics.belief import moments
 from trackd.numerics.counts import LogLaw, log_pmf, room_for, trimmed_pmf

@@ -5,7 +5,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Mixture
-from trackd.measurement.sensors import HIGHEST_DETECTION
+from trackd.measurement.prepared import HIGHEST_DETECTION
 from trackd.motion.imm import build_motion
 from trackd.numerics.belief import blank_beliefs
 

@@ -17,7 +17,7 @@ from trackd.forest.leaf_values import LeafValues
 from trackd.forest.prediction import Prediction
 from trackd.forest.schedules import Schedules
 from trackd.forest.visibility import Visibility
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful, stored
 
 

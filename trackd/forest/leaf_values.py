@@ -7,7 +7,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.jit import kernel
 from trackd.measurement.gating import Pairs
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful
 
 

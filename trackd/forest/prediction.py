@@ -14,7 +14,7 @@ from trackd.forest.known import OwnDetection
 from trackd.jit import kernel
 from trackd.measurement.coverage import chance_of_crossing, exposure
 from trackd.measurement.gating import Pairs
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import Motion, predict

@@ -15,7 +15,7 @@ from trackd.forest.gaps import GapLaw
 from trackd.forest.leaf_values import LeafValues, heaviest, inherited
 from trackd.forest.prediction import Prediction
 from trackd.measurement.gating import Pairs
-from trackd.measurement.sensors import PreparedScan, Schedule
+from trackd.measurement.prepared import PreparedScan, Schedule
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import STILL
 from trackd.numerics.belief import Beliefs

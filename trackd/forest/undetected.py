@@ -8,7 +8,8 @@ from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.forest.births import Births, births_in
 from trackd.measurement.coverage import cell_coverage
-from trackd.measurement.sensors import PreparedScan, Sensors
+from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.sensors import Sensors
 from trackd.numerics.counts import mean_of
 from trackd.sensors.kind import REACH
 from trackd.state import State, Stateful, stored

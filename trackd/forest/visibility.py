@@ -19,7 +19,7 @@ from trackd.forest.arrays import ESTABLISHED, Forest
 from trackd.forest.leaf_values import LeafValues, averaged, inherited
 from trackd.forest.prediction import Prediction
 from trackd.jit import kernel
-from trackd.measurement.sensors import BRIEF_SPELLS, HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
+from trackd.measurement.prepared import BRIEF_SPELLS, HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import STILL
 from trackd.state import stored

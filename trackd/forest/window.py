@@ -20,7 +20,7 @@ from trackd.forest.prediction import Prediction, Predictor
 from trackd.forest.pruning import Pruning, least_odds, prune
 from trackd.forest.strain import Strain
 from trackd.forest.undetected import make_undetected
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful, stored
 from trackd.weighting import Weights, weigh
 from trackd.weighting.claims import Claims

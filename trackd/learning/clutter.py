@@ -16,7 +16,7 @@ from trackd.learning.clutter_map import ClutterMap, as_sources
 from trackd.learning.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
 from trackd.learning.extra_returns import ExtraReturns
 from trackd.measurement.geometry import Observation, locates
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful, stored
 
 _RATE_SCANS, _WEIGHT_SCANS, _GAIN_SCANS = 30.0, 10.0, 120.0  # that are remembered; plateau

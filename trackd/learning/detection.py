@@ -17,7 +17,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints, among
 from trackd.jit import inner, kernel
 from trackd.learning.evidence import SIGNIFICANT, Associations, beyond_doubt
-from trackd.measurement.sensors import BRIEF_SPELLS, HIGHEST_DETECTION, SPELL_PERIODS
+from trackd.measurement.prepared import BRIEF_SPELLS, HIGHEST_DETECTION, SPELL_PERIODS
 from trackd.numerics.indexing import first_from
 from trackd.state import Stateful, stored
 

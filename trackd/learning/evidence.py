@@ -8,7 +8,7 @@ from trackd.arrays import Flags, Floats, Ints
 from trackd.jit import kernel
 from trackd.measurement.coverage import chance_covered
 from trackd.measurement.geometry import Observation, bearing_column, measure
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.measurement.update import project
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import wrap

@@ -16,7 +16,8 @@ from trackd.learning.evidence import (
 from trackd.learning.registration.estimator import Registration
 from trackd.learning.sensor import SensorLearner
 from trackd.measurement.places import as_seen, in_the_world
-from trackd.measurement.sensors import BIASES, PreparedScan, Sensors
+from trackd.measurement.prepared import BIASES, PreparedScan
+from trackd.measurement.sensors import Sensors
 from trackd.messages import Event
 from trackd.state import Stateful, stored
 from trackd.weighting.claims import Claims

@@ -19,7 +19,7 @@ from trackd.config.targets import Targets
 from trackd.learning.densities import densities
 from trackd.learning.evidence import PredictedDetections
 from trackd.measurement.geometry import Observation
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful, stored
 
 _POWERS = np.array([0.35, 0.55, 0.8])  # of the coverage's size in sigmas, which give the widths

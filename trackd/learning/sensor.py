@@ -14,7 +14,7 @@ from trackd.learning.newcomers import Newcomers
 from trackd.learning.resolution import Resolution
 from trackd.learning.scores import Scores
 from trackd.learning.still_clutter import StillClutter
-from trackd.measurement.sensors import HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
+from trackd.measurement.prepared import HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
 from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored
 

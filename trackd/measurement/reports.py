@@ -13,12 +13,13 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
+from trackd.measurement.prepared import PreparedScan, Schedule
 from trackd.measurement.revisits import Revisits
-from trackd.measurement.sensors import PreparedScan, Schedule, Sensors
+from trackd.measurement.sensors import Sensors
 from trackd.messages import Names, Pose, Scan
 from trackd.state import Stateful, stored
 
-LATE = 0.25  # of `revisit`, by which a look is overdue when it counts as a miss
+_LATE = 0.25  # of `revisit`, by which a look is overdue when it counts as a miss
 _FIRST_TAG = 2**49  # of the slices' detections: past those of whole scans, and before known targets
 _SWEEP_SLICE, _TARGET_SLICE = (
     0.5,
@@ -61,7 +62,7 @@ class Reports(Stateful):
         for scan in (*own, None):
             revisit, until = self.revisits.of(name), self._until.get(name, t)
             end = t if scan is None else scan.t
-            looks = max(math.floor((end - until) / revisit - LATE), 0)
+            looks = max(math.floor((end - until) / revisit - _LATE), 0)
             if scan is None:
                 self._until[name] = until + looks * revisit
                 if looks or not (own and own[-1].t == t):

@@ -4,7 +4,7 @@ from statistics import median
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful, stored
 
 _REMEMBERED, _ENOUGH = 63, 5  # gaps, of which the median is taken

@@ -8,7 +8,7 @@ import numpy as np
 from trackd.config import Config, Sensor
 from trackd.measurement.geometry import locates
 from trackd.measurement.places import in_the_world
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.messages import Event, Scan, Tracks
 from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored

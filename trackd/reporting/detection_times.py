@@ -7,7 +7,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints, among, sums
 from trackd.forest.known import FIRST_KNOWN
-from trackd.measurement.sensors import PreparedScan
+from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful, stored
 from trackd.weighting.claims import Claims
 

@@ -10,7 +10,7 @@ from trackd.config import Config
 from trackd.messages import Frame
 
 if TYPE_CHECKING:
-    from trackd.measurement.sensors import PreparedScan
+    from trackd.measurement.prepared import PreparedScan
     from trackd.pipeline import FrameInputs
 
 _MOST_POINTS = 3000  # of one layer and sensor

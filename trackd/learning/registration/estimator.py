@@ -23,7 +23,7 @@ from trackd.learning.registration.disagreements import (
 from trackd.learning.registration.gross_errors import GrossSearch, Match
 from trackd.learning.registration.solving import EVIDENT, log_bayes_factor, solve
 from trackd.measurement.geometry import locates
-from trackd.measurement.sensors import RANGE, TIME, TURN, X, Y
+from trackd.measurement.prepared import RANGE, TIME, TURN, X, Y
 from trackd.state import State, Stateful, stored
 
 _WORTH = np.array([1000.0, 20.0])  # equations in the long memory and in the short one; plateau

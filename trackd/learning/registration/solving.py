@@ -9,7 +9,7 @@ and a gross one goes to the sensor that the others outvote.
 import numpy as np
 
 from trackd.arrays import Flags, Floats
-from trackd.measurement.sensors import BIASES, RANGE, TIME, TURN, X, Y
+from trackd.measurement.prepared import BIASES, RANGE, TIME, TURN, X, Y
 
 EVIDENT = 5.0  # log Bayes factor, "very strong" on the scale of Kass and Raftery
 _NEEDED = 1.0  # log Bayes factor that keeps a kind: "positive" on that scale
