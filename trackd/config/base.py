@@ -27,6 +27,12 @@ class Table(BaseModel):
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
     )
 
+    def with_defaults(self, **defaults: object) -> Self:
+        """A copy in which keys that were not given have these values, and still count as such."""
+        given = self.model_fields_set
+        values = dict(self) | {key: x for key, x in defaults.items() if key not in given}
+        return self.model_construct(set(given), **values)
+
 
 class BadValue(ValueError):
     """A value that does not fit the rest of the config; `key` is relative to its table."""

@@ -20,3 +20,6 @@ class Learning(Table):
     registration: bool = Field(True, description="Errors of position, heading, range and clock.")
     outliers: bool = Field(True, description="Heavy tails, and bearings whose errors persist.")
     scores: bool = Field(True, description="What a detector's `score` is worth.")
+    boxes: bool = Field(True, description="A calibrated camera's noise, and its targets' size.")
+    occlusion: bool = Field(True, description="How much a camera misses of what is partly hidden.")
+    shake: bool = Field(True, description="The movement of an uncalibrated camera.")

@@ -1,10 +1,11 @@
 """A whole config, and the rules that join its tables."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from trackd.config.base import BadValue, Table
+from trackd.config.cameras import camera_defaults, check_cameras
 from trackd.config.learning import Learning
 from trackd.config.sensors import Sensor, Zone
 from trackd.config.service import Mqtt, Service
@@ -32,6 +33,25 @@ class Config(Table):
         tracker = self.tracker.model_copy(update={"outputs": []})
         targets = self.targets.model_copy(update={"spawn_rate": 0.0})
         return self.model_copy(update={"tracker": tracker, "targets": targets})
+
+    def as_json(self) -> str:
+        """All that decides the tracks. Keys whose absence has a meaning stay absent."""
+        scaled = {"speed", "process_noise"} - self.targets.model_fields_set
+        absent: dict[str, Any] = {"mqtt": True, "service": True}
+        absent["targets"] = scaled if self.in_image else set()
+        absent["sensors"] = {n: {"heading"} - x.model_fields_set for n, x in self.sensors.items()}
+        return self.model_dump_json(exclude=absent, exclude_none=True)
+
+    @property
+    def in_image(self) -> bool:
+        """Whether targets are boxes in one camera's image."""
+        return any(x.kind == "box" and not x.calibrated for x in self.sensors.values())
+
+    @property
+    def second(self) -> float:
+        """One second in the unit of the times, which is not 1 where they count frames."""
+        rates = (x.frame_rate * self.tracker.period for x in self.sensors.values() if x.frame_rate)
+        return next(rates, 1.0)
 
     @property
     def periodic(self) -> bool:
@@ -64,17 +84,25 @@ class Config(Table):
         return chosen in _LABELLED or (chosen == "hybrid" and target.labelled)
 
     @model_validator(mode="after")
+    def _cameras_fit(self) -> Self:
+        if any(sensor.kind == "box" for sensor in self.sensors.values()):
+            check_cameras(self)
+            self.__dict__.update(camera_defaults(self))
+        return self
+
+    @model_validator(mode="after")
     def _space_is_bounded(self) -> Self:
         if self.tracker.region is not None:
             return self
         for name, sensor in self.sensors.items():
-            if sensor.max_range is None:
+            if sensor.max_range is None and not sensor.calibrated:
                 problem = f"is required, unless sensors.{name} is given a max_range"
                 raise BadValue("tracker.region", None, problem)
             if sensor.pooled_range or self.tracker.tiles != [1, 1]:
                 raise BadValue("tracker.region", None, "is required for tiles and for pooled_range")
-        widths = (len(x.noise) + (not x.geometry.locates) for x in self.sensors.values())
-        self.tracker._sensor_axes = min(max(2, *widths), 3)
+        others = (x for x in self.sensors.values() if x.kind != "box")
+        widths = [len(x.noise) + (not x.geometry.locates) for x in others]
+        self.tracker._sensor_axes = min(max([2, *widths]), 3)
         return self
 
     @model_validator(mode="after")
@@ -84,7 +112,7 @@ class Config(Table):
             if not name or not name.isprintable() or set(name) & set("/+#"):
                 raise BadValue("sensors", name, "a name must be one topic level: no '/', '+', '#'")
             allowed = [sensor.geometry.columns[:n] for n in sensor.geometry.widths[dimensions]]
-            if len(sensor.noise) not in map(len, allowed):
+            if sensor.noise and len(sensor.noise) not in map(len, allowed):
                 choices = " or ".join(f"[{', '.join(columns)}]" for columns in allowed)
                 problem = f"a {sensor.kind} sensor in {dimensions}-D needs sigmas for {choices}"
                 raise BadValue(f"sensors.{name}.noise", sensor.noise, problem)

@@ -1,7 +1,7 @@
 """The tables that describe the sensors, and the places that they see differently."""
 
 import math
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -20,9 +20,14 @@ from trackd.sensors.kind import Kind
 from trackd.sensors.kinds import KINDS
 
 if TYPE_CHECKING:
+    from trackd.sensors.calibration import Calibration
+
     KindName = str
 else:
     KindName = Literal[tuple(KINDS)]
+
+
+Four = Annotated[list[Coordinate], Field(min_length=4, max_length=4)]
 
 
 class Sensor(Table):
@@ -30,7 +35,31 @@ class Sensor(Table):
 
     kind: KindName = Field(description="What a row of a scan holds.")
     noise: list[Positive] = Field(
-        min_length=1, max_length=3, description="One sigma a column; in metres for `geodetic`."
+        [],
+        max_length=4,
+        description="The standard deviation of each column's error, in metres for `geodetic`. "
+        "Only `box` has a default, which is in proportion to each box's size.",
+    )
+    image: list[Annotated[int, Field(ge=2, le=10**6)]] | None = Field(
+        None, min_length=2, max_length=2, description="For `box`: `[width, height]` in pixels."
+    )
+    projection: list[Four] | None = Field(
+        None,
+        min_length=3,
+        max_length=3,
+        description="For `box`: the 3 x 4 matrix from world metres, with z up, to pixels.",
+    )
+    ground_points: list[Four] | None = Field(
+        None,
+        min_length=4,
+        max_length=1000,
+        description="For `box`, in place of `projection`: four or more `[u, v, x, y]`, each a "
+        "pixel and its place on the ground.",
+    )
+    frame_rate: Positive | None = Field(
+        None,
+        description="For `box`, where the times count frames and not seconds: the video's frames "
+        "per second. It scales the defaults of `[targets]`.",
     )
     detection_probability: Probability = Field(
         0.9, description="Chance that a scan detects a target inside the coverage."
@@ -107,6 +136,38 @@ class Sensor(Table):
             )
         return self
 
+    @model_validator(mode="after")
+    def _has_the_keys_of_its_kind(self) -> Self:
+        if self.kind != "box":
+            for key in ("image", "projection", "ground_points", "frame_rate"):
+                if getattr(self, key) is not None:
+                    raise BadValue(key, getattr(self, key), "only a sensor of kind 'box' has this")
+            if not self.noise:
+                raise BadValue("noise", None, "is required: one standard deviation per column")
+        elif self.image is None:
+            raise BadValue("image", None, "is required: [width, height] in pixels")
+        elif self.projection and self.ground_points:
+            raise BadValue("ground_points", "[...]", "give either this or projection")
+        elif self.calibrated:
+            try:
+                self.calibration()
+            except ValueError as error:
+                key = "projection" if self.projection else "ground_points"
+                raise BadValue(key, getattr(self, key)[:4], str(error)) from None
+        return self
+
+    def calibration(self) -> "Calibration":
+        from trackd.sensors.calibration import from_ground_points, from_projection
+
+        if self.projection:
+            return from_projection(self.projection, self.image or ())
+        return from_ground_points(self.ground_points or (), self.image or ())
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether it is a camera whose boxes can be placed on the ground."""
+        return bool(self.projection or self.ground_points)
+
     @property
     def piecemeal(self) -> bool:
         """Whether a message holds only some of what it sees."""
@@ -119,7 +180,7 @@ class Sensor(Table):
     @property
     def columns(self) -> tuple[str, ...]:
         """Names of the numbers in one of its detections."""
-        return self.geometry.columns[: len(self.noise)]
+        return self.geometry.columns[: len(self.noise) or None]
 
     @property
     def geometry(self) -> Kind:

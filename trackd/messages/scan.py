@@ -158,8 +158,8 @@ def _rows(z: Any) -> Floats:
     if len(z) > MAX_DETECTIONS:
         raise ScanRejected("too_large", f"{len(z)} detections; the limit is {MAX_DETECTIONS}")
     columns = len(z[0]) if z else 0
-    if z and not 1 <= columns <= 3:
-        raise ScanRejected("wrong_shape", f"a row of 'z' has {columns} numbers; 1 to 3 are allowed")
+    if z and not 1 <= columns <= 4:
+        raise ScanRejected("wrong_shape", f"a row of 'z' has {columns} numbers; 1 to 4 are allowed")
     return _numbers(z, "z", (len(z), columns))
 
 

@@ -43,6 +43,7 @@ class Track(TrackClass):
     first_seen: float
     last_seen: float
     velocity_covariance: NotRequired[Matrix]
+    box: NotRequired[Vector]
     identity: NotRequired[str | int]
     latitude: NotRequired[float]
     longitude: NotRequired[float]

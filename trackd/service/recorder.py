@@ -88,5 +88,4 @@ class Recorder:
             self._notices.alarm("recording", None)
 
     def _next_part(self) -> PartWriter:
-        stored = self._config.model_dump_json(exclude={"mqtt", "service"}, exclude_none=True)
-        return PartWriter(self._path, self._config.mqtt.prefix, stored)
+        return PartWriter(self._path, self._config.mqtt.prefix, self._config.as_json())

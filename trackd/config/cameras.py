@@ -1,0 +1,70 @@
+"""What cameras need of the rest of a config, and the defaults that they give it."""
+
+from typing import TYPE_CHECKING
+
+from trackd.config.base import BadValue, Table
+
+if TYPE_CHECKING:
+    from trackd.config.schema import Config
+
+_BEYOND = 0.05  # of the image, by which the centre of a box that is still detected may lie outside
+_COAST = 0.15  # seconds
+_IN_AN_IMAGE = {"lifetime": 15.0, "birth_rate": 0.1}
+_ON_THE_GROUND = {"lifetime": 40.0, "birth_rate": 0.3, "speed": 0.8, "process_noise": 0.15}
+_AT_THE_START = 10.0  # targets
+_POWER_OF_TIME = {"lifetime": 1, "birth_rate": -1, "speed": -1, "process_noise": -3}
+
+
+def camera_defaults(config: "Config") -> dict[str, Table]:
+    """The tables with values that suit people, for the keys that were left out.
+
+    In an image, occlusion explains why a target is missed, so spells out of sight are not learned.
+    """
+    usual, second = _IN_AN_IMAGE if config.in_image else _ON_THE_GROUND, config.second
+    targets: dict[str, object] = {k: x * second ** _POWER_OF_TIME[k] for k, x in usual.items()}
+    targets |= {"initial_count": _AT_THE_START, "motion": "cv" if config.in_image else "imm"}
+    tracker: dict[str, object] = {}
+    if config.in_image:
+        (camera,) = config.sensors.values()
+        tracker["region"] = [[-_BEYOND * side, (1 + _BEYOND) * side] for side in camera.image or ()]
+        tracker["coast"] = _COAST * second
+    return {
+        "tracker": config.tracker.with_defaults(**tracker),
+        "learning": config.learning.with_defaults(visibility=not config.in_image),
+        "targets": config.targets.with_defaults(**targets),
+    }
+
+
+def check_cameras(config: "Config") -> None:
+    """Raises `BadValue`."""
+    tracker, targets = config.tracker, config.targets
+    for name, sensor in config.sensors.items():
+        if sensor.kind == "box" and not sensor.calibrated and len(config.sensors) > 1:
+            problem = "a camera beside other sensors needs this or ground_points"
+            raise BadValue(f"sensors.{name}.projection", None, problem)
+        if sensor.kind == "box" and sensor.reports == "sweep":
+            raise BadValue(f"sensors.{name}.reports", sensor.reports, "a camera does not sweep")
+        if sensor.kind != "box" and len(sensor.noise) + (not sensor.geometry.locates) > 2:
+            problem = "cameras track on the ground, so leave out its height or elevation"
+            raise BadValue(f"sensors.{name}.noise", sensor.noise, problem)
+    if len(tracker.region or ()) > 2:
+        raise BadValue("tracker.region", tracker.region, "cameras track in two dimensions")
+    if tracker.tiles != [1, 1]:
+        raise BadValue("tracker.tiles", tracker.tiles, "cameras cannot be tiled")
+    if tracker.filter in ("jifi", "forensic"):
+        raise BadValue("tracker.filter", tracker.filter, "cannot use a camera's boxes")
+    if config.in_image:
+        ((name, camera),) = config.sensors.items()
+        on_the_ground = {
+            "tracker.state": tracker.state != "gaussian" and tracker.state,
+            "tracker.origin": tracker.origin,
+            "targets.motion": targets.motion != "cv" and targets.motion,
+            "targets.known": list(targets.known),
+            "targets.spawn_rate": targets.spawn_rate,
+        }
+        for key in ("position", "heading", "max_range", "field_of_view", "range_rate_noise"):
+            on_the_ground[f"sensors.{name}.{key}"] = getattr(camera, key)
+        for key, value in on_the_ground.items():
+            if value:
+                problem = f"has no meaning in an image; give sensors.{name} a calibration"
+                raise BadValue(key, value, problem)
