@@ -11,6 +11,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import inlined, inner, kernel
+from trackd.motion.box import SIZE, add_box_noise
 from trackd.motion.ca import add_acceleration
 from trackd.motion.cv import constant_velocity
 from trackd.motion.still import standing_still
@@ -18,7 +19,7 @@ from trackd.motion.turn import add_turn_rate, coordinated_turn
 from trackd.numerics.belief import Beliefs, blank_beliefs, is_planar, mix_modes
 from trackd.numerics.linalg import add_congruent, copy_matrix, multiply
 
-VELOCITY, ACCELERATION, TURN, STILL = range(4)
+VELOCITY, ACCELERATION, TURN, STILL, BOX = range(5)
 _STILL_SPEED = 1e-3  # of a new target's; not zero, so that covariances stay positive definite
 
 
@@ -30,6 +31,7 @@ class Motion(NamedTuple):
     rates: Floats  # (modes, modes) switches a second, from row to column
     first_mode: Floats  # (modes,) probabilities for a new target
     prior_variance: Floats  # (state,) of a new target; the position entries are unused
+    box_rates: Floats  # (modes, 8) see `motion.box`; without rows unless targets are boxes
 
 
 class Transition(NamedTuple):
@@ -59,6 +61,8 @@ def transition(motion: Motion, dt: float) -> Transition:
             add_acceleration(axes, motion.drift[k], dt, matrix[k], noise[k])
         elif motion.kind[k] == TURN:
             add_turn_rate(motion.drift[k], dt, matrix[k], noise[k])
+        elif motion.kind[k] == BOX:
+            matrix[k, SIZE, SIZE], matrix[k, SIZE + 1, SIZE + 1] = 1.0, 1.0
         leaving = 0.0
         for j in range(modes):
             leaving += motion.rates[k, j]
@@ -109,6 +113,8 @@ def _predict(
                 advance(motion.kind[k], motion.axes, dt, matrix, x, out.mean[row, k])
                 multiply(matrix, p, f_p)
                 add_congruent(step.noise[k], matrix, f_p, out.cov[row, k])
+                if size > SIZE and motion.kind[k] == BOX:
+                    add_box_noise(motion.box_rates[k], dt, x, out.cov[row, k])
 
 
 @kernel
