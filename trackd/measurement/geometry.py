@@ -7,6 +7,8 @@ holds the code of all kinds.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from trackd.arrays import Floats, Ints
 from trackd.jit import inner
 from trackd.numerics.linalg import wrap
@@ -28,6 +30,11 @@ class Observation(NamedTuple):
     clutter: Floats  # (detections,) intensity of false alarms at each
     detection_probability: float
     tail: float = 0.0  # share of detections that are outliers
+
+    @property
+    def usual_variance(self) -> Floats:
+        """Of each column, in the middle row; ones if there is none."""
+        return self.noise[len(self.z) // 2].diagonal() if len(self.z) else np.ones(self.z.shape[1])
 
     def take(self, rows: Ints) -> "Observation":
         z, noise = self.z.take(rows, axis=0), self.noise.take(rows, axis=0)

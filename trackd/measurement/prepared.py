@@ -1,5 +1,6 @@
 """A scan with all that a filter needs to know of it and of its sensor."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.measurement.geometry import Observation, locates
 from trackd.measurement.range_rate import RangeRates
+from trackd.measurement.sizes import Sizes
 from trackd.measurement.zones import Field
 from trackd.messages import Names
 from trackd.numerics.counts import LogLaw
@@ -25,6 +27,31 @@ class Schedule(NamedTuple):
     since: float  # it stands for the time from this to its own
     revisit: float
     sweeps: bool  # once per `revisit`; else each target has its own rate
+
+
+class Appearance(NamedTuple):
+    """What a calibrated camera's boxes are like."""
+
+    noise: Floats  # (2,) of the upright edges and of the level ones, as shares of a box's scale
+    usual: Floats  # (2,) the mean log height and log radius of its targets, in metres
+    variance: Floats  # (2,) of those
+
+
+class Boxes(NamedTuple):
+    corners: Floats  # (detections, 4)
+    shape: Floats  # (detections, 2) width and height, or on the ground log height and log radius
+    variance: Floats  # (detections, 2) of those
+    appearance: Appearance  # under which they were read
+
+    def take(self, rows: Ints) -> "Boxes":
+        return Boxes(self.corners[rows], self.shape[rows], self.variance[rows], self.appearance)
+
+
+class Shake(NamedTuple):
+    """How far the whole image has moved since the camera's last scan."""
+
+    shift: Floats  # (2,)
+    variance: Floats  # (2,)
 
 
 class PreparedScan(NamedTuple):
@@ -59,6 +86,10 @@ class PreparedScan(NamedTuple):
     may_hide: bool = False  # whether targets may be hidden at all
     redundancy: float = 1.0  # scans that say as much as one with independent errors
     depletes: bool = True  # whether a miss is evidence
+    boxes: Boxes | None = None
+    sizes: Sizes | None = None  # where the targets' states have them
+    occlusion: Callable[[Floats, Ints], Floats] | None = None  # on Pd, by state and lineage
+    shake: Shake | None = None
 
     @property
     def only_sharpens(self) -> bool:

@@ -54,7 +54,7 @@ class Reports(Stateful):
         return [prepare(scan, schedule, looks) for scan, schedule, looks in parts]
 
     def _empty(self, name: str, t: float) -> Scan:
-        z = np.zeros((0, len(self._settings[name].noise)))
+        z = np.zeros((0, len(self._settings[name].columns)))
         return Scan(name, t, z, pose=self._poses.get(name))
 
     def _looks(self, name: str, own: list[Scan], t: float) -> Iterator[tuple[Scan, None, float]]:
@@ -107,7 +107,7 @@ class Reports(Stateful):
         pose, model = self._poses[name], self._sensors.model_of(name)
         if any(scan.pose != pose for scan in group):
             group = [model.reposed(scan, pose) for scan in group]
-        noise = np.diag(np.square(self._settings[name].noise))
+        noise = np.diag(np.square(sigmas)) if (sigmas := self._settings[name].noise) else None
         scan = Scan(
             name,
             t,

@@ -7,10 +7,11 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
+from trackd.measurement.cameras import FIRST_APPEARANCE, Camera, GroundCamera, ImageCamera
 from trackd.measurement.geometry import Observation
 from trackd.measurement.globe import Globe
 from trackd.measurement.model import SensorModel
-from trackd.measurement.prepared import TIME, PreparedScan
+from trackd.measurement.prepared import TIME, Appearance, PreparedScan
 from trackd.measurement.range_rate import RangeRates, SensorVelocity
 from trackd.measurement.zones import Zones
 from trackd.messages import Names, Scan, ScanRejected
@@ -26,9 +27,8 @@ class Sensors(Stateful):
         self.names = sorted(config.sensors)
         self._index = {name: index for index, name in enumerate(self.names)}
         self._globe = Globe(config.tracker.origin) if config.tracker.origin else None
-        self.models = [
-            SensorModel(config.sensors[name], region, self._globe) for name in self.names
-        ]
+        self._settings = config.sensors
+        self.models = [_model(config, name, region, self._globe) for name in self.names]
         self.footprints = np.array([model.footprint for model in self.models])
         self._zones, self._speed = Zones(config), config.targets.speed
         self._velocities: dict[str, SensorVelocity] = {}
@@ -52,10 +52,12 @@ class Sensors(Stateful):
         if scan.sensor not in self._index:
             detail = f"no sensor {reprlib.repr(scan.sensor)} in the config, which has"
             raise ScanRejected("unknown_sensor", f"{detail} {reprlib.repr(self.names)}")
-        columns = self.model_of(scan.sensor).settings.columns
+        columns = self._settings[scan.sensor].columns
         if len(scan.z) and scan.z.shape[1] != len(columns):
             detail = f"rows of 'z' must be [{', '.join(columns)}], not {scan.z.shape[1]} numbers"
             raise ScanRejected("wrong_shape", detail)
+        if isinstance(model := self.model_of(scan.sensor), Camera):
+            model.check(scan)
         site = scan.pose.site if scan.pose else None
         if site and self._globe is None:
             raise ScanRejected("malformed", "'pose.site' needs tracker.origin in the config")
@@ -65,11 +67,26 @@ class Sensors(Stateful):
         if any(abs(latitude) > 90 or abs(longitude) > 360 for latitude, longitude in places):
             raise ScanRejected("malformed", "a place must be [latitude, longitude] in degrees")
 
-    def prepare(self, scan: Scan, biases: Floats | None = None) -> PreparedScan:
+    def prepare(
+        self, scan: Scan, biases: Floats | None = None, appearance: Appearance = FIRST_APPEARANCE
+    ) -> PreparedScan:
+        if not isinstance(camera := self.model_of(scan.sensor), Camera):
+            return self._prepare(scan, biases)
+        points, boxes = camera.points(scan, appearance)
+        prepared = self._prepare(points, biases, boxes.corners)
+        return camera.completed(prepared, boxes.take(prepared.rows))
+
+    def _prepare(
+        self, scan: Scan, biases: Floats | None, boxes: Floats | None = None
+    ) -> PreparedScan:
         index = self._index[scan.sensor]
         model = self.models[index]
         observation, volume = model.observe(scan, biases)
-        rows = _distinct_rows(observation.z, scan)
+        if boxes is None:
+            rows = _distinct_rows(observation.z, scan)
+        else:
+            rows = _distinct_rows(np.column_stack([observation.z[:, 0], boxes]), scan)
+            rows = rows[np.isfinite(observation.z[rows, 0])]
         if model.settings.min_score is not None and scan.score is not None:
             rows = rows[scan.score[rows] >= model.settings.min_score]
         if model.settings.classes is not None and scan.classes is not None:
@@ -119,6 +136,15 @@ class Sensors(Stateful):
         if scan.range_rate is None or math.isinf(own.variance):
             return None
         return RangeRates.of(observation, scan.range_rate[rows], sigma, own, self._speed)
+
+
+def _model(config: Config, name: str, region: Floats, globe: Globe | None) -> SensorModel:
+    settings = config.sensors[name]
+    if settings.calibrated:
+        return GroundCamera(settings, region, globe, config.tracker.region is not None)
+    return (
+        ImageCamera(settings, region) if config.in_image else SensorModel(settings, region, globe)
+    )
 
 
 def _ages(scan: Scan, rows: Ints, clock: float) -> Floats | None:

@@ -1,0 +1,176 @@
+"""Cameras: a box as a centre and a size in the image, or as a range and bearing on the ground."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from trackd.arrays import Floats
+from trackd.config import Sensor
+from trackd.measurement.geometry import Observation
+from trackd.measurement.globe import Globe
+from trackd.measurement.model import SensorModel
+from trackd.measurement.overlaps import visible_shares
+from trackd.measurement.prepared import Appearance, Boxes, PreparedScan
+from trackd.measurement.sizes import Sizes
+from trackd.measurement.upright import DISCS, Lens, fit_bodies, outlines
+from trackd.messages import Pose, Scan, ScanRejected
+from trackd.motion.box import SIZE
+from trackd.sensors.kind import HALF_ANGLE, HEADING, REACH
+
+FIRST_APPEARANCE = Appearance(
+    noise=np.array([0.025, 0.03]), usual=np.log([1.7, 0.3]), variance=np.array([0.3, 0.5]) ** 2
+)
+_CENTRE_NOISE, _SIZE_NOISE = np.array([0.013, 0.018]), np.array([0.026, 0.035])  # of a box's scale
+_HIDDEN_NOISE = 1.0  # by which the noise of a wholly hidden box exceeds that of a clear one
+_ABREAST = 0.02  # of its height, by which a box must end lower than another to be in front
+_BORDER = 0.006  # of the image: an edge so near the image's own is taken to be cut off by it
+_LEAST_SIGMA = 0.02  # metres, since no body is exactly its model
+_SHOWN = np.array([0.0, 0.3]), np.array([1e-3, 1.0])  # share inside the image, and factor on Pd
+
+
+class Camera(SensorModel, ABC):
+    """Its `settings` describe the point that a filter sees; `boxes` are those that were given."""
+
+    def __init__(self, boxes: Sensor, point: Sensor, region: Floats, globe: Globe | None) -> None:
+        self.boxes, self.image = boxes, np.array(boxes.image, np.float64)
+        super().__init__(point, region, globe)
+
+    @abstractmethod
+    def points(self, scan: Scan, appearance: Appearance) -> tuple[Scan, Boxes]:
+        """The scan with a point and its covariance for each box; NaN for one without a place."""
+
+    @abstractmethod
+    def completed(self, prepared: PreparedScan, boxes: Boxes) -> PreparedScan:
+        """With what only a camera's scan has."""
+
+    @abstractmethod
+    def outlines(self, states: Floats, scan: Observation, appearance: Appearance) -> Floats:
+        """How targets in these states would look: see `upright.outlines`."""
+
+    def check(self, scan: Scan) -> None:
+        if len(scan.z) and (wrong := (scan.z[:, 2:] < scan.z[:, :2]).any(axis=1)).any():
+            detail = f"z[{wrong.argmax()}] = {scan.z[wrong.argmax()].tolist()} has a negative size"
+            raise ScanRejected("malformed", f"{detail}; a box is [left, top, right, bottom]")
+
+    def reposed(self, scan: Scan, pose: Pose | None) -> Scan:
+        """Boxes cannot be moved, so those of one slice of time share its newest pose."""
+        return scan
+
+    def _edge_variances(self, scan: Scan) -> Floats | None:
+        """(boxes, 4), if the scan or the config gives them."""
+        if scan.cov is not None:
+            return np.asarray(scan.cov.diagonal(0, 1, 2).copy())
+        return np.tile(np.square(self.boxes.noise), (len(scan.z), 1)) if self.boxes.noise else None
+
+    def _scale(self, corners: Floats, size: Floats) -> Floats:
+        """(boxes, 1), to which errors are in proportion. They are larger where a box is hidden."""
+        drawn, each = _in_depth(corners, size), np.arange(len(size))
+        hidden = 1 - visible_shares(drawn, each, drawn, each, self.image)[:, 1:]
+        return np.asarray(size.max(axis=1, keepdims=True) * (1 + _HIDDEN_NOISE * hidden))
+
+
+class ImageCamera(Camera):
+    def __init__(self, boxes: Sensor, region: Floats) -> None:
+        point = {
+            "kind": "position",
+            "noise": (0.2 * max(boxes.image or ()) * _CENTRE_NOISE).tolist(),
+        }
+        super().__init__(boxes, boxes.model_copy(update=point), region, None)
+
+    def points(self, scan: Scan, appearance: Appearance) -> tuple[Scan, Boxes]:
+        corners = scan.z.reshape(-1, 4)
+        size = np.maximum(corners[:, 2:] - corners[:, :2], 1.0)
+        if (edges := self._edge_variances(scan)) is None:
+            scale = self._scale(corners, size)
+            centre, sides = (scale * _CENTRE_NOISE) ** 2, (scale * _SIZE_NOISE) ** 2
+        else:
+            sides = edges[:, :2] + edges[:, 2:]
+            centre = sides / 4
+        z, cov = (corners[:, :2] + corners[:, 2:]) / 2, centre[:, :, None] * np.eye(2)
+        return replace(scan, z=z, cov=cov, pose=None), Boxes(corners, size, sides, appearance)
+
+    def completed(self, prepared: PreparedScan, boxes: Boxes) -> PreparedScan:
+        return prepared._replace(boxes=boxes, sizes=Sizes.of(boxes.shape, boxes.variance))
+
+    def outlines(self, states: Floats, scan: Observation, appearance: Appearance) -> Floats:
+        size = states[:, SIZE:]
+        return _in_depth(corners_of(states[:, :2], size), size)
+
+    def row_at_centre(self) -> Floats:
+        return corners_of(self._region.mean(axis=1)[None], self.image[None] / 10)
+
+
+class GroundCamera(Camera):
+    def __init__(self, boxes: Sensor, region: Floats, globe: Globe | None, bounded: bool) -> None:
+        """With `bounded`, the region limits its view, unless it has a `max_range`."""
+        self.calibration = calibration = boxes.calibration()
+        self._to_ground = np.linalg.inv(calibration.projection[:, [0, 1, 3]])
+        self._reach = boxes.max_range or (math.inf if bounded else calibration.reach)
+        point = {"kind": "range-bearing", "noise": [0.3, 0.01]}
+        super().__init__(boxes, boxes.model_copy(update=point), region, globe)
+        self._units = np.ones(2)  # its angles are its own, whatever the unit of its heading
+
+    def footprint_at(self, pose: Pose) -> Floats:
+        """A position and a heading, configured or sent, move the calibration's whole world."""
+        footprint, (x, y) = super().footprint_at(pose), self.calibration.site
+        c, s = math.cos(footprint[HEADING]), math.sin(footprint[HEADING])
+        footprint[:2] += c * x - s * y, s * x + c * y
+        footprint[HEADING] += self.calibration.heading
+        footprint[REACH] = self._reach
+        footprint[HALF_ANGLE] = min(footprint[HALF_ANGLE], self.calibration.half_angle)
+        return footprint
+
+    def points(self, scan: Scan, appearance: Appearance) -> tuple[Scan, Boxes]:
+        corners = scan.z.reshape(-1, 4)
+        size = np.maximum(corners[:, 2:] - corners[:, :2], 1.0)
+        if (edges := self._edge_variances(scan)) is None:
+            edges = np.tile(self._scale(corners, size) * appearance.noise, 2) ** 2
+        sides = np.tile(self.image, 2)
+        cut = np.abs(corners - sides * [0, 0, 1, 1]) <= _BORDER * sides
+        feet = np.column_stack([corners[:, ::2].mean(axis=1), corners[:, 3], np.ones(len(size))])
+        feet = feet @ self._to_ground.T  # the last column is 1 / depth
+        start = feet[:, :2] / np.maximum(feet[:, 2:], 1 / self.calibration.reach)
+        bodies, cov = fit_bodies(self._lens(appearance), corners, edges, cut, start)
+        x, y = np.where(feet[:, 2:] > 0, bodies[:, :2], np.nan).T
+        squared = x * x + y * y + 1e-12
+        to_polar = np.array([[x, y] / np.sqrt(squared), [-y, x] / squared]).transpose(2, 0, 1)
+        noise = to_polar @ (cov[:, :2, :2] + _LEAST_SIGMA**2 * np.eye(2)) @ to_polar.swapaxes(1, 2)
+        z = np.column_stack([np.sqrt(squared), np.arctan2(y, x)])
+        boxes = Boxes(corners, bodies[:, 2:], cov[:, (2, 3), (2, 3)], appearance)
+        return replace(scan, z=z, cov=noise), boxes
+
+    def completed(self, prepared: PreparedScan, boxes: Boxes) -> PreparedScan:
+        zones, scan = prepared.detectability, prepared.observation
+
+        def in_view(positions: Floats) -> Floats:
+            drawn, nobody = self.outlines(positions, scan, boxes.appearance), np.zeros(0, np.int64)
+            inside = visible_shares(drawn, nobody, drawn[:0], nobody, self.image)[:, 0]
+            return np.asarray(np.interp(inside, *_SHOWN) * (zones(positions) if zones else 1.0))
+
+        return prepared._replace(boxes=boxes, detectability=in_view)
+
+    def outlines(self, states: Floats, scan: Observation, appearance: Appearance) -> Floats:
+        return outlines(self._lens(appearance), states[:, :2].copy(), scan.footprint)
+
+    def ground_in_view(self, footprint: Floats) -> Floats:
+        """The corners of the ground that it sees, in the world."""
+        c, s = math.cos(footprint[HEADING]), math.sin(footprint[HEADING])
+        return np.asarray(footprint[:2] + self.calibration.footprint @ np.array([[c, s], [-s, c]]))
+
+    def row_at_centre(self) -> Floats:
+        return corners_of(self.image[None] * [0.5, 0.8], self.image[None] * [0.05, 0.3])
+
+    def _lens(self, appearance: Appearance) -> Lens:
+        return Lens(self.calibration.projection, DISCS, appearance.usual, appearance.variance)
+
+
+def corners_of(centre: Floats, size: Floats) -> Floats:
+    return np.concatenate([centre - size / 2, centre + size / 2], axis=1)
+
+
+def _in_depth(corners: Floats, size: Floats) -> Floats:
+    """As outlines. Of two things that stand on the ground, the nearer ends lower in the image."""
+    depth = size[:, 1:] * (-_ABREAST, _ABREAST) - corners[:, 3:]
+    return np.concatenate([corners, depth], axis=1)

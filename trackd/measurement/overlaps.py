@@ -1,0 +1,34 @@
+"""How much of a box shows: inside the image, and in front of others. See `upright.outlines`."""
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.jit import inner, kernel
+from trackd.measurement.upright import FAR, NEAR
+
+
+@inner
+def _overlap(box: Floats, other: Floats) -> float:
+    across = min(box[2], other[2]) - max(box[0], other[0])
+    return float(max(across, 0.0) * max(min(box[3], other[3]) - max(box[1], other[1]), 0.0))
+
+
+@kernel
+def visible_shares(
+    outlines: Floats, lineage: Ints, others: Floats, other_lineage: Ints, image: Floats
+) -> Floats:
+    """(outlines, 2): the share of each that is inside the image, and of that the share unhidden.
+
+    Nearer outlines of other lineages hide it, each independently of the rest: an approximation.
+    """
+    shares, part = np.zeros((len(outlines), 2)), np.empty(4)
+    for n in range(len(outlines)):
+        for i in range(2):
+            part[i], part[2 + i] = max(outlines[n, i], 0.0), min(outlines[n, 2 + i], image[i])
+        area, shares[n, 1] = _overlap(part, part), 1.0
+        if area > 0.0:
+            shares[n, 0] = area / _overlap(outlines[n], outlines[n])
+            for k in range(len(others)):
+                if others[k, FAR] < outlines[n, NEAR] and other_lineage[k] != lineage[n]:
+                    shares[n, 1] *= 1 - _overlap(part, others[k]) / area
+    return shares
