@@ -49,7 +49,7 @@ class Interval(Filter):
             component = self.window.scan(prepared, self._settings.prune, method)
             if self._spawns:
                 self._label_offspring(component >= 0)
-            smoother.remember(prepared.t, self.window.forest)
+            smoother.remember(prepared.t, self.window.forest, prepared.shake)
             if self._counts:
                 self._counts.after_scan()
 

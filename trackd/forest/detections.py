@@ -1,4 +1,4 @@
-"""Gate and update with a scan whose detections may have their own ages, and range rates.
+"""Gate and update with a scan whose detections may have their own ages, range rates and sizes.
 
 A detection of age a measures the target where its own course put it a seconds before. The process
 noise of those seconds is thereby taken to have come before the detection: an approximation.
@@ -11,6 +11,7 @@ from trackd.forest.births import Births, start_beliefs
 from trackd.measurement.gating import Pairs, gate, pair_odds
 from trackd.measurement.prepared import PreparedScan
 from trackd.measurement.range_rate import update_with_rates
+from trackd.measurement.sizes import start_sizes, update_sizes, weigh_sizes
 from trackd.measurement.update import update
 from trackd.motion.prediction import Motion, shift
 from trackd.numerics.belief import Beliefs, blank_beliefs
@@ -22,6 +23,16 @@ def gate_scan(
     beliefs: Beliefs, motion: Motion, least_odds: Floats, prepared: PreparedScan, limit: int
 ) -> Pairs:
     """See `gate`."""
+    if prepared.sizes is None or not len(prepared.rows):
+        return _gate_points(beliefs, motion, least_odds, prepared, limit)
+    least = least_odds / max(prepared.sizes.strongest(), 1.0)
+    pairs = _gate_points(beliefs, motion, least, prepared, limit)
+    return weigh_sizes(beliefs, pairs, prepared.sizes, least_odds)
+
+
+def _gate_points(
+    beliefs: Beliefs, motion: Motion, least_odds: Floats, prepared: PreparedScan, limit: int
+) -> Pairs:
     scan, age, rates = prepared.observation, prepared.age, prepared.range_rate
     if not len(scan.z) or (age is None and rates is None):
         return gate(beliefs, least_odds, scan, limit)
@@ -63,10 +74,22 @@ def update_scan(
         update(prior, source, np.full(len(row), -1), scan, out)
         shift(out, motion, -_ages(source, row, prepared.age))
         update(out, np.where(source >= 0, np.arange(len(row)), -1), row, scan, out)
-    finish_update(out, motion, source, row, prepared)
+    if prepared.sizes is not None:
+        update_sizes(out, source, row, prepared.sizes)
+    _finish(out, motion, source, row, prepared)
 
 
-def finish_update(
+def start_scan(
+    births: Births, motion: Motion, source: Ints, row: Ints, prepared: PreparedScan, out: Beliefs
+) -> None:
+    """See `start_beliefs`."""
+    start_beliefs(births, source, motion, out)
+    if prepared.sizes is not None:
+        start_sizes(out, source, row, prepared.sizes, motion)
+    _finish(out, motion, source, row, prepared)
+
+
+def _finish(
     beliefs: Beliefs, motion: Motion, source: Ints, row: Ints, prepared: PreparedScan
 ) -> None:
     """Beliefs that have a source are at their detections' times: add the rate, and move them on."""

@@ -73,6 +73,9 @@ class Predictor:
             if self._zones.varies_survival:
                 survival = self._zones.survival(beliefs.positions(self.motion.axes), dt)
             beliefs = predict(beliefs, mass, self.motion, dt)
+            if prepared.shake is not None:
+                beliefs.mean[..., :2] += prepared.shake.shift
+                beliefs.cov[..., (0, 1), (0, 1)] += prepared.shake.variance
             crossing = chance_of_crossing(beliefs, mass, self.region, dt)
             staying = survival * (1 - self._targets.exit_probability * crossing)
             staying[:certain] = 1.0
@@ -95,6 +98,9 @@ class Predictor:
         if prepared.detectability is not None:
             by_place = prepared.detectability(beliefs.positions(self.motion.axes))
             detectability = by_place if detectability is None else detectability * by_place
+        if prepared.occlusion is not None:
+            shown = prepared.occlusion(beliefs.positions(beliefs.mean.shape[2]), lineage)
+            detectability = shown if detectability is None else detectability * shown
         if detectability is not None:
             seen *= detectability
         return Prediction(self.motion, beliefs, mass, seen, in_play, detectability, by_mode)

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Flags, Ints
+from trackd.arrays import Flags, Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Forest, blank_forest
 from trackd.forest.estimates import Estimates
 from trackd.forest.smoothing import history_estimates, start_histories, step_back
+from trackd.measurement.prepared import Shake
 from trackd.motion.imm import build_motion
 from trackd.state import State, Stateful, stored
 
@@ -19,6 +20,7 @@ from trackd.state import State, Stateful, stored
 class PastForest(NamedTuple):
     t: float
     forest: Forest
+    shift: Floats | None = None  # of the whole image, since the forest before
 
 
 class Smoother(Stateful):
@@ -36,10 +38,10 @@ class Smoother(Stateful):
         if self._enabled:
             super().restore(state)
 
-    def remember(self, t: float, forest: Forest) -> None:
+    def remember(self, t: float, forest: Forest, shake: Shake | None = None) -> None:
         """Add the forest after a scan, whose ancestors are in the one added before."""
         if self._enabled:
-            self._moments.append(PastForest(t, forest))
+            self._moments.append(PastForest(t, forest, shake.shift if shake else None))
 
     def revise(self, forest: Forest) -> None:
         """Replace the newest forest by its closed form."""
@@ -104,6 +106,8 @@ class Smoother(Stateful):
             if moment is not later:
                 dt = later.t - moment.t
                 survival = math.exp(-dt / self._lifetime)
+                if later.shift is not None:
+                    histories.beliefs.mean[..., :2] -= later.shift
                 ancestor, later = later.forest.ancestor, moment
                 histories = step_back(
                     histories, ancestor, moment.forest, self._motion, dt, survival

@@ -27,7 +27,7 @@ class Undetected(Stateful):
         self._region, self._targets = np.array(config.tracker.limits, np.float64), config.targets
         axes = len(self._region)
         partial = bool(config.zones) or any(
-            s.max_range or s.field_of_view or s.half_range or s.pooled_range
+            s.max_range or s.field_of_view or s.half_range or s.pooled_range or s.calibrated
             for s in config.sensors.values()
         )
         self._cells = np.array(([48, 48] if axes == 2 else [24, 24, 4]) if partial else [1] * axes)

@@ -9,10 +9,10 @@ from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture, trimmed
 from trackd.forest.bearings import sharpen
-from trackd.forest.births import Births, start_beliefs
+from trackd.forest.births import Births
 from trackd.forest.claims import ScanRecord
 from trackd.forest.closing import closed_weights, merge
-from trackd.forest.detections import births_with_rates, finish_update, update_scan
+from trackd.forest.detections import births_with_rates, start_scan, update_scan
 from trackd.forest.growing import BIRTH, COMPONENT, LEAF, Children, Gated, Numbering, grow
 from trackd.forest.known import FIRST_KNOWN
 from trackd.forest.leaf_evidence import LeafEvidence
@@ -212,8 +212,7 @@ class Window(Stateful):
             update_scan(
                 components.beliefs, motion, source[COMPONENT], row, prepared, forest.beliefs
             )
-        start_beliefs(births, source[BIRTH], motion, forest.beliefs)
-        finish_update(forest.beliefs, motion, source[BIRTH], row, prepared)
+        start_scan(births, motion, source[BIRTH], row, prepared, forest.beliefs)
         if self.evidence:
             self.evidence.follow(forest, row, prepared)
         taken = np.append(prepared.rows, -1)[row]

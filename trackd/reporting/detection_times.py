@@ -75,6 +75,10 @@ class DetectionTimes(Stateful):
             first[known], last[known] = seen.first[rows], seen.last[rows]
         return np.minimum(first, t), np.minimum(last, t)
 
+    def newest(self, ids: Ints) -> Floats:
+        """The last time of each, as of now."""
+        return self.of(ids, self._seen.t)[1]
+
     def keep(self, ids: Ints) -> None:
         """Forget all other tracks, once there are enough of them to be worth the work."""
         if len(self._seen.id) > 2 * len(ids):

@@ -11,10 +11,12 @@ from trackd.filters.base import Filter
 from trackd.forest.claims import assignments
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import names_of
+from trackd.measurement.cameras import corners_of
 from trackd.measurement.coverage import chance_in_view
 from trackd.measurement.globe import Globe
 from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Tracks
+from trackd.motion.box import BOX_STATE, SIZE
 from trackd.motion.imm import modes_of
 from trackd.numerics.belief import moments
 from trackd.reporting.detection_times import DetectionTimes
@@ -54,7 +56,7 @@ class Reporter(Stateful):
         self.labels = Labels(config.tracker.lag)
         self.times = DetectionTimes(config.tracker.lag)
         self._limits = np.array(config.tracker.limits, np.float64)
-        self._coast = config.coast_seconds
+        self._coast, self._in_image = config.coast_seconds, config.in_image
         self._complaints: list[str] = []
         self.forget_times()
 
@@ -157,14 +159,16 @@ class Reporter(Stateful):
 
     def _tracks(self, t: float, estimates: Estimates) -> tuple[Tracks, Ints]:
         axes = self._settings.dimensions
-        mean, cov = moments(estimates.beliefs, 2 * axes)
+        mean, cov = moments(estimates.beliefs, BOX_STATE if self._in_image else 2 * axes)
         rows = np.arange(len(mean))
         if not math.isfinite(mean.sum() + cov.sum()):
             rows = rows[np.isfinite(mean.sum(axis=1) + cov.sum(axis=(1, 2)))]
         ids = self.labels.ids(estimates.lineage[rows])
         first, last = self.times.of(ids, t)
         order = np.argsort(ids)
-        if len(stale := np.flatnonzero(t - last > self._coast)):
+        if self._in_image:  # a box soon drifts off its target, unless a later detection holds it
+            order = order[t - self.times.newest(ids[order]) <= self._coast]
+        elif len(stale := np.flatnonzero(t - last > self._coast)):
             gone = stale[self._out_of_view(estimates.take(rows[stale]))]
             order = order[~among(order, gone)]
         rows = rows[order]
@@ -173,14 +177,18 @@ class Reporter(Stateful):
             t=t,
             id=ids[order],
             position=mean[:, :axes],
-            velocity=mean[:, axes:],
+            velocity=mean[:, axes : 2 * axes],
             covariance=cov[:, :axes, :axes].copy(),
             existence=estimates.existence[rows],
             extras=self._extras(estimates.lineage[rows], estimates.beliefs.mode[rows]),
         )
         tracks.extras.update(first_seen=first[order].tolist(), last_seen=last[order].tolist())
         if "velocity_covariance" in self._settings.outputs:
-            tracks.extras["velocity_covariance"] = cov[:, axes:, axes:].tolist()
+            tracks.extras["velocity_covariance"] = cov[:, axes : 2 * axes, axes : 2 * axes].tolist()
+        if self._in_image:
+            tracks.extras["box"] = corners_of(
+                tracks.position, np.maximum(mean[:, SIZE:], 1.0)
+            ).tolist()
         if self._globe:
             tracks.extras["latitude"], tracks.extras["longitude"] = self._globe.to_globe(
                 tracks.position

@@ -55,7 +55,7 @@ RECORDS = {
     "LastDetections": Record(LastDetections, "lineage t point cov velocity recent"),
     "Layer": Record(Layer, "t ancestor tree probability existence unseen"),
     "Mixture": Record(Mixture, "weight lineage beliefs"),
-    "Moment": Record(PastForest, "t forest"),
+    "Moment": Record(PastForest, "t forest shift"),
     "Panel": Record(ConfirmedTracks, "t lineage mean cov"),
     "Points": Record(Points, "position weight scan"),
     "Pose": Record(Pose, "position heading site"),

@@ -49,6 +49,7 @@ class Snapshot(NamedTuple):
     def check_fits(self, config: Config) -> None:
         shape = _shape(config)
         in_version_1 = {f"sensors.{name}.reports": "scans" for name in self.shape["sensors"]}
+        in_version_1["the space"] = "the world"
         changes = [
             f"{key} was {saved!r} and is now {shape[key]!r}"
             for key, saved in (in_version_1 | self.shape).items()
@@ -89,6 +90,7 @@ def _shape(config: Config) -> dict[str, Any]:
         "tracker.tiles": tracker.tiles,
         "the number of axes": tracker.dimensions,
         "targets.motion": [mode.motion for mode in modes_of(config).values()],
+        "the space": "an image" if config.in_image else "the world",
         "targets.known": list(config.targets.known),
         "sensors": sorted(config.sensors),
     }
