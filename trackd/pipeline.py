@@ -61,7 +61,6 @@ class Pipeline(Stateful):
         self._filter = make_filter(config)
         learns = config.learning.enabled and config.tracker.filter not in ("jifi", "forensic")
         self.learner = Learner(config, self.sensors) if learns else None
-        self._axes = config.tracker.dimensions
         self._smoother = Smoother(config, smoothed)
         self.reporter = Reporter(config, self._filter, self.sensors)
         own = self._filter if intensity and isinstance(self._filter, IntensityFilter) else None
@@ -213,8 +212,11 @@ class Pipeline(Stateful):
     def _prepare(
         self, scan: Scan, schedule: Schedule | None = None, looks: float = 1.0
     ) -> PreparedScan:
-        biases = self.learner.biases(scan.sensor) if self.learner else None
-        prepared = self.sensors.prepare(scan, biases)
+        if learner := self.learner:
+            known = learner.biases(scan.sensor), learner.appearance(scan.sensor)
+            prepared = self.sensors.prepare(scan, *known)
+        else:
+            prepared = self.sensors.prepare(scan)
         if schedule or looks != 1:
             prepared = prepared._replace(schedule=schedule, looks=looks)
         if self.learner:
@@ -223,7 +225,7 @@ class Pipeline(Stateful):
 
     def _learn(self, frame: list[PreparedScan], estimates: Estimates, claims: list[Claims]) -> None:
         if self.learner and not self.learner.skips(frame):
-            mean, cov = moments(estimates.beliefs, 2 * self._axes)
+            mean, cov = moments(estimates.beliefs, self.learner.state_size)
             sound = np.isfinite(mean.sum(axis=1) + cov[:, 0, 0]) & (cov[:, 0, 0] > 0)
             order = np.argsort(estimates.lineage)
             tracks = ConfirmedTracks(frame[-1].t, estimates.lineage, mean, cov).take(

@@ -138,4 +138,4 @@ class Clutter(Stateful):
 
 
 def _sigma(scan: Observation) -> Floats:
-    return np.sqrt(scan.noise[0].diagonal()) if len(scan.z) else np.ones(scan.z.shape[1])
+    return np.sqrt(scan.usual_variance)

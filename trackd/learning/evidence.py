@@ -23,8 +23,14 @@ class ConfirmedTracks(NamedTuple):
 
     t: float
     lineage: Ints
-    mean: Floats  # (tracks, 2 axes) position and velocity
+    mean: Floats  # (tracks, 2 axes) position and velocity, and in an image the size
     cov: Floats
+
+    def states_at(self, t: float) -> Floats:
+        """In the plane, moved on at constant velocity."""
+        states = self.mean.copy()
+        states[:, :2] += (t - self.t) * states[:, 2:4]
+        return states
 
     def take(self, rows: Ints) -> "ConfirmedTracks":
         return ConfirmedTracks(

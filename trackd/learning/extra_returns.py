@@ -65,7 +65,7 @@ class ExtraReturns(Stateful):
             gap, b = scan.z[rows, None] - near[:, : scan.z.shape[1]], bearing_column(scan.kind)
             if b >= 0:
                 gap[..., b] = (gap[..., b] + math.pi) % math.tau - math.pi
-            gap, share = gap**2 / scan.noise[0].diagonal(), np.add.reduceat(shares[rows], [0, 3], 1)
+            gap, share = gap**2 / scan.usual_variance, np.add.reduceat(shares[rows], [0, 3], 1)
             found[:, 0] += sums(gap.sum(axis=2).argmin(axis=1), share[:, 0], len(near))
             found[:, 1] += sums(gap[..., b].argmin(axis=1), share[:, 1], len(near))
         self._returns = Returns(lineage, found, scans + looks)

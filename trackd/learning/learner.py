@@ -4,6 +4,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
+from trackd.learning.camera import CameraLearner
 from trackd.learning.densities import densities, echoes
 from trackd.learning.evidence import (
     MOST_FOLLOWED,
@@ -15,10 +16,12 @@ from trackd.learning.evidence import (
 )
 from trackd.learning.registration.estimator import Registration
 from trackd.learning.sensor import SensorLearner
+from trackd.measurement.cameras import FIRST_APPEARANCE, Camera
 from trackd.measurement.places import as_seen, in_the_world
-from trackd.measurement.prepared import BIASES, PreparedScan
+from trackd.measurement.prepared import BIASES, Appearance, PreparedScan
 from trackd.measurement.sensors import Sensors
 from trackd.messages import Event
+from trackd.motion.box import BOX_STATE
 from trackd.state import Stateful, stored
 from trackd.weighting.claims import Claims
 
@@ -30,6 +33,7 @@ _CHECK_EVERY = 10  # frames between looks for misfits; bounds the work
 class Learner(Stateful):
     STATE = stored(
         sensors="sensors",
+        cameras="_cameras",
         registration="_registration",
         tracks="_tracks",
         frames="_frames",
@@ -41,9 +45,15 @@ class Learner(Stateful):
         self._config, self._names = config, sorted(config.sensors)
         self._region = np.array(config.tracker.limits, np.float64)
         self.sensors = {
-            name: SensorLearner(config, name, model.noise.diagonal().copy())
+            name: SensorLearner(config, name, model)
             for name, model in zip(self._names, sensors.models, strict=True)
         }
+        self._cameras = {
+            name: CameraLearner(model, config.learning)
+            for name, model in zip(self._names, sensors.models, strict=True)
+            if isinstance(model, Camera)
+        }
+        self.state_size = BOX_STATE if config.in_image else 2 * len(self._region)
         self._registration = Registration(config)
         self._registers = config.learning.registration and len(self._names) > 1
         self._frames = self._tracks_frame = 0
@@ -51,7 +61,7 @@ class Learner(Stateful):
         self.forget_tracks()
 
     def forget_tracks(self) -> None:
-        size = 2 * len(self._region)
+        size = self.state_size
         self._tracks = ConfirmedTracks(
             0.0, np.zeros(0, np.int64), np.zeros((0, size)), np.zeros((0, size, size))
         )
@@ -59,8 +69,14 @@ class Learner(Stateful):
     def biases(self, sensor: str) -> Floats:
         return np.asarray(self._registration.biases[self._names.index(sensor)])
 
+    def appearance(self, sensor: str) -> Appearance:
+        camera = self._cameras.get(sensor)
+        return camera.appearance.estimate if camera and camera.appearance else FIRST_APPEARANCE
+
     def adapt(self, prepared: PreparedScan) -> PreparedScan:
         sensor = self.sensors[prepared.name]
+        if camera := self._cameras.get(prepared.name):
+            prepared, self._tracks = camera.adapt(prepared, self._tracks)
         return sensor.adapt(
             prepared, self._predict(self._tracks, prepared) if sensor.needs_tracks else None
         )
@@ -72,7 +88,9 @@ class Learner(Stateful):
             return False
         for sensor in self.sensors.values():
             sensor.pause()
-        needs_tracks = any(sensor.needs_tracks for sensor in self.sensors.values())
+        needs_tracks = bool(self._cameras) or any(
+            sensor.needs_tracks for sensor in self.sensors.values()
+        )
         return not needs_tracks and self._resting(frame, self._frames + 1)
 
     def learn(
@@ -102,8 +120,12 @@ class Learner(Stateful):
                 if sensor.clutter.wants_tracks or sensor.needs_tracks
                 else predicted
             )
-            if prepared.detectability is not None:
-                share = prepared.detectability(confirmed.mean[:, : prepared.observation.axes])
+            if camera := self._cameras.get(prepared.name):
+                camera.learn_occlusion(prepared, before, associations)
+                if camera.appearance and prepared.boxes:
+                    after = match(tracks.lineage, self._predict(tracks, prepared), *made)[0]
+                    camera.appearance.learn(prepared.observation, prepared.boxes, after, false)
+            if (share := _detectability(prepared, confirmed)) is not None:
                 associations = associations._replace(
                     predicted=predicted._replace(covered=predicted.covered & (share > _CLEAR)),
                     chance=associations.chance / np.maximum(share, _CLEAR),  # as if all were clear
@@ -141,6 +163,7 @@ class Learner(Stateful):
         """For each sensor, by name. Biases are what is added to its position and heading."""
         return {
             name: sensor.figures()
+            | (self._cameras[name].figures() if name in self._cameras else {})
             | {f"{x}_bias": b for x, b in zip(BIASES, self.biases(name).tolist(), strict=True)}
             for name, sensor in self.sensors.items()
         }
@@ -172,3 +195,14 @@ class Learner(Stateful):
             times -= age.mean() if row is None else np.append(age, age.mean())[row]
         noise = float(self._config.targets.process_noise)
         return predict_detections(tracks, times, prepared.observation, self._region, noise)
+
+
+def _detectability(prepared: PreparedScan, tracks: ConfirmedTracks) -> Floats | None:
+    """What multiplies the Pd of each track, if anything does."""
+    share = None
+    if prepared.detectability is not None:
+        share = prepared.detectability(tracks.mean[:, : prepared.observation.axes])
+    if prepared.occlusion is not None:
+        shown = prepared.occlusion(tracks.states_at(prepared.t), tracks.lineage)
+        share = shown if share is None else share * shown
+    return share

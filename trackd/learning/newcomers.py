@@ -66,7 +66,7 @@ def _terms(scan: Observation, uniform: float, centres: Floats, of_others: bool) 
     """Each part's density at each row, against the uniform one."""
     if len(centres) <= of_others:
         return np.ones((len(scan.z), 4))
-    sigma = np.sqrt(scan.noise[0].diagonal())
+    sigma = np.sqrt(scan.usual_variance)
     size = max(1 / (uniform * float(sigma.prod())), 1.0) ** (1 / len(sigma))
     weights = np.full((len(centres), 3), 1 / (uniform * (len(centres) - of_others)))
     kernels = densities(scan, centres, weights, size ** _POWERS[:, None] * sigma, of_others)

@@ -58,7 +58,7 @@ class Resolution(Stateful):
     ) -> None:
         """`associations` are those of the first few `tracks`."""
         if len(scan.z):
-            self._variance = scan.noise[0].diagonal().copy()
+            self._variance = scan.usual_variance.copy()
         followed = associations.predicted
         close = self._met(scan, tracks)[: len(followed.lineage)] * followed.covered
         squares = float(close @ close)

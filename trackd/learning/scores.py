@@ -16,6 +16,8 @@ _REMEMBERED = 2000  # detections; the slope is then known to about a tenth
 _FIRST_SLOPE = 3.0  # fixes the feature's unit; it is also the slope's own doubt
 _LEVEL_DOUBT = 2.2  # of the log odds: one to nine, either way
 _SUREST = 0.99  # that a detector's own word is taken for; plateau
+_EVEN = 0.6  # log odds, a score of 0.65
+_GOOD, _BELOW_GOOD = 0.9, 1.0  # a quantile of the scores, and log odds below it
 
 
 class Scores(Stateful):
@@ -36,6 +38,17 @@ class Scores(Stateful):
         log_odds = log_odds[len(self._score) :]
         log_ratio = log_odds - math.log(share / (1 - share))
         return log_ratio, np.maximum(log_ratio, log_odds)
+
+    def own_word(self, score: Floats) -> Floats:
+        """The log odds that what persists is real, by the detector's word alone.
+
+        In a video a false box persists as a true one does, so the fitted line would only confirm
+        itself. The odds are even at a fixed score, or lower for a detector whose best are low.
+        """
+        known = np.append(self._score, score)
+        log_odds = _offset(known) + _FIRST_SLOPE * _feature(known, known)
+        good = np.partition(log_odds, rank := int(_GOOD * len(known)))[rank]
+        return np.asarray(log_odds[len(self._score) :] - min(_EVEN, good - _BELOW_GOOD))
 
     def learn(self, score: Floats, real: Floats) -> None:
         """One Newton step of the logistic regression."""

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.learning.clutter import Clutter
 from trackd.learning.detection import Detection
@@ -14,11 +13,13 @@ from trackd.learning.newcomers import Newcomers
 from trackd.learning.resolution import Resolution
 from trackd.learning.scores import Scores
 from trackd.learning.still_clutter import StillClutter
+from trackd.measurement.model import SensorModel
 from trackd.measurement.prepared import HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
 from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored
 
 _STRONGEST_SCORE = math.log(10)  # on a track, as scores persist from scan to scan; plateau
+_BOX_TAIL = 0.05  # least share of outliers among a camera's boxes
 _MAPPING_SCANS = 10  # before a bearing sensor's false sources are known; plateau
 # Nothing says that a bearing sensor can see a given target at all, so the odds are even.
 _MAY_BE_BLIND = np.eye(len(SPELL_PERIODS))[-2]
@@ -36,8 +37,8 @@ class SensorLearner(Stateful):
         newcomers="_newcomers",
     )
 
-    def __init__(self, config: Config, name: str, variance: Floats) -> None:
-        self._name, self._settings, self._on = name, config.sensors[name], config.learning
+    def __init__(self, config: Config, name: str, model: SensorModel) -> None:
+        self._name, self._settings, self._on = name, model.settings, config.learning
         settings, on = self._settings, self._on
         self._alarms = mean_of(settings.false_alarms, settings.false_alarm_law)
         self.clutter = Clutter(self._alarms, on.clutter_map, on.extra_returns)
@@ -48,7 +49,8 @@ class SensorLearner(Stateful):
             on.visibility,
         )
         self._looks_around = settings.reports != "targets"  # so that it has misses and clutter
-        self.resolution, self._still = Resolution(variance), StillClutter()
+        self.resolution, self._still = Resolution(model.noise.diagonal().copy()), StillClutter()
+        self._has_noise = bool(config.sensors[name].noise)
         self._newcomers = (
             Newcomers(config.targets) if not self._looks_around and on.clutter_map else None
         )
@@ -73,6 +75,8 @@ class SensorLearner(Stateful):
                 clutter = np.full(len(clutter), self.clutter.rate * prepared.uniform)
         if on.scores and prepared.score is not None and len(clutter):
             log_ratio, real_odds = self._scores.evidence(prepared.score)
+            if prepared.boxes is not None:
+                real_odds = self._scores.own_word(prepared.score)
             bounded = log_ratio.clip(-_STRONGEST_SCORE, _STRONGEST_SCORE)
             clutter, birth_weight = (
                 clutter / np.exp(bounded),
@@ -100,7 +104,8 @@ class SensorLearner(Stateful):
         scan = scan._replace(
             clutter=np.maximum(clutter, 1e-9 * prepared.uniform),
             detection_probability=min(visible, HIGHEST_DETECTION) / (1 + float(hiding.sum())),
-            tail=self._innovations.tail * on.outliers,
+            tail=max(self._innovations.tail, _BOX_TAIL * (prepared.boxes is not None))
+            * on.outliers,
         )
         redundancy = self._innovations.redundancy if on.outliers else 1.0
         return prepared._replace(
@@ -177,7 +182,7 @@ class SensorLearner(Stateful):
                     found["targets.process_noise"] = (
                         f"{detail}, and to the same side scan after scan"
                     )
-                elif not 0.5 < size < 1.5:
+                elif self._has_noise and not 0.5 < size < 1.5:
                     found[f"{key}.noise"] = detail
             pd = self.detection.probability * self.detection.visible_share
             if self._looks_around and abs(pd - self._settings.detection_probability) > 0.2:

@@ -48,7 +48,7 @@ class Registration(Stateful):
     def __init__(self, config: Config) -> None:
         self._names, self._config = sorted(config.sensors), config
         sensors, count = [config.sensors[name] for name in self._names], len(self._names)
-        self._ranges = np.array(["range" in x.columns for x in sensors])
+        self._ranges = np.array(["range" in x.columns or x.calibrated for x in sensors])
         self._free = np.array([[not x.reference] * SIZE for x in sensors])
         self._free[:, RANGE] &= self._ranges
         self._free[:, TURN] &= [not x.geometry.on_globe for x in sensors]
