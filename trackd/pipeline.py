@@ -1,6 +1,6 @@
 """One frame of scans to all the outputs that were asked for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -39,6 +39,7 @@ class FrameInputs(NamedTuple):
     scans: list[PreparedScan]
     clutter: list[Floats]  # the points of each clutter map that is in use
     zones: list[Floats]
+    grounds: Mapping[int, Floats] = {}  # by sensor, the ground that a calibrated camera sees
 
 
 class Pipeline(Stateful):
@@ -171,9 +172,8 @@ class Pipeline(Stateful):
 
     def frame_inputs(self) -> FrameInputs:
         maps = [x.clutter for x in self.learner.sensors.values()] if self.learner else []
-        return FrameInputs(
-            self._frame, [x.map.points.position for x in maps if x.in_use], self.sensors.zones
-        )
+        clutter = [x.map.points.position for x in maps if x.in_use]
+        return FrameInputs(self._frame, clutter, self.sensors.zones, self.sensors.grounds())
 
     def warm_up(self, scan: Scan) -> None:
         prepared = self._prepare(scan)

@@ -1,25 +1,37 @@
 """What cameras need of the rest of a config, and the defaults that they give it."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from trackd.config.base import BadValue, Table
-
-if TYPE_CHECKING:
-    from trackd.config.schema import Config
+from trackd.config.sensors import Sensor
+from trackd.config.targets import Targets
+from trackd.config.tracking import Tracking
 
 _BEYOND = 0.05  # of the image, by which the centre of a box that is still detected may lie outside
 _COAST = 0.15  # seconds
 _IN_AN_IMAGE = {"lifetime": 15.0, "birth_rate": 0.1}
 _ON_THE_GROUND = {"lifetime": 40.0, "birth_rate": 0.3, "speed": 0.8, "process_noise": 0.15}
+_PRUNE = 1e-3  # in an image, where finer pruning gained nothing
 _AT_THE_START = 10.0  # targets
 _POWER_OF_TIME = {"lifetime": 1, "birth_rate": -1, "speed": -1, "process_noise": -3}
 
 
-def camera_defaults(config: "Config") -> dict[str, Table]:
-    """The tables with values that suit people, for the keys that were left out.
+class Tables(Protocol):
+    """The part of a `Config` that matters here."""
 
-    In an image, occlusion explains why a target is missed, so spells out of sight are not learned.
-    """
+    tracker: Tracking
+    targets: Targets
+    sensors: dict[str, Sensor]
+
+    @property
+    def in_image(self) -> bool: ...
+
+    @property
+    def second(self) -> float: ...
+
+
+def camera_defaults(config: Tables) -> dict[str, Table]:
+    """The tables with values that suit people, for the keys that were left out."""
     usual, second = _IN_AN_IMAGE if config.in_image else _ON_THE_GROUND, config.second
     targets: dict[str, object] = {k: x * second ** _POWER_OF_TIME[k] for k, x in usual.items()}
     targets |= {"initial_count": _AT_THE_START, "motion": "cv" if config.in_image else "imm"}
@@ -28,14 +40,14 @@ def camera_defaults(config: "Config") -> dict[str, Table]:
         (camera,) = config.sensors.values()
         tracker["region"] = [[-_BEYOND * side, (1 + _BEYOND) * side] for side in camera.image or ()]
         tracker["coast"] = _COAST * second
+        tracker["prune"] = _PRUNE
     return {
         "tracker": config.tracker.with_defaults(**tracker),
-        "learning": config.learning.with_defaults(visibility=not config.in_image),
         "targets": config.targets.with_defaults(**targets),
     }
 
 
-def check_cameras(config: "Config") -> None:
+def check_cameras(config: Tables) -> None:
     """Raises `BadValue`."""
     tracker, targets = config.tracker, config.targets
     for name, sensor in config.sensors.items():

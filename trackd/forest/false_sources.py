@@ -3,6 +3,7 @@
 A detector may fire on the same thing in scan after scan, and persistence alone would then confirm
 it. Its scores tell the two apart. They persist too, so they are averaged, not multiplied. Once
 they have spoken for a target, later weak ones do not undo that: it is then partly hidden, or far.
+In an image a long run of misses does undo it, since a lost box is easily caught by a false one.
 """
 
 import math
@@ -15,6 +16,7 @@ from trackd.jit import kernel
 from trackd.measurement.prepared import PreparedScan
 from trackd.state import stored
 
+_DOUBT = 0.07  # the chance, for each miss in an image, that what is found next is another thing
 _AVERAGED = 4  # newest scores; results are the same at 10
 _COUNT, _MEAN, _FALSE = range(3)
 _UNSCORED = np.array([0.0, 0.0, 1.0])
@@ -37,6 +39,8 @@ class FalseSources(LeafValues):
                 return
             self._values = np.zeros((ancestor.max(initial=-1) + 1, 3))
         self._values = inherited(self._values, _UNSCORED, ancestor, row, prepared.real_odds is None)
+        if prepared.sizes is not None:
+            self._values[:, _FALSE] += _DOUBT * (row < 0) * (1 - self._values[:, _FALSE])
         if prepared.real_odds is not None:
             _add_scores(self._values, row, prepared.real_odds)
 

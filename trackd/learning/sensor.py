@@ -50,7 +50,10 @@ class SensorLearner(Stateful):
         )
         self._looks_around = settings.reports != "targets"  # so that it has misses and clutter
         self.resolution, self._still = Resolution(model.noise.diagonal().copy()), StillClutter()
-        self._has_noise = bool(config.sensors[name].noise)
+        # A camera's defaults are first guesses, and it is no fault that they prove wrong.
+        given = {f"sensors.{name}.{key}" for key in config.sensors[name].model_fields_set}
+        given |= {f"targets.{key}" for key in config.targets.model_fields_set}
+        self._blamed = given | {f"sensors.{name}.reports"} if config.sensors[name].image else None
         self._newcomers = (
             Newcomers(config.targets) if not self._looks_around and on.clutter_map else None
         )
@@ -182,7 +185,7 @@ class SensorLearner(Stateful):
                     found["targets.process_noise"] = (
                         f"{detail}, and to the same side scan after scan"
                     )
-                elif self._has_noise and not 0.5 < size < 1.5:
+                elif not 0.5 < size < 1.5:
                     found[f"{key}.noise"] = detail
             pd = self.detection.probability * self.detection.visible_share
             if self._looks_around and abs(pd - self._settings.detection_probability) > 0.2:
@@ -192,4 +195,4 @@ class SensorLearner(Stateful):
         rate = self.clutter.rate
         if self.clutter.scans > 20 and not 1 / 3 < (rate + 0.5) / (self._alarms + 0.5) < 3:
             found[f"{key}.false_alarms"] = f"it has about {rate:.3g} false alarms per scan"
-        return found
+        return {k: x for k, x in found.items() if self._blamed is None or k in self._blamed}

@@ -26,7 +26,7 @@ _CENTRE_NOISE, _SIZE_NOISE = np.array([0.013, 0.018]), np.array([0.026, 0.035]) 
 _HIDDEN_NOISE = 1.0  # by which the noise of a wholly hidden box exceeds that of a clear one
 _ABREAST = 0.02  # of its height, by which a box must end lower than another to be in front
 _BORDER = 0.006  # of the image: an edge so near the image's own is taken to be cut off by it
-_LEAST_SIGMA = 0.02  # metres, since no body is exactly its model
+_LEAST_SIGMA = 0.03  # metres, since no body is exactly its model
 _SHOWN = np.array([0.0, 0.3]), np.array([1e-3, 1.0])  # share inside the image, and factor on Pd
 
 

@@ -47,6 +47,11 @@ class Sensors(Stateful):
     def model_of(self, name: str) -> SensorModel:
         return self.models[self._index[name]]
 
+    def grounds(self) -> dict[int, Floats]:
+        """By sensor, the corners of the ground that each calibrated camera sees now."""
+        cameras = ((n, x) for n, x in enumerate(self.models) if isinstance(x, GroundCamera))
+        return {n: camera.ground_in_view(self.footprints[n]) for n, camera in cameras}
+
     def check(self, scan: Scan) -> None:
         """Raise `ScanRejected` unless the scan fits a configured sensor."""
         if scan.sensor not in self._index:

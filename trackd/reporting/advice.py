@@ -66,6 +66,8 @@ class Advice(Stateful):
             yield "tracker.filter", "this filter makes no use of its classes"
         if sensor.classes and len(scan.z) and not scan.classes:
             yield f"{key}.classes", "its rows have no class, so all are used"
+        if sensor.kind == "box" and len(scan.z) and scan.z.max() <= 2:
+            yield f"{key}.source.scale", "its boxes are shares of the image, and must be pixels"
         if sensor.identifies and len(scan.z) and not scan.ids:
             yield f"{key}.identifies", "it sends rows without ids"
 
@@ -105,6 +107,9 @@ class Advice(Stateful):
         key, (outside, count) = f"sensors.{name}", self._places.get(name, (0, 0))
         if tally.used < (1 - _NEARLY_ALL) * tally.rows:
             chosen = [x for x in ("classes", "min_score") if getattr(sensor, x) is not None]
+            if sensor.calibrated and not chosen:
+                calibration = "projection" if sensor.projection else "ground_points"
+                return f"{key}.{calibration}", "nearly all its boxes stand above the horizon"
             return f"{key}.{chosen[0]}" if chosen else "zones", "nearly all are filtered out"
         if outside > count / 2:
             return "tracker.region", "most lie outside the region"
