@@ -134,6 +134,8 @@ def _not_finite(name: str) -> ScanRejected:
 
 def _numbers(value: Any, name: str, shape: tuple[int, ...]) -> Floats:
     """Nested lists as an array of exactly this shape. Text and booleans are not numbers."""
+    if isinstance(value, np.ndarray) and value.shape == shape and value.dtype.kind in "fiu":
+        return _finite(np.array(value, np.float64, order="C"), name)
     flat = [value.tolist() if isinstance(value, np.ndarray) else value]
     for length in shape:
         if not set(map(type, flat)) <= {list, tuple, np.ndarray} or set(map(len, flat)) - {length}:
@@ -146,19 +148,24 @@ def _numbers(value: Any, name: str, shape: tuple[int, ...]) -> Floats:
         array = np.fromiter(flat, np.float64, len(flat)).reshape(shape)
     except OverflowError:
         raise _not_finite(name) from None
-    if flat and not np.abs(array).max() <= MAX_MAGNITUDE:
+    return _finite(array, name)
+
+
+def _finite(array: Floats, name: str) -> Floats:
+    if array.size and not np.abs(array).max() <= MAX_MAGNITUDE:
         raise _not_finite(name)
     return array
 
 
 def _rows(z: Any) -> Floats:
-    z = z.tolist() if isinstance(z, np.ndarray) else z
-    if not isinstance(z, list | tuple) or (z and not isinstance(z[0], list | tuple | np.ndarray)):
+    z = z.tolist() if isinstance(z, np.ndarray) and (z.ndim != 2 or not z.size) else z
+    lists = (list, tuple, np.ndarray)
+    if not isinstance(z, lists) or (len(z) and not isinstance(z[0], lists)):
         raise ScanRejected("wrong_shape", "'z' must be a list of rows, such as [[1.0, 2.0]]")
     if len(z) > MAX_DETECTIONS:
         raise ScanRejected("too_large", f"{len(z)} detections; the limit is {MAX_DETECTIONS}")
-    columns = len(z[0]) if z else 0
-    if z and not 1 <= columns <= 4:
+    columns = len(z[0]) if len(z) else 0
+    if len(z) and not 1 <= columns <= 4:
         raise ScanRejected("wrong_shape", f"a row of 'z' has {columns} numbers; 1 to 4 are allowed")
     return _numbers(z, "z", (len(z), columns))
 
@@ -190,7 +197,11 @@ def _sequence_number(seq: Any) -> int | None:
 def _names(names: Any, field: str, rows: int) -> Names | None:
     if names is None:
         return None
-    names = names.tolist() if isinstance(names, np.ndarray) else names
+    if isinstance(names, np.ndarray):  # detectors give whole numbers as floats
+        whole = names.dtype.kind == "f" and (np.abs(names) < 2**53).all() and not (names % 1).any()
+        names = (names.astype(np.int64) if whole else names).tolist()
+    elif isinstance(names, list | tuple):
+        names = [x.item() if isinstance(x, np.generic) else x for x in names]
     kinds = {str, int, type(None)}
     if not isinstance(names, list) or len(names) != rows or not set(map(type, names)) <= kinds:
         raise ScanRejected("wrong_shape", f"{field!r} must hold one text or whole number per row")
