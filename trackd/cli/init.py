@@ -36,4 +36,4 @@ def learned_config(recording: Path, order: OrderOption, overrides: Sequence[str]
         announcing_compilation(announce_compilation),
     ):
         say(f"Learning a config from {items.name}", logging.INFO)
-        return fit_config((x for x in items if isinstance(x, Scan)), items.columns, overrides)
+        return fit_config((x for x in items if isinstance(x, Scan)), items.findings, overrides)

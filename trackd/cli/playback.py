@@ -47,6 +47,7 @@ def settings_for(
         learned, assumptions = learned_config(recording, order, overrides)
         for assumption in assumptions:
             say(f"Assumed: {assumption}")
+            scans.findings.assume(assumption)
         return learned, recording
     say(f"Using the config {beside}")
     return load_config(beside, overrides), beside
@@ -59,6 +60,7 @@ class Playback:
         self._scans, self.skips = scans, Skips()
         self._places: dict[tuple[str, float], str] = {}
         self._player: Player | None = None
+        self._said = len(scans.findings.assumptions)  # while its config was learned
 
     def open_view(self, config: "Config", http: str | None, speed: float) -> None:
         from trackd.config.service import parse_listen
@@ -125,6 +127,8 @@ class Playback:
                 yield from tracker.push(item, scans.arrival)
             except ScanRejected as error:
                 self.skips.add(scans.place, error.reason, str(error))
+        for assumption in scans.findings.assumptions[self._said :]:
+            say(f"Assumed: {assumption}")
         if scans.sorted:
             say(f"{scans.name}: its lines were put in time order; --order file keeps theirs")
         yield from tracker.flush()

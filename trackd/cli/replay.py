@@ -28,7 +28,7 @@ def replay(
             "--out",
             "-o",
             metavar="FILE",
-            help="Write tracks, as CSV or GeoJSON if so named; - is standard output.",
+            help="Write tracks: JSON Lines, or .csv, .geojson or .txt. - is standard output.",
         ),
     ] = None,
     smoothed: Annotated[
@@ -58,7 +58,7 @@ def replay(
     with ExitStack() as stack:
         with _loading():
             from trackd.recordings import MessageWriter, read_recording, refuse_overwriting
-            from trackd.recordings.writing import has_suffix, renderer
+            from trackd.recordings.writing import has_suffix, json_line, renderer
 
             if intensity and has_suffix(intensity, (".csv", ".geojson")):
                 raise InputError(
@@ -69,7 +69,11 @@ def replay(
             scans.config = settings
             refuse_overwriting(inputs=[recording, config], outputs=paths.values())
             writers = {
-                topic: stack.enter_context(MessageWriter(path, renderer(path, settings.tracker)))
+                topic: stack.enter_context(
+                    MessageWriter(
+                        path, json_line if topic == "intensity" else renderer(path, settings)
+                    )
+                )
                 for topic, path in paths.items()
             }
 

@@ -12,11 +12,13 @@ from trackd.arrays import Floats
 from trackd.config import Config, parse_config
 from trackd.config.loading import overridden
 from trackd.errors import InputError
+from trackd.fitting.cameras import FRAME_RATE
 from trackd.fitting.refit import refit
 from trackd.fitting.survey import bounds, first_scale, rounded, sensor_table, usual_interval
 from trackd.measurement.places import in_the_world
 from trackd.measurement.sensors import Sensors
 from trackd.messages import Scan
+from trackd.recordings.findings import Findings
 
 _MOST_SCANS, _MOST_DETECTIONS = 5000, 150_000  # that are read
 _FRAMES = (40, 60, 100, 100, 150)  # tracked in each round of EM
@@ -36,13 +38,21 @@ class Fitted(NamedTuple):
     assumptions: list[str]  # each ends with the flag that changes it
 
 
-def fit_config(
-    scans: Iterable[Scan], columns: Mapping[str, tuple[str, ...]], overrides: Sequence[str]
-) -> Fitted:
-    """`columns` may fill as `scans` is read. Whatever `overrides` sets is taken as known."""
-    by_sensor, notes = _sample(scans), list[str]()
+def fit_config(scans: Iterable[Scan], findings: Findings, overrides: Sequence[str]) -> Fitted:
+    """`findings` may fill as `scans` is read. Whatever `overrides` sets is taken as known."""
+    by_sensor, notes = _sample(scans), list(findings.assumptions)
     given = overridden({}, overrides)
-    tables = _first_guess(by_sensor, columns, given, notes)
+    tables = _first_guess(by_sensor, findings.columns, given, notes)
+    cameras = [name for name, table in tables["sensors"].items() if table["kind"] == "box"]
+    if findings.counts_frames and "period" not in given.get("tracker", {}):
+        notes.append("A frame lasts one unit of time: --set tracker.period=SECONDS")
+        for name in cameras:
+            tables["sensors"][name]["frame_rate"] = FRAME_RATE
+            key = f"sensors.{name}.frame_rate"
+            notes.append(f"{name} takes {FRAME_RATE:g} frames per second: --set {key}=...")
+    if cameras:
+        del tables["tracker"]["region"]
+        return Fitted(parse_config(tables, overrides), notes)
     _place(tables, by_sensor, overrides, notes)
     ordered = sorted((scan for own in by_sensor.values() for scan in own), key=lambda scan: scan.t)
     period = parse_config(tables, overrides).tracker.period
@@ -92,6 +102,8 @@ def _first_guess(
     for name, own in by_sensor.items():
         z, known = np.vstack([x.z for x in own if len(x.z)]), given.get("sensors", {}).get(name, {})
         table = sensors[name] = sensor_table(name, z, columns.get(name, ()), known, notes)
+        if table["kind"] == "box":
+            continue
         table["false_alarms"] = rounded(max(0.7 * len(z) / len(own), 0.1))
         table["detection_probability"] = 0.7
         if table["kind"] == "geodetic":
@@ -102,7 +114,9 @@ def _first_guess(
         sensors
     )
     tracker["period"] = float(f"{min(usual_interval(by_sensor[name]) for name in ranging):.4g}")
-    axes = max(len(table["noise"]) + (table["kind"] == "bearing") for table in sensors.values())
+    axes = max(
+        len(table.get("noise", "xy")) + (table["kind"] == "bearing") for table in sensors.values()
+    )
     tracker["region"] = [[-1000, 1000]] * axes
     return {"tracker": tracker, "targets": {}, "sensors": sensors}
 

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from trackd.arrays import Floats
 from trackd.errors import InputError
+from trackd.fitting.cameras import camera_table
 from trackd.messages import Scan
 
 _KINDS = {"x": "position", "range": "range-bearing", "bearing": "bearing", "latitude": "geodetic"}
@@ -21,6 +22,8 @@ def sensor_table(
 ) -> dict[str, Any]:
     """The kind and coverage of a sensor with these rows. `given` holds what the user has set."""
     key, width = f"sensors.{name}", z.shape[1]
+    if width == 4:
+        return camera_table(name, z, given, notes)
     polar = width > 1 and z[:, 0].min() >= 0 and np.abs(z[:, 1:]).max() <= 6.3 < z[:, 0].max()
     kind = given.get("kind") or (_KINDS[columns[0]] if columns else None)
     if kind is None:

@@ -19,8 +19,9 @@ _LONGEST_ROW = 20  # lines
 class Cells:
     """Raises `ScanRejected` for a faulty row, and `InputError` for an ambiguous file."""
 
-    def __init__(self, header: Header) -> None:
-        self._header = header
+    def __init__(self, header: Header, period: float = 1.0) -> None:
+        """`period` is the time from one frame's number to the next."""
+        self._header, self._period = header, period
         self._decimal = ""  # the decimal mark, once a number has shown it
 
     def of(self, line: bytes) -> dict[str, str]:
@@ -32,6 +33,8 @@ class Cells:
         return {name: cells[i].strip() for name, i in header.place.items() if i < len(cells)}
 
     def time(self, cells: dict[str, str]) -> float:
+        if "frame" in self._header.place:
+            return self.number(cells, "frame") * self._period
         if re.search(r"\d[:T]\d", text := cells.get("t", "")):
             return parse_time(f"{cells.get('date', '')} {text}".strip())
         return self.number(cells, "t")

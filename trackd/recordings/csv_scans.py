@@ -1,15 +1,23 @@
 """The CSV format: one detection a row. Rows of one sensor and time make a scan."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import lru_cache
-from typing import Any
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from trackd.errors import InputError
 from trackd.messages import Scan, ScanRejected
+from trackd.messages.boxes import as_corners
 from trackd.messages.scan import MAX_DETECTIONS
 from trackd.recordings.csv_cells import Cells
 from trackd.recordings.csv_header import ANGLES, Header
+from trackd.recordings.findings import Findings
 from trackd.recordings.ordering import Line
+
+if TYPE_CHECKING:
+    from trackd.config import Config
 
 _ROWS = (("x", "y", "z"), ("range", "bearing", "elevation"), ("latitude", "longitude", "z"))
 _SHAPES = {row[:n] for row in _ROWS for n in (2, 3)} | {("bearing",), ("bearing", "elevation")}
@@ -18,18 +26,24 @@ _PER_ROW = {"id": "ids", "class": "class", "range_rate": "range_rate"}  # column
 _NOTHING = ("", "-", "na", "n/a", "null", "none")
 
 
-class CsvScans:
-    """`name(cell)` is the sensor that a cell means, or for `None`, that of a file without any.
+_LONGEST_GAP = 10_000  # frames without rows that become empty scans; a longer gap is a pause
 
-    `radians(sensor)` is the size of a sensor's own angle unit, to which named units are converted.
-    """
+
+class CsvScans:
+    """`name(cell)` is the sensor that a cell means, or for `None`, that of a file without any."""
 
     def __init__(
-        self, header: Header, name: Callable[[str | None], str], radians: Callable[[str], float]
+        self,
+        header: Header,
+        name: Callable[[str | None], str],
+        config: "Config | None",
+        findings: Findings,
     ) -> None:
-        self._header, self._name, self._radians = header, lru_cache(256)(name), radians
-        self.columns: dict[str, tuple[str, ...]] = {}  # that each sensor's rows have used
-        self._cells = Cells(header)
+        self._header, self._name, self._findings = header, lru_cache(256)(name), findings
+        self._sensors = config.sensors if config else {}
+        self._period = config.tracker.period if config else 1.0
+        self._cells, self._box = Cells(header, self._period), header.box
+        findings.counts_frames = "frame" in header.place
 
     def stamp(self, line: bytes) -> tuple[str, float] | None:
         try:
@@ -46,9 +60,11 @@ class CsvScans:
                     raise line
                 if not any((cells := self._cells.of(line)).values()) or line.startswith(b"#"):
                     continue
-                (sensor, t), row = self._stamp(cells), self._row(cells)
-                if group and next(iter(group.values()))[1]["t"] != t:
+                sensor, t = self._stamp(cells)
+                row = self._row(cells, sensor)
+                if group and (last := next(iter(group.values()))[1]["t"]) != t:
                     yield from _scans(group.values())
+                    yield from ((number, x) for x in self._without_rows(group, last, t))
                     group = {}
                 if sensor not in group:
                     group[sensor] = number, self._message(sensor, t, cells)
@@ -62,9 +78,28 @@ class CsvScans:
     def _stamp(self, cells: dict[str, str]) -> tuple[str, float]:
         return self._name(cells.get("sensor")), self._cells.time(cells)
 
-    def _row(self, cells: dict[str, str]) -> tuple[str, ...]:
+    def _without_rows(self, present: Container[str], t: float, until: float) -> Iterator[Scan]:
+        """The empty scans of numbered frames, from the one at t, which has the `present` ones."""
+        first, end = round(t / self._period), round(until / self._period)
+        if self._findings.counts_frames and end - first <= _LONGEST_GAP:
+            for frame, name in product(range(first, end), self._findings.columns):
+                if frame > first or name not in present:
+                    yield Scan(name, frame * self._period, np.zeros((0, 0)))
+
+    def _row(self, cells: dict[str, str], sensor: str) -> tuple[str, ...]:
         """The columns that hold this row's detection; none for an empty scan."""
+        settings, place = self._sensors.get(sensor), self._header.place
+        solid = place.get("z") not in (None, place.get("height"))
+        if self._box and (settings.kind == "box" if settings else not solid):
+            empty = all(cells.get(name, "").casefold() in _NOTHING for name in self._box[0])
+            return () if empty else self._box[0]
         filled = tuple(name for name in _MEASURED if cells.get(name, "").casefold() not in _NOTHING)
+        if self._box and not solid and settings and len(settings.columns) < 3:
+            filled = tuple(name for name in filled if name != "z")  # it is the height of a box
+        if not filled and self._box and cells.get(self._box[0][0]):
+            raise ScanRejected(
+                "wrong_shape", f"the row is a box; set sensors.{sensor}.kind = 'box'"
+            )
         if filled and filled not in _SHAPES:
             shapes = "x and y, range and bearing, or bearing alone"
             raise ScanRejected("wrong_shape", f"the row has {', '.join(filled)}; it needs {shapes}")
@@ -84,7 +119,7 @@ class CsvScans:
         if not row or len(message["z"]) > MAX_DETECTIONS:
             return
         sensor = message["sensor"]
-        if row != (usual := self.columns.setdefault(sensor, row)):
+        if row != (usual := self._findings.columns.setdefault(sensor, row)):
             detail = f"the row has {', '.join(row)}, and the sensor's first had {', '.join(usual)}"
             raise ScanRejected("wrong_shape", detail)
         score = [self._number(cells, "score")] if cells.get("score") else []
@@ -93,7 +128,12 @@ class CsvScans:
             for column, field in _PER_ROW.items()
             if column in self._header.place
         }
-        message["z"].append([self._number(cells, name, sensor) for name in row])
+        z = [self._number(cells, name, sensor) for name in row]
+        if self._box and row == self._box[0]:
+            z = as_corners(z, self._box[1])
+            if row[0] == "x":
+                self._findings.assume("x and y are a box's left and top; call a centre cx and cy")
+        message["z"].append(z)
         message["score"] += score
         for field, value in more.items():
             message.setdefault(field, []).append(value)
@@ -104,8 +144,10 @@ class CsvScans:
         return self._number(cells, column) if column == "range_rate" else cells[column]
 
     def _number(self, cells: dict[str, str], name: str, sensor: str = "") -> float:
-        converts = name in ANGLES and name in self._header.unit
-        return self._cells.number(cells, name) / (self._radians(sensor) if converts else 1.0)
+        """An angle whose unit is named is converted to the sensor's own."""
+        converts = name in ANGLES and name in self._header.unit and sensor in self._sensors
+        unit = self._sensors[sensor].radians_per_unit if converts else 1.0
+        return self._cells.number(cells, name) / unit
 
 
 def _scans(

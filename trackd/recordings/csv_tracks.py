@@ -8,7 +8,7 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 class CsvTracks:
-    def __init__(self, dimensions: int) -> None:
+    def __init__(self, dimensions: int, boxes: bool = False) -> None:
         axes = "xyz"[:dimensions]
         self._pairs = [(i, j) for i in range(dimensions) for j in range(i, dimensions)]
         spread = [f"cov_{axes[i]}{axes[j]}" for i, j in self._pairs]
@@ -23,10 +23,11 @@ class CsvTracks:
             "class",
             "identity",
         ]
+        self._box = ["left", "top", "right", "bottom"] * boxes
         self._started = False
 
     def __call__(self, message: dict[str, Any]) -> bytes:
-        text, columns = io.StringIO(), [*self._columns, *self._extras]
+        text, columns = io.StringIO(), [*self._columns, *self._extras, *self._box]
         writer = csv.writer(text, lineterminator="\n")
         if not self._started:
             writer.writerow(columns)
@@ -35,7 +36,7 @@ class CsvTracks:
             spread = [track["covariance"][i][j] for i, j in self._pairs]
             state = [*track["position"], *track["velocity"], *spread, track["existence"]]
             extras = [_as_text(track.get(name)) for name in self._extras]
-            writer.writerow([message["t"], track["id"], *state, *extras])
+            writer.writerow([message["t"], track["id"], *state, *extras, *track.get("box", ())])
         if not message["tracks"]:
             writer.writerow([message["t"], *[""] * (len(columns) - 1)])
         return text.getvalue().encode()

@@ -15,6 +15,7 @@ from trackd.recordings import jsonl
 from trackd.recordings.csv_cells import whole_rows
 from trackd.recordings.csv_header import find_header
 from trackd.recordings.csv_scans import CsvScans
+from trackd.recordings.findings import Findings
 from trackd.recordings.lines import numbered_lines
 from trackd.recordings.ordering import Line, Order, Stamp, in_time_order, should_sort
 from trackd.recordings.source import PathLike, Source
@@ -56,7 +57,7 @@ class Recording:
         self.place = source.name  # of the latest item
         self.arrival: float | None = None  # of the latest item, if the format has it
         self.sorted = False  # whether its lines are being put in time order
-        self.columns: dict[str, tuple[str, ...]] = {}  # of each sensor so far, if the format says
+        self.findings = Findings()
         self.config = config  # may be set until the first item is read
         self._path, self._order = path, order
         self._items = self._read()
@@ -153,8 +154,7 @@ class Recording:
             return lines, None, 0
         if "sensor" not in header.place and self.config and len(self.config.sensors) > 1:
             raise InputError(f"{self.name}: needs a column 'sensor', as the config has several")
-        table = CsvScans(header, self._sensor_name, self._radians)
-        table.columns = self.columns
+        table = CsvScans(header, self._sensor_name, self.config, self.findings)
         return whole_rows(lines), table, top
 
     def _wants_sorting(self, stamp: Stamp, top: int, is_csv: bool) -> bool:
@@ -174,10 +174,6 @@ class Recording:
         if cell is None:
             return next(iter(self.config.sensors))
         return _configured_name(cell, self.config) or cell
-
-    def _radians(self, sensor: str) -> float:
-        settings = self.config.sensors.get(sensor) if self.config else None
-        return settings.radians_per_unit if settings else 1.0
 
     def _if_configured(self, scan: Scan) -> Scan | Rejected:
         if self.config is None or scan.sensor in self.config.sensors:

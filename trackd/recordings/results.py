@@ -6,6 +6,7 @@ from typing import Any
 
 from trackd.errors import InputError
 from trackd.messages import ScanRejected, decode
+from trackd.messages.boxes import as_corners
 from trackd.recordings.csv_cells import Cells, whole_rows
 from trackd.recordings.csv_header import TRACK_COLUMNS, Header, find_header
 from trackd.recordings.lines import numbered_lines
@@ -38,19 +39,26 @@ def _decoded(lines: Iterator[Line]) -> Iterator[Numbered]:
 def _grouped(lines: Iterator[Line], header: Header, key: str) -> list[Numbered]:
     """In time order, whatever that of the rows. A row with only a time is a frame without any."""
     reader, frames = Cells(header), dict[float, Numbered]()
-    axes = "xyz" if "z" in header.place else "xy"
     for number, line in whole_rows(lines):
         with _at(number):
             if not any((cells := reader.of(_sound(line))).values()):
                 continue
             t = reader.time(cells)
             rows = frames.setdefault(t, (number, {"t": t, key: []}))[1][key]
-            if cells.get("id") or cells.get("x"):
-                row = {"id": cells.get("id") or None}
-                position = [reader.number(cells, x) for x in axes]
-                velocity = [reader.number(cells, f"v{x}") for x in axes if cells.get("vx")]
-                rows.append(row | {"position": position, "velocity": velocity})
+            if cells.get("id") or cells.get("x") or cells.get("left"):
+                rows.append(_track(reader, header, cells))
     return [frames[t] for t in sorted(frames)]
+
+
+def _track(reader: Cells, header: Header, cells: dict[str, str]) -> dict[str, Any]:
+    track: dict[str, Any] = {"id": cells.get("id") or cells.get("track") or None}
+    axes = "xyz" if "z" in header.place and not header.box else "xy"
+    if header.box:
+        box = as_corners([reader.number(cells, x) for x in header.box[0]], header.box[1])
+        track |= {"box": box, "position": [(box[0] + box[2]) / 2, (box[1] + box[3]) / 2]}
+    else:
+        track["position"] = [reader.number(cells, x) for x in axes]
+    return track | {"velocity": [reader.number(cells, f"v{x}") for x in axes if cells.get("vx")]}
 
 
 def _sound(line: bytes | ScanRejected) -> bytes:

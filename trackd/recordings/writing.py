@@ -13,20 +13,26 @@ from trackd.errors import InputError
 from trackd.messages import encode
 from trackd.recordings.csv_tracks import CsvTracks
 from trackd.recordings.geojson import GeoJsonTracks
+from trackd.recordings.mot_tracks import MotTracks
 from trackd.recordings.source import STANDARD_STREAM, PathLike
 
 if TYPE_CHECKING:
-    from trackd.config.tracking import Tracking
+    from trackd.config import Config
 
 
 def json_line(message: dict[str, Any]) -> bytes:
     return encode(message, "json") + b"\n"
 
 
-def renderer(path: PathLike, settings: "Tracking") -> Callable[[dict[str, Any]], bytes]:
+def renderer(path: PathLike, config: "Config") -> Callable[[dict[str, Any]], bytes]:
     """How tracks are written to a file of this name."""
+    settings = config.tracker
+    if has_suffix(path, (".csv",)):
+        return CsvTracks(settings.dimensions, config.in_image)
+    if config.in_image and has_suffix(path, (".txt",)):
+        return MotTracks(settings.period)
     if not has_suffix(path, (".geojson",)):
-        return CsvTracks(settings.dimensions) if has_suffix(path, (".csv",)) else json_line
+        return json_line
     if settings.origin is None:
         raise InputError(f"{path}: GeoJSON needs tracker.origin = [latitude, longitude]")
     return GeoJsonTracks()
