@@ -13,7 +13,9 @@ from trackd.errors import InputError
 
 if TYPE_CHECKING:
     from trackd.arrays import Floats
+    from trackd.config import Config
     from trackd.evaluation.snapshots import Snapshot
+    from trackd.recordings import Recording
 
 _MOST_DETECTIONS = 300_000  # past this they are thinned evenly
 
@@ -41,17 +43,24 @@ def plot(
         raise InputError("plots need matplotlib: pip install '.[plot]' in a clone")
     import numpy as np
 
+    from trackd.config import load_config
     from trackd.evaluation import plotting
-    from trackd.recordings import refuse_overwriting
+    from trackd.recordings import read_recording, refuse_overwriting
 
     refuse_overwriting([x for x in (tracks, scans, truth, config) if x], [out])
     (found, names), real = _read(tracks, "tracks"), _read(truth, "targets")[0] if truth else []
     if places := [x.position[:, :2] for x in real if len(x.id)]:
         cutoff = cutoff or float(f"{0.02 * np.ptp(np.vstack(places), axis=0).max():.1g}") or 1.0
-    seen = _detections(scans, config, overrides or []) if scans else np.zeros((0, 3))
+    settings = load_config(config, overrides or []) if config else None
+    seen = np.zeros((0, 3))
+    if scans:
+        with read_recording(scans) as recording:
+            settings = settings or settings_for(recording, scans, None, "auto", overrides or [])[0]
+            seen = _detections(recording, settings)
+    run = plotting.Run(found, real, seen, cutoff, names, _outlines(settings) if settings else [])
     render = plotting.animate if out.suffix.lower() == ".gif" else plotting.draw
     try:
-        render(plotting.Run(found, real, seen, cutoff, names), out)
+        render(run, out)
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
     say(f"Wrote {out}")
@@ -68,7 +77,14 @@ def _read(path: Path, key: str) -> tuple[list["Snapshot"], list[object]]:
     return found, list(numbers)
 
 
-def _detections(path: Path, config: Path | None, overrides: list[str]) -> "Floats":
+def _outlines(settings: "Config") -> list[tuple[str, "Floats"]]:
+    from trackd.measurement.sensors import Sensors
+
+    sensors = Sensors(settings)
+    return [(sensors.names[n], corners) for n, corners in sensors.grounds().items()]
+
+
+def _detections(scans: "Recording", settings: "Config") -> "Floats":
     """Rows of t, x and y. A bearing has no place, and is left out."""
     from contextlib import suppress
 
@@ -77,21 +93,18 @@ def _detections(path: Path, config: Path | None, overrides: list[str]) -> "Float
     from trackd.measurement.places import in_the_world
     from trackd.measurement.sensors import Sensors
     from trackd.messages import Scan, ScanRejected
-    from trackd.recordings import read_recording
 
-    with read_recording(path) as scans:
-        settings = scans.config = settings_for(scans, path, config, "auto", overrides)[0]
-        sensors, kept, count, every = Sensors(settings), [np.zeros((0, 3))], 0, 1
-        for number, scan in enumerate(scans):
-            if isinstance(scan, Scan) and settings.sensors[scan.sensor].geometry.locates:
-                with suppress(ScanRejected):
-                    sensors.check(scan)
-                    prepared = sensors.prepare(scan)
-                    points = in_the_world(
-                        prepared.observation, np.arange(number % every, len(prepared.rows), every)
-                    )
-                    kept.append(np.column_stack([np.full(len(points), scan.t), points[:, :2]]))
-                    count += len(points)
-            if count > _MOST_DETECTIONS:
-                kept, count, every = [np.vstack(kept)[::2]], count // 2, 2 * every
+    scans.config = settings
+    sensors, kept, count, every = Sensors(settings), [np.zeros((0, 3))], 0, 1
+    for number, scan in enumerate(scans):
+        if isinstance(scan, Scan) and settings.sensors[scan.sensor].geometry.locates:
+            with suppress(ScanRejected):
+                sensors.check(scan)
+                prepared = sensors.prepare(scan)
+                rows = np.arange(number % every, len(prepared.rows), every)
+                points = in_the_world(prepared.observation, rows)
+                kept.append(np.column_stack([np.full(len(points), scan.t), points[:, :2]]))
+                count += len(points)
+        if count > _MOST_DETECTIONS:
+            kept, count, every = [np.vstack(kept)[::2]], count // 2, 2 * every
     return np.vstack(kept)

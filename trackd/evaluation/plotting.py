@@ -1,7 +1,7 @@
 """Tracks over detections and truth, their error and count over time, and an animation."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from trackd.arrays import Floats
@@ -28,6 +29,7 @@ class Run(NamedTuple):
     detections: Floats  # rows of t, x, y
     cutoff: float | None
     names: list[object]  # of the tracks, by their numbers
+    outlines: Sequence[tuple[str, Floats]] = ()  # named polygons, such as a camera's footprint
 
 
 def draw(run: Run, path: Path) -> None:
@@ -109,7 +111,10 @@ def _plan(
         axes.plot(*end, "o", color=colour, markersize=4)
         style = {"color": colour, "fontsize": 8, "parse_math": False, "textcoords": "offset points"}
         axes.annotate(str(run.names[number]), tuple(end), (4, 4), **style)  # type: ignore[arg-type]
+    if boxed := [x for x in tracks if x.box is not None]:
+        _boxes(axes, boxed[-1])
     axes.set(xlabel="x", ylabel="y")
+    axes.yaxis.set_inverted(any(x.box is not None for x in run.tracks))
     axes.set_aspect("equal", "datalim")
     axes.autoscale_view()
     framed = axes.dataLim.frozen()
@@ -125,8 +130,19 @@ def _plan(
             scalex=not paths,
             scaley=not paths,
         )
+    for name, corners in run.outlines:
+        closed = np.vstack([corners, corners[:1]])
+        axes.plot(*closed.T, color="#5b6b85", linewidth=0.8, scalex=False, scaley=False)
+        axes.annotate(name, tuple(corners[0]), color="#5b6b85", fontsize=8, parse_math=False)
     if paths:  # the detections may spread far wider than what is of interest
         axes.dataLim.set(framed)
+
+
+def _boxes(axes: Axes, tracks: Snapshot) -> None:
+    assert tracks.box is not None
+    for number, (left, top, right, bottom) in zip(tracks.id, tracks.box, strict=True):
+        colour = _COLOURS[number % len(_COLOURS)]
+        axes.add_patch(Rectangle((left, top), right - left, bottom - top, fill=False, color=colour))
 
 
 def _errors(run: Run, cutoff: float) -> list[float]:

@@ -21,6 +21,7 @@ class Snapshot(NamedTuple):
     id: Ints  # each id's number, from 0 in order of first appearance
     position: Floats  # (rows, axes)
     velocity: Floats  # (rows, axes); zero where the message has none
+    box: Floats | None = None  # (rows, 4) if they are boxes in an image
 
 
 NOTHING = Snapshot(-math.inf, np.empty(0, np.int64), np.empty((0, 2)), np.empty((0, 2)))
@@ -65,7 +66,10 @@ def _snapshot(message: Mapping[str, Any], key: str, numbers: dict[str | float, i
     if velocity.shape != position.shape:
         raise InputError("'velocity' and 'position' must have the same number of axes")
     numbered = np.array([numbers.setdefault(name, len(numbers)) for name in ids])
-    return Snapshot(t, numbered, position, velocity)
+    boxes: list[Any] = [row.get("box") for row in rows]
+    whole = all(isinstance(box, list) and len(box) == 4 for box in boxes)
+    box = _vectors([x for box in boxes for x in (box[:2], box[2:])], "box") if whole else None
+    return Snapshot(t, numbered, position, velocity, None if box is None else box.reshape(-1, 4))
 
 
 def _vectors(rows: list[Any], name: str) -> Floats:

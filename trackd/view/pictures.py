@@ -20,6 +20,7 @@ def setup(config: Config, playable: bool) -> dict[str, Any]:
     """What never changes."""
     return {
         "region": config.tracker.region and config.tracker.region[:2],
+        "image": next(iter(config.sensors.values())).image if config.in_image else None,
         "filter": config.tracker.filter,
         "period": config.tracker.period,
         "sensors": [
@@ -46,7 +47,9 @@ def picture(frame: Frame, frame_inputs: "FrameInputs") -> dict[str, Any]:
         "smoothed": [
             {"id": x.id.tolist(), "position": _flat(x.position)} for x in frame.smoothed[-1:]
         ],
-        "scans": [_scan(prepared) for prepared in frame_inputs.scans],
+        "scans": [
+            _scan(prepared) | _camera(prepared, frame_inputs) for prepared in frame_inputs.scans
+        ],
         "clutter": [_flat(points[-_MOST_POINTS:]) for points in frame_inputs.clutter],
         "zones": [_flat(polygon) for polygon in frame_inputs.zones],
     }
@@ -75,6 +78,12 @@ def _scan(prepared: "PreparedScan") -> dict[str, Any]:
             in_the_world(prepared.observation, np.arange(min(len(prepared.rows), _MOST_POINTS)))
         ),
     }
+
+
+def _camera(prepared: "PreparedScan", frame_inputs: "FrameInputs") -> dict[str, Any]:
+    if prepared.sensor in frame_inputs.grounds:
+        return {"ground": _flat(frame_inputs.grounds[prepared.sensor])}
+    return {"boxes": prepared.boxes.corners[:_MOST_POINTS].round(1)} if prepared.boxes else {}
 
 
 def _flat(points: Floats) -> Floats:

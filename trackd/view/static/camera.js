@@ -4,6 +4,7 @@ export class Camera {
   x = 0;
   y = 0;
   scale = 1; // pixels a unit
+  up = 1; // -1 where y runs down, as in an image
   width = 1;
   height = 1;
   moved = false; // by the user, since the last fit
@@ -47,7 +48,7 @@ export class Camera {
   }
 
   top(y) {
-    return this.height / 2 - (y - this.y) * this.scale;
+    return this.height / 2 - this.up * (y - this.y) * this.scale;
   }
 
   fit([[west, east], [south, north]]) {
@@ -60,7 +61,7 @@ export class Camera {
 
   pan(right, down) {
     this.x -= right / this.scale;
-    this.y += down / this.scale;
+    this.y += (this.up * down) / this.scale;
     this.moved = true;
     this.onChange();
   }

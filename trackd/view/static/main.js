@@ -67,6 +67,7 @@ function fit() {
 const handlers = {
   setup(setup) {
     Object.assign(world, { setup, picture: null, scans: new Map(), trails: new Map() });
+    camera.up = setup.image ? -1 : 1;
     byId("pace").hidden = !setup.playable;
     if (!camera.moved) fit();
   },

@@ -36,6 +36,7 @@ export function showDetails({ picture, selected }) {
   const pair = (values) => `${values[2 * i].toFixed(1)}, ${values[2 * i + 1].toFixed(1)}`;
   const percent = (share) => `${(100 * share).toFixed(1)} %`;
   const text = (value) => {
+    if (Array.isArray(value)) return value.flat().map((x) => +x.toPrecision(4)).join(", ");
     if (typeof value === "object") return Object.entries(value).map(([key, p]) => `${key} ${percent(p)}`).join(", ");
     return typeof value === "number" ? +value.toFixed(6) : value;
   };

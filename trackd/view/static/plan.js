@@ -57,7 +57,7 @@ function ground(pen, camera, { setup, picture }) {
   xs.forEach((x) => camera.left(x) > 50 && pen.fillText(+x.toPrecision(10), camera.left(x) + 4, 14));
   ys.forEach((y) => camera.top(y) > 30 && pen.fillText(+y.toPrecision(10), 6, camera.top(y) - 4));
   if (setup.region) {
-    const [[west, east], [south, north]] = setup.region;
+    const [[west, east], [south, north]] = setup.image?.map((side) => [0, side]) ?? setup.region;
     stroke(pen, "#3a4a66", 1, () => polyline(pen, camera, [west, south, east, south, east, north, west, north, west, south]));
   }
   pen.fillStyle = "#8b9bb426";
@@ -67,14 +67,17 @@ function ground(pen, camera, { setup, picture }) {
   }
 }
 
-function coverage(pen, camera, { sensor, site, heading, reach, halfAngle }) {
+function coverage(pen, camera, { sensor, site, heading, reach, halfAngle, ground }) {
   const whole = halfAngle >= Math.PI;
   if (whole && reach === null) return;
   const [x, y] = [camera.left(site[0]), camera.top(site[1])];
   const radius = reach === null ? 1e4 : reach * camera.scale;
   stroke(pen, `${sensorColour(sensor)}48`, 1, () => {
-    if (!whole) pen.moveTo(x, y);
-    pen.arc(x, y, radius, -heading - halfAngle, -heading + halfAngle);
+    if (ground) polyline(pen, camera, ground);
+    else {
+      if (!whole) pen.moveTo(x, y);
+      pen.arc(x, y, radius, -heading - halfAngle, -heading + halfAngle);
+    }
     pen.closePath();
   });
   pen.fillStyle = `${sensorColour(sensor)}07`;
@@ -82,7 +85,7 @@ function coverage(pen, camera, { sensor, site, heading, reach, halfAngle }) {
 }
 
 function site(pen, camera, scan, { name, kind }) {
-  if (scan.reach === null && kind !== "bearing" && kind !== "range-bearing") return; // it has no place
+  if (scan.reach === null && !scan.ground && kind !== "bearing" && kind !== "range-bearing") return; // it has no place
   const [x, y] = [camera.left(scan.site[0]), camera.top(scan.site[1])];
   pen.fillStyle = sensorColour(scan.sensor);
   pen.fill(new Path2D(`M${x} ${y - 7}l6 12h-12z`));
@@ -98,7 +101,12 @@ function dots(pen, camera, points, size, colour) {
   }
 }
 
-function detections(pen, camera, { sensor, site, reach, points }, kind) {
+function box(pen, camera, [left, top, right, bottom]) {
+  pen.rect(camera.left(left), camera.top(top), (right - left) * camera.scale, (bottom - top) * camera.scale);
+}
+
+function detections(pen, camera, { sensor, site, reach, points, boxes }, kind) {
+  if (boxes) return stroke(pen, `${sensorColour(sensor)}90`, 1, () => boxes.forEach((x) => box(pen, camera, x)));
   if (kind !== "bearing") return dots(pen, camera, points, 3, sensorColour(sensor));
   const [x, y] = [camera.left(site[0]), camera.top(site[1])];
   const length = reach === null ? 1e4 : reach * camera.scale;
@@ -116,7 +124,7 @@ function ellipse(pen, camera, { position, spread }, i, least) {
   const [xx, xy, yy] = [spread[3 * i], spread[3 * i + 1], spread[3 * i + 2]];
   const [mean, half] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
   const radius = (variance) => Math.max(2 * Math.sqrt(Math.max(variance, 0)) * camera.scale, least);
-  const [long, turn] = [radius(mean + half), -Math.atan2(2 * xy, xx - yy) / 2];
+  const [long, turn] = [radius(mean + half), (-camera.up * Math.atan2(2 * xy, xx - yy)) / 2];
   if (long < 3) return;
   const [x, y] = [camera.left(position[2 * i]), camera.top(position[2 * i + 1])];
   pen.moveTo(x + long * Math.cos(turn), y + long * Math.sin(turn));
@@ -151,11 +159,12 @@ function tracks(pen, camera, { picture: { tracks }, setup, selected }, layers) {
     .filter(({ x, y }) => x > -50 && y > -50 && x < camera.width + 50 && y < camera.height + 50);
   const crowded = rows.length > MOST_LABELS;
   if (layers.Uncertainty) stroke(pen, `${TRACK}88`, 1, () => rows.forEach(({ i }) => ellipse(pen, camera, tracks, i, 0)));
+  if (tracks.extras.box) stroke(pen, TRACK, 1.5, () => rows.forEach(({ i }) => box(pen, camera, tracks.extras.box[i])));
   if (layers.Velocity) {
     const reach = AHEAD * setup.period * camera.scale;
     stroke(pen, "#e8fffb", 1, () => rows.forEach(({ i, x, y }) => {
       pen.moveTo(x, y);
-      pen.lineTo(x + reach * tracks.velocity[2 * i], y - reach * tracks.velocity[2 * i + 1]);
+      pen.lineTo(x + reach * tracks.velocity[2 * i], y - camera.up * reach * tracks.velocity[2 * i + 1]);
     }));
   }
   pen.fillStyle = TRACK;
