@@ -15,7 +15,7 @@ def simulate(
         str,
         typer.Argument(
             metavar="SCENE",
-            help="demo, crossing, faint, radars, turns, swarm, airspace or patrol. For the "
+            help="demo, crossing, faint, radars, turns, swarm, airspace, patrol or plaza. For the "
             "other filters: splitting, plankton, crowd, herd, formation, harbour, escort, ships, "
             "volunteers or passive.",
         ),

@@ -89,7 +89,8 @@ class Scene:
     def scalable(self) -> bool:
         """False if the paths of targets or sensors are laid out for one size."""
         moving = any(schedule.motion for schedule in self.schedules.values())
-        laid_out = moving or "known" in self.targets or isinstance(self.points, Witnesses)
+        filmed = any("projection" in table for table in self.sensors.values())
+        laid_out = moving or filmed or "known" in self.targets or isinstance(self.points, Witnesses)
         return isinstance(self.population, Modelled) and not laid_out
 
     def scaled(self, scale: float) -> Self:

@@ -2,10 +2,17 @@
 
 import math
 
+from trackd.evaluation.filming import projection
 from trackd.evaluation.filter_scenes import FILTER_SCENES
 from trackd.evaluation.populations import Leg, Manoeuvring, Scripted
 from trackd.evaluation.scene import Orbit, Scene, Schedule
 from trackd.evaluation.tables import radar, sensor, square, targets
+
+
+def _camera(site: tuple[float, float, float], aim: tuple[float, float]) -> dict[str, object]:
+    image = [1280, 720]
+    return {"kind": "box", "image": image, "projection": projection(site, aim, 1000, image)}
+
 
 SCENES = {
     "demo": Scene(
@@ -109,6 +116,19 @@ SCENES = {
             "shore": Schedule(rate=0.5, phase=0.2),
         },
         cutoff=50,
+    ),
+    "plaza": Scene(
+        "People on a square, seen by two cameras and a radar, none of them in step.",
+        square(24, period=0.2),
+        targets(count=14, births=0.6, life=120, speed=0.7, q=0.05),
+        {
+            "camera-south": _camera((6, -3, 4), (11, 8)),
+            "camera-east": _camera((27, 8, 4), (16, 12)),
+            "radar": radar([0.12, 0.025], 0.7, 3, 40, position=[-2, 26]),
+        },
+        schedules={"camera-south": Schedule(phase=0.6), "camera-east": Schedule(phase=0.3)},
+        cutoff=1,
+        frames=200,
     ),
     **FILTER_SCENES,
 }

@@ -11,6 +11,7 @@ import numpy as np
 from trackd.config import parse_config
 from trackd.config.writing import config_text
 from trackd.errors import InputError
+from trackd.evaluation.filming import CameraView
 from trackd.evaluation.populations import Crowd
 from trackd.evaluation.scene import Scene, Schedule
 from trackd.evaluation.scenes import SCENES
@@ -41,7 +42,9 @@ class Simulation:
         period, region = config.tracker.period, np.array(config.tracker.limits, float)
         world, noise = np.random.default_rng(self._seed).spawn(2)
         schedules = {name: self._scene.schedules.get(name, Schedule()) for name in config.sensors}
-        views = {name: View(sensor, region) for name, sensor in config.sensors.items()}
+        views = {
+            n: (CameraView if x.calibrated else View)(x, region) for n, x in config.sensors.items()
+        }
         sent = dict.fromkeys(schedules, 0)
         crowd = population.start(config, world)
         for frame in range(self.length) if self.length else count():
