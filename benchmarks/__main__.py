@@ -10,6 +10,7 @@ from pathlib import Path
 from benchmarks import machine
 from benchmarks.report import Report
 from benchmarks.sections import SECTIONS, load
+from benchmarks.sections.real import NoRecordings
 from trackd import Tracker
 from trackd.evaluation import simulate
 
@@ -42,6 +43,8 @@ def _measure(names: list[str], report: Report, quick: bool) -> bool:
         try:
             report.store(name, load(name).measure(quick), machine.describe())
             report.rewrite([name])
+        except NoRecordings as error:
+            _say(f"  Skipped, and its stored figures stay: {error}.")
         except Exception:
             traceback.print_exc()
             failed.append(name)

@@ -16,6 +16,7 @@ SECTIONS = {  # module: whether a run without --only includes it
     "window": True,
     "filters": True,
     "latency": True,
+    "cameras": True,
     "tiles": False,
     "real": False,
     "harm": False,

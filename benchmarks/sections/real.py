@@ -28,11 +28,16 @@ CUTOFFS = {  # by the start of a recording's name
 }
 
 
+class NoRecordings(FileNotFoundError):
+    def __str__(self) -> str:
+        return "no recordings: set TRACKD_REAL to their folder"
+
+
 def recordings() -> list[tuple[Path, float]]:
     """Each folder with its cutoff."""
     found = [(x, c) for start, c in CUTOFFS.items() for x in sorted(FOLDER.glob(f"{start}*"))]
     if not found:
-        raise FileNotFoundError("no recordings: set TRACKD_REAL to their folder")
+        raise NoRecordings
     return found
 
 
