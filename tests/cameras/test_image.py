@@ -130,7 +130,7 @@ def test_a_shaking_camera_keeps_ids_and_boxes():
     for tracks in (frames[60].tracks, frames[65].smoothed[0]):
         np.testing.assert_allclose(sorted(tracks.extras["box"]), walkers(60) + jolts[60], atol=6)
     unaided = track(parse_config(TABLES, ["learning.shake=false"]), shaken)
-    assert len(ids(unaided)) > 5 or sum(len(x.tracks) for x in unaided) < 350
+    assert np.abs(sorted(unaided[60].tracks.extras["box"]) - walkers(60) - jolts[60]).max() > 6
 
 
 def test_a_snapshot_goes_on_exactly():
