@@ -44,7 +44,12 @@ def parse_config(tables: Mapping[str, Any], overrides: Iterable[str] = ()) -> Co
     try:
         return Config.model_validate(overridden(tables, overrides))
     except ValidationError as error:
-        raise ConfigError("\n".join(_explain(problem) for problem in error.errors())) from None
+        raise ConfigError(explained(error)) from None
+
+
+def explained(error: ValidationError, table: tuple[str, ...] = ()) -> str:
+    """One line for each problem of the table with this path."""
+    return "\n".join(_explain({**x, "loc": table + x["loc"]}) for x in error.errors())
 
 
 def overridden(tables: Mapping[str, Any], overrides: Iterable[str]) -> dict[str, Any]:

@@ -7,8 +7,9 @@ from pydantic import Field, model_validator
 from trackd.config.base import BadValue, Table
 from trackd.config.cameras import camera_defaults, check_cameras
 from trackd.config.learning import Learning
-from trackd.config.sensors import Sensor, Zone
-from trackd.config.service import Mqtt, Service
+from trackd.config.places import Line, Zone
+from trackd.config.sensors import Sensor
+from trackd.config.service import Mqtt, Service, is_output
 from trackd.config.targets import Known, Targets
 from trackd.config.tracking import Tracking
 
@@ -24,6 +25,7 @@ class Config(Table):
     targets: Targets = Field(default_factory=lambda: Targets.model_validate({}))
     sensors: dict[str, Sensor] = Field(min_length=1)
     zones: dict[str, Zone] = Field({}, max_length=1000)
+    lines: dict[str, Line] = Field({}, max_length=1000)
     learning: Learning = Field(default_factory=lambda: Learning.model_validate({}))
     mqtt: Mqtt = Field(default_factory=lambda: Mqtt.model_validate({}))
     service: Service = Field(default_factory=lambda: Service.model_validate({}))
@@ -109,8 +111,10 @@ class Config(Table):
     def _sensors_fit(self) -> Self:
         dimensions = self.tracker.dimensions
         for name, sensor in self.sensors.items():
-            if not name or not name.isprintable() or set(name) & set("/+#"):
-                raise BadValue("sensors", name, "a name must be one topic level: no '/', '+', '#'")
+            _check_level("sensors", name)
+            if sensor.source and is_output(self.mqtt.prefix, sensor.source.topic or ""):
+                problem = "is one of trackd's own outputs"
+                raise BadValue(f"sensors.{name}.source.topic", sensor.source.topic, problem)
             allowed = [sensor.geometry.columns[:n] for n in sensor.geometry.widths[dimensions]]
             if sensor.noise and len(sensor.noise) not in map(len, allowed):
                 choices = " or ".join(f"[{', '.join(columns)}]" for columns in allowed)
@@ -131,9 +135,12 @@ class Config(Table):
                     raise BadValue(f"targets.known.{name}.{key}", value, problem)
         placed = [f"sensors.{n}" for n, s in self.sensors.items() if s.site or s.geometry.on_globe]
         placed += [f"zones.{name}" for name, zone in self.zones.items() if zone.geodetic]
+        placed += [f"lines.{name}" for name, line in self.lines.items() if line.geodetic]
         if placed and self.tracker.origin is None:
             raise BadValue("tracker.origin", None, f"{placed[0]} needs [latitude, longitude] here")
         for name, zone in self.zones.items():
+            if zone.count:
+                _check_level("zones", name)
             for sensor in set(zone.sensors or ()) - set(self.sensors):
                 problem = f"no such sensor (valid: {', '.join(self.sensors)})"
                 raise BadValue(f"zones.{name}.sensors", sensor, problem)
@@ -234,3 +241,8 @@ class Config(Table):
             if holds and tracker.tiles != [1, 1]:
                 raise BadValue("tracker.tiles", tracker.tiles, f"cannot be tiled: {reason}")
         return self
+
+
+def _check_level(table: str, name: str) -> None:
+    if not name or not name.isprintable() or set(name) & set("/+#"):
+        raise BadValue(table, name, "a name must be one topic level: no '/', '+', '#'")

@@ -1,4 +1,4 @@
-"""The tables that describe the sensors, and the places that they see differently."""
+"""The table that describes each of the sensors."""
 
 import math
 from typing import TYPE_CHECKING, Annotated, Literal, Self
@@ -16,6 +16,7 @@ from trackd.config.base import (
     Probability,
     Table,
 )
+from trackd.config.sources import Source
 from trackd.sensors.kind import Kind
 from trackd.sensors.kinds import KINDS
 
@@ -66,6 +67,12 @@ class Sensor(Table):
     )
     false_alarms: NonNegative = Field(
         1.0, description="Mean a scan, uniform in the sensor's coordinates over its coverage."
+    )
+    extra_returns: NonNegative = Field(
+        0.0,
+        description="Further detections per target and scan, close beside its first, as when a "
+        "detector doubles its boxes. They are learned too, but by then a doubled target may "
+        "have two tracks.",
     )
     false_alarm_law: CountLaw | None = Field(None, description="Of `false_alarms`.")
     position: Point | None = Field(None, description="Where the sensor is. Default: the origin.")
@@ -119,6 +126,7 @@ class Sensor(Table):
         description="Its position, heading and clock are right, and the other sensors are "
         "registered to it. Without any reference, the sensors share each correction.",
     )
+    source: Source | None = None
     pooled: Positive = Field(
         1.0, description="For `forensic`: a first guess at how many sensors feed each scan."
     )
@@ -156,6 +164,17 @@ class Sensor(Table):
                 raise BadValue(key, getattr(self, key)[:4], str(error)) from None
         return self
 
+    @model_validator(mode="after")
+    def _source_fits(self) -> Self:
+        for key in ("z", "scale"):
+            if (given := getattr(self.source, key, None)) and len(given) != len(self.columns):
+                raise BadValue(f"source.{key}", given, f"a row is [{', '.join(self.columns)}]")
+        if self.source and self.source.box != "corners" and self.kind != "box":
+            raise BadValue("source.box", self.source.box, "only a sensor of kind 'box' has this")
+        if self.source and self.source.format and self.kind in ("box", "bearing"):
+            raise BadValue("kind", self.kind, "ASTERIX gives ranges and bearings, or positions")
+        return self
+
     def calibration(self) -> "Calibration":
         from trackd.sensors.calibration import from_ground_points, from_projection
 
@@ -185,23 +204,3 @@ class Sensor(Table):
     @property
     def geometry(self) -> Kind:
         return KINDS[self.kind]
-
-
-class Zone(Table):
-    """[zones.NAME]
-
-    A part of the ground plane where detection or survival differs.
-    """
-
-    polygon: list[Point] = Field(
-        min_length=3, max_length=10_000, description="Its corners, `[x, y]`."
-    )
-    geodetic: bool = Field(False, description="The corners are `[latitude, longitude]`.")
-    detection: float = Field(
-        1.0, ge=0, le=1, description="Multiplies the detection probability inside."
-    )
-    sensors: list[str] | None = Field(None, description="Those that it affects. Default: all.")
-    ignore: bool = Field(
-        False, description="Detections inside are ignored, so tracks coast through."
-    )
-    lifetime: Positive | None = Field(None, description="Replaces the targets' lifetime inside.")

@@ -10,6 +10,7 @@ from trackd.config.base import BadValue, Table
 LOOPBACK = "127.0.0.1"
 MQTT_PORT, MQTTS_PORT = 1883, 8883
 HTTP_PORT = 9750
+OUTPUTS = ("tracks", "smoothed", "intensity", "events", "metrics")
 
 
 class Address(NamedTuple):
@@ -102,6 +103,12 @@ class Mqtt(Table):
             except ValueError as error:
                 raise BadValue("broker", without_credentials(self.broker), str(error)) from None
         return self
+
+
+def is_output(prefix: str, topic: str) -> bool:
+    """Whether trackd itself publishes there."""
+    level = topic.removeprefix(f"{prefix}/")
+    return level != topic and (level in (*OUTPUTS, "status") or level.startswith("zones/"))
 
 
 def check_prefix(prefix: str) -> str:

@@ -23,16 +23,18 @@ def config_text(config: Config, heading: str) -> str:
 
 def _section(title: str, table: Table) -> list[str]:
     named = {key: value for key, value in table if _holds_tables(value)}
+    below = {key: value for key, value in table if isinstance(value, Table)}
     lines = [
         f"{f'{key} = {_value(value)}':<{_COMMENT_COLUMN}}  # "
         f"{type(table).model_fields[key].description}"
         for key, value in table.model_dump(exclude_unset=True, exclude_none=True).items()
-        if key not in named
+        if key not in named and key not in below
     ]
     lines = ["", f"[{title}]", *lines] if lines else []
     for key, tables in named.items():
-        for name, below in tables.items():
-            lines += _section(f"{title}.{key}.{_key(name)}", below)
+        below |= {f"{key}.{_key(name)}": x for name, x in tables.items()}
+    for key, inner in below.items():
+        lines += _section(f"{title}.{key}", inner)
     return lines
 
 

@@ -1,0 +1,95 @@
+"""The table that reads a sensor's own messages, or its own columns."""
+
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, create_model, model_validator
+
+from trackd.config.base import BadValue, Coordinate, Table
+
+Expression = Annotated[str, Field(min_length=1, max_length=2000)]
+TimeUnit = Literal["s", "ms", "us", "ns", "days"]
+
+if TYPE_CHECKING:
+    _WithClass = Table
+else:  # "class" is a keyword, so it cannot be declared as the other keys are
+    _label = Expression | None, Field(None, description="A row's class.")
+    _WithClass = create_model("_WithClass", __base__=Table, **{"class": _label})
+
+
+class Source(_WithClass):
+    """[sensors.NAME.source]
+
+    How to read [somebody else's messages](sources.md). The values are JMESPath expressions, or for
+    a CSV file the names of columns.
+    """
+
+    topic: str | None = Field(
+        None, description="A topic to subscribe to, with `+` and `#` as wildcards."
+    )
+    when: Expression | None = Field(
+        None, description="Which messages are this sensor's, where several share a topic or a file."
+    )
+    t: Expression | None = Field(None, description="A message's time. Default: when it arrives.")
+    time_unit: TimeUnit | None = Field(
+        None, description="The unit of a time that is a number. `days` are a spreadsheet's."
+    )
+    rows: Expression | None = Field(
+        None, description="The list of detections. Default: the message is one detection."
+    )
+    z: list[Expression] | None = Field(
+        None, min_length=1, max_length=4, description="Each column of a detection."
+    )
+    scale: list[Coordinate] | None = Field(
+        None, min_length=1, max_length=4, description="A factor for each column."
+    )
+    box: Literal["corners", "xywh", "centre"] = Field(
+        "corners",
+        description="Whether a box is two corners, a corner and a size, or a centre and a size.",
+    )
+    score: Expression | None = Field(None, description="A row's confidence.")
+    id: Expression | None = Field(None, description="A row's id.")
+    range_rate: Expression | None = Field(None, description="A row's range rate, in m/s.")
+    format: Literal["asterix"] | None = Field(
+        None, description="For binary payloads. Default: JSON or msgpack."
+    )
+
+    @property
+    def per_row(self) -> dict[str, str]:
+        """The optional fields of a row that it names, by key."""
+        keys = ("score", "class", "id", "range_rate")
+        return {key: text for key in keys if (text := getattr(self, key))}
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.topic is not None and not is_filter(self.topic):
+            problem = "a wildcard must be a whole level, and '#' the last"
+            raise BadValue("topic", self.topic, problem)
+        if self.z and self.scale and len(self.z) != len(self.scale):
+            raise BadValue(
+                "scale", self.scale, f"needs one factor for each of {len(self.z)} columns"
+            )
+        if self.rows and not self.z:
+            raise BadValue("z", None, "is required with rows: an expression for each column")
+        for key in sorted(self.model_fields_set - {"format", "topic", "when", "box"}):
+            if self.format and getattr(self, key):
+                raise BadValue(key, getattr(self, key), "ASTERIX says this itself")
+        for key in ("when", "rows"):  # the others may be the names of columns
+            if (text := getattr(self, key)) and (fault := syntax_error(text)):
+                raise BadValue(key, text, fault)
+        return self
+
+
+def syntax_error(expression: str) -> str | None:
+    import jmespath
+
+    try:
+        jmespath.compile(expression)
+    except (jmespath.exceptions.JMESPathError, RecursionError) as error:
+        return f"is not JMESPath: {str(error).splitlines()[0].rstrip(':')}"
+    return None
+
+
+def is_filter(topic: str) -> bool:
+    *upper, last = topic.split("/")
+    wild = [level for level in (*upper, last) if set(level) & set("+#")]
+    return bool(topic) and topic.isprintable() and set(wild) <= {"+", "#"} and "#" not in upper
