@@ -2,7 +2,7 @@
 
 from trackd.messages.results import Event, Frame, Intensity, Output, Tracks
 from trackd.messages.scan import Names, Pose, Scan, ScanRejected
-from trackd.messages.wire import Encoding, decode, encode, scan_on_topic
+from trackd.messages.wire import Encoding, decode, encode
 
 __all__ = [
     "Encoding",
@@ -17,5 +17,4 @@ __all__ = [
     "Tracks",
     "decode",
     "encode",
-    "scan_on_topic",
 ]

@@ -88,3 +88,7 @@ class EventMessage(TypedDict):
     sensor: NotRequired[str]
     reason: NotRequired[str]
     detail: NotRequired[str]
+    zone: NotRequired[str]
+    seconds: NotRequired[float]
+    line: NotRequired[str]
+    direction: NotRequired[str]

@@ -7,13 +7,13 @@ from typing import Any, Literal
 import msgpack
 import orjson
 
-from trackd.messages.scan import Scan, ScanRejected
+from trackd.messages.scan import ScanRejected
 
 Encoding = Literal["msgpack", "json"]
 
 MAX_PAYLOAD_BYTES = 32 * 2**20
 MAX_CONTAINERS = 1_200_000  # lists and objects in one payload; each takes far more than its bytes
-_MSGPACK_MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
+_MSGPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # of maps and arrays
 
 
 def encode(message: dict[str, Any], encoding: Encoding) -> bytes:
@@ -24,9 +24,19 @@ def encode(message: dict[str, Any], encoding: Encoding) -> bytes:
 
 def decode(payload: bytes | str) -> dict[str, Any]:
     """The object in a payload or in a line of a recording. Raises `ScanRejected`."""
+    return as_object(decode_value(payload))
+
+
+def as_object(message: Any) -> dict[str, Any]:
+    if not isinstance(message, dict):
+        raise ScanRejected("malformed", f"expected an object, not a {type(message).__name__}")
+    return message
+
+
+def decode_value(payload: bytes | str) -> Any:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise ScanRejected("too_large", f"over the limit of {MAX_PAYLOAD_BYTES} bytes")
-    if isinstance(payload, bytes) and payload and payload[0] in _MSGPACK_MAPS:
+    if isinstance(payload, bytes) and payload and payload[0] in _MSGPACK_STARTS:
         try:
             message = _decode_msgpack(payload)
         except ScanRejected:
@@ -38,16 +48,7 @@ def decode(payload: bytes | str) -> dict[str, Any]:
             raise ScanRejected("malformed", f"not valid msgpack: {cause}") from None
     else:
         message = _decode_json(payload.encode() if isinstance(payload, str) else payload)
-    if not isinstance(message, dict):
-        raise ScanRejected("malformed", f"expected an object, not a {type(message).__name__}")
     return message
-
-
-def scan_on_topic(sensor: str, payload: bytes, retained: bool) -> Scan:
-    """The scan in a payload that came on a sensor's topic. Raises `ScanRejected`."""
-    if retained:
-        raise ScanRejected("retained", "the broker kept this scan from before the subscription")
-    return Scan.from_message(decode(payload), sensor)
 
 
 def _check_containers(count: int) -> None:

@@ -1,0 +1,1 @@
+"""Somebody else's messages as scans: JSON or msgpack of any shape, and ASTERIX."""
