@@ -14,7 +14,8 @@ from trackd import Scan
 from trackd.errors import InputError
 from trackd.recordings import Rejected, read_recording
 from trackd.recordings.csv_tracks import CsvTracks
-from trackd.recordings.mcap_files import Arrival, PartWriter
+from trackd.recordings.mcap_files import PartWriter
+from trackd.sources.payloads import Arrival
 
 CONFIG = make_config({"щит": {"kind": "range-bearing", "noise": [1, 0.01]}, "sør": POSITION})
 START = 1773491696  # 2026-03-14 12:34:56 UTC
@@ -108,10 +109,10 @@ def test_named_units_and_optional_columns(read):
         ("sensor,t,x,y\nsør,01/02/2026 10:00,1,2", "line 2.*day first or month first"),
         ('sensor,t,x,y\nsør,1,"1,234",2', "line 2.*decimal comma"),
         ("sensor,t,x,y\nsør,1,1,5,2,5", "line 2.*decimal comma needs quotes"),
-        ("sensor,t,x (ft),y\nsør,1,1,2", "line 1.*unit 'ft'"),
+        ("sensor,t,x (yd),y\nsør,1,1,2", "line 1.*unit 'yd'"),
         ("sensor,t,time,x,y\n", "two columns mean 't'"),
         ("t,x,y\n1,2,3", "needs a column 'sensor'"),
-        ("when,east\n1,2", "CSV columns such as"),
+        ("when,east\n1,2", "the columns are when, east"),
     ],
 )
 def test_an_ambiguous_table_is_refused_with_the_cause(read, text, cause):

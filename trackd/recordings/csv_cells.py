@@ -10,6 +10,7 @@ from trackd.messages import ScanRejected
 from trackd.messages.scan import MAX_MAGNITUDE, parse_time
 from trackd.recordings.csv_header import Header, cells_of
 from trackd.recordings.ordering import Line
+from trackd.sources.time_units import seconds_in
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019]\d{3})+([.,]\d*)?")
 _QUOTED = re.compile(rb'(^|[,;\t|])"')
@@ -21,37 +22,47 @@ class Cells:
 
     def __init__(self, header: Header, period: float = 1.0) -> None:
         """`period` is the time from one frame's number to the next."""
-        self._header, self._period = header, period
+        self.header, self._period = header, period
         self._decimal = ""  # the decimal mark, once a number has shown it
 
     def of(self, line: bytes) -> dict[str, str]:
-        header = self._header
+        header = self.header
         cells = cells_of(line.decode(errors="replace"), header.delimiter)
-        if any(cell.strip() for cell in cells[header.width :]):
-            detail = f"{len(cells)} cells under {header.width} columns"
+        if any(cell.strip() for cell in cells[len(header.names) :]):
+            detail = f"{len(cells)} cells under {len(header.names)} columns"
             raise ScanRejected("malformed", f"{detail}; a decimal comma needs quotes or semicolons")
         return {name: cells[i].strip() for name, i in header.place.items() if i < len(cells)}
 
     def time(self, cells: dict[str, str]) -> float:
-        if "frame" in self._header.place:
+        if "frame" in self.header.place:
             return self.number(cells, "frame") * self._period
         if re.search(r"\d[:T]\d", text := cells.get("t", "")):
             return parse_time(f"{cells.get('date', '')} {text}".strip())
-        return self.number(cells, "t")
+        time = self._value(cells, "t")
+        if self.header.time_unit == "days" and time < 1:
+            time += self._value(cells, "date")
+        if unit := self.header.unit.get("t"):
+            return parse_time(time / round(1 / unit))
+        return seconds_in(time, self.header.time_unit)
 
     def number(self, cells: dict[str, str], name: str) -> float:
+        value = self._value(cells, name) * self.header.unit.get(name, 1.0)
+        if not abs(value) <= MAX_MAGNITUDE:
+            raise ScanRejected(
+                "not_finite", f"{name} = {reprlib.repr(cells[name])}: not a finite number"
+            )
+        return value
+
+    def _value(self, cells: dict[str, str], name: str) -> float:
         text = cells.get(name, "")
         try:
-            value = float(self._with_a_point(text))
+            return float(self._with_a_point(text))
         except InputError:
             raise
         except ValueError:
             raise ScanRejected(
                 "malformed", f"{name} = {reprlib.repr(text)}: not a number"
             ) from None
-        if not abs(value := value * self._header.unit.get(name, 1.0)) <= MAX_MAGNITUDE:
-            raise ScanRejected("not_finite", f"{name} = {reprlib.repr(text)}: not a finite number")
-        return value
 
     def _with_a_point(self, text: str) -> str:
         """A number without separators of thousands, and with a point for its decimal mark."""
@@ -66,7 +77,7 @@ class Cells:
         if grouped and len(set(marks)) == 1 and not grouped[2]:  # such as 1,234
             if len(marks) > 1 or self._decimal not in ("", marks[0]):
                 return re.sub(r"[^-\d]", "", text)
-            if not self._decimal and (marks[0] == ",") == (self._header.delimiter == ","):
+            if not self._decimal and (marks[0] == ",") == (self.header.delimiter == ","):
                 if marks[0] == ",":
                     raise InputError(f"{text!r} could have a decimal comma, or one for thousands")
                 return text

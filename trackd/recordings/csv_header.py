@@ -1,94 +1,74 @@
-"""The header of a CSV recording: its delimiter, and what each column holds."""
+"""The header of a CSV recording: its line, its delimiter, and what each column holds."""
 
 import csv
-import math
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
-from itertools import chain, islice
+from collections.abc import Collection, Iterator, Mapping
+from itertools import chain
 from typing import NamedTuple
 
+from trackd.config.sources import Source, TimeUnit
 from trackd.errors import InputError
 from trackd.messages.boxes import BoxStyle
+from trackd.recordings.column_names import COLUMNS, box_in, has_a_row, meanings, unit_in
 from trackd.recordings.ordering import Line
 
-_ALIASES = {
-    "t": "time timestamp datetime date_time",
-    "date": "",
-    "sensor": "sensor_id sensor_name source",
-    "x": "pos_x position_x east easting",
-    "y": "pos_y position_y north northing",
-    "z": "pos_z position_z altitude alt",
-    "latitude": "lat",
-    "longitude": "lon lng long",
-    "range": "distance",
-    "bearing": "azimuth az",
-    "elevation": "el",
-    "score": "confidence",
-    "seq": "",
-    "id": "",
-    "class": "",
-    "range_rate": "",
-    "sensor_x": "pose_x",
-    "sensor_y": "pose_y",
-    "sensor_z": "pose_z",
-    "heading": "sensor_heading pose_heading",
-}
-_COLUMNS = {alias: name for name, more in _ALIASES.items() for alias in (name, *more.split())}
-# These count only where no column above has the meaning. Of several, the first listed counts.
-_SPARE = {
-    "frame": "frame frame_id frame_index frame_idx frame_number frame_num frame_no frame_nr",
-    "z": "height",
-    "score": "conf probability prob",
-    "class": "class_name label category class_id cls",
-    "left": "left x_min xmin x1 x_1 xtl bb_left bbox_left box_left bbox_x box_x",
-    "top": "top y_min ymin y1 y_1 ytl bb_top bbox_top box_top bbox_y box_y",
-    "right": "right x_max xmax x2 x_2 xbr bb_right bbox_right box_right",
-    "bottom": "bottom y_max ymax y2 y_2 ybr bb_bottom bbox_bottom box_bottom",
-    "width": "width w bb_width bbox_width box_width bbox_w box_w",
-    "height": "height h bb_height bbox_height box_height bbox_h box_h",
-    "cx": "cx xc x_center x_centre center_x centre_x centroid_x",
-    "cy": "cy yc y_center y_centre center_y centre_y centroid_y",
-}
-_BOXES: dict[tuple[str, ...], BoxStyle] = {
-    ("left", "top", "right", "bottom"): "corners",
-    ("left", "top", "width", "height"): "xywh",
-    ("cx", "cy", "width", "height"): "centre",
-    ("x", "y", "width", "height"): "xywh",
-}
-_MOT = {"frame": 0, "left": 2, "top": 3, "width": 4, "height": 5, "score": 6}
-_MOT_ROW = re.compile(
-    r'"?\d+(\.0*(e\+?\d+)?)?"?(\s*([,;\s])\s*"?[-+]?[\d.,]+(e[-+]?\d+)?"?){5}', re.I
-)
-TRACK_COLUMNS = {
-    **{alias: name for alias, name in _COLUMNS.items() if name in ("t", "date", "x", "y", "z")},
-    **dict.fromkeys(("id", "track", "track_id", "target", "target_id"), "id"),
-    **{name: name for name in ("vx", "vy", "vz")},
-}
+_MOT = {"frame": 0, "track": 1, "left": 2, "top": 3, "width": 4, "height": 5, "score": 6}
+_NUMBER = r'"?[-+\u2212]?[\d.,]+(e[-+]?\d+)?"?'
+_MOT_ROW = re.compile(r'(?i)"?\d+(\.0*|\.\d*e\+?\d+)?"?')  # its first cell
 _TITLE_LINES = 50  # that may stand above the header
-_UNITS = {  # name: (what it measures, its size in seconds, metres or radians)
-    **dict.fromkeys(("s", "sec", "seconds", "utc", "iso"), ("time", 1.0)),
-    **dict.fromkeys(("m", "px", "metres", "meters", "pixels"), ("length", 1.0)),
-    **dict.fromkeys(("rad", "radians"), ("angle", 1.0)),
-    **dict.fromkeys(("deg", "degrees", "°"), ("angle", math.pi / 180)),
-    "ms": ("time", 1e-3),
-    "us": ("time", 1e-6),
-    "ns": ("time", 1e-9),
-    "km": ("length", 1e3),
-}
-ANGLES = ("bearing", "elevation", "heading")
+_DELIMITERS = ",;\t|"
 
 
 class Header(NamedTuple):
     delimiter: str
+    names: list[str]  # as they are written
     place: dict[str, int]  # of each known column
     unit: dict[str, float]  # of those that name one
-    width: int
+    box: tuple[tuple[str, ...], BoxStyle] | None  # the columns that hold one, and how they do
+    row: tuple[str, ...] = ()  # the columns that a source has chosen
+    time_unit: TimeUnit | None = None
+
+    def through(self, sensor: str, source: Source) -> "Header":
+        """With the columns that a source names. Raises `InputError` if one is not there."""
+        row = tuple(f"z[{i}]" for i in range(len(source.z or ())))
+        named = {"t": source.t, **source.per_row, **dict(zip(row, source.z or (), strict=True))}
+        place, unit = dict(self.place), dict(self.unit)
+        for key, name in named.items():
+            if name and (index := _index(self.names, name)) is None:
+                raise InputError(f"sensors.{sensor}.source.{key} = {name!r}: {self.found}")
+            if name and index is not None:
+                place[key] = index
+                unit.pop(key, None)
+                if key not in source.per_row and (
+                    size := unit_in(name, "time" if key == "t" else "length")
+                ):
+                    unit[key] = size
+        if source.t:
+            place.pop("frame", None)
+        if source.time_unit:
+            unit.pop("t", None)
+        for key in row if source.scale else ():
+            unit.pop(key, None)
+        box = ((row, source.box) if len(row) == 4 else None) if row else self.box
+        if box and "box" in source.model_fields_set and source.box != "corners":
+            box = box[0], source.box
+        return Header(self.delimiter, self.names, place, unit, box, row, source.time_unit)
 
     @property
-    def box(self) -> tuple[tuple[str, ...], BoxStyle] | None:
-        """The columns that hold a box, and how they do."""
-        return next((x for x in _BOXES.items() if self.place.keys() >= set(x[0])), None)
+    def found(self) -> str:
+        return f"the columns are {', '.join(self.names)[:500]}"
+
+    def check(self, sensor: str) -> None:
+        """Raises `InputError` unless it has a time and a detection."""
+        key = f"sensors.{sensor}.source"
+        if not self.place.keys() & {"t", "frame"}:
+            raise InputError(f'no column is known as a time; {self.found}. Set {key}.t = "NAME"')
+        lone = {"x", "y"} - self.place.keys() if "x" in self.place else ()
+        if not (self.row or self.box) and (lone or not has_a_row(self.place)):
+            raise InputError(
+                f'no columns are known as a place; {self.found}. Set {key}.z = ["NAME", "NAME"]'
+            )
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
@@ -101,95 +81,74 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 
 def find_header(
-    lines: Iterator[Line], known: Mapping[str, str] = _COLUMNS
-) -> tuple[Iterator[Line], Header | None, int]:
-    """The lines of data, their header if they are CSV, and its line number."""
-    seen = []
+    lines: Iterator[Line], known: Mapping[str, str] = COLUMNS, sources: Collection[Source] = ()
+) -> tuple[Iterator[Line], Header | None]:
+    """The lines of data, and their header if they are CSV.
+
+    It is the first line that names a time and a detection, or else the one with most names.
+    """
+    seen: list[Line] = []
+    best: tuple[int, Header] | None = None
     for number, line in lines:
         seen.append((number, line))
-        if not isinstance(line, bytes) or line.lstrip()[:1] == b"{" or len(seen) > _TITLE_LINES:
+        if isinstance(line, bytes) and re.match(rb"\s*(\{|\[\s*([\[\]{]|$))", line):
+            return chain(seen, lines), None
+        if not isinstance(line, bytes) or len(seen) > _TITLE_LINES:
             break
         text = line[:10_000].decode(errors="replace")
-        if header := _mot_header(text):
-            return chain(seen[-1:], lines), header, number - 1
+        if best is None and (mot := _mot_header(text)):
+            return chain(seen[-1:], lines), mot
         try:
-            header = _header(text, known)
+            header, whole = _header(text, known, sources)
         except InputError as error:
             raise InputError(f"line {number}: {error}") from None
-        if header is not None:
-            return (item for item in lines if item[1] != seen[-1][1]), header, number
-    return chain(seen, lines), None, 0
+        if whole or (header and (best is None or len(header.names) > len(best[1].names))):
+            best = (len(seen), header) if header else best
+        if whole:
+            break
+    if best is None:
+        return chain(seen, lines), None
+    title = seen[best[0] - 1][1]
+    return (x for x in chain(seen[best[0] :], lines) if x[1] != title), best[1]
 
 
 def _mot_header(line: str) -> Header | None:
     """MOTChallenge text has none: its rows are frame, id, left, top, width, height and score."""
-    if not _MOT_ROW.match(line[:200]):
+    delimiter = next((x for x in ";\t," if x in line), " ")
+    cells = [x.strip() for x in cells_of(unicodedata.normalize("NFKC", line), delimiter)]
+    if len(cells) < 6 or not _MOT_ROW.fullmatch(cells[0]):
         return None
-    delimiter = next(x for x in (";", "\t", ",", " ") if x in line or x == " ")
-    cells = cells_of(line, delimiter)
-    return Header(delimiter, _MOT | {"track": 1}, {}, max(len(cells), 10)) if cells[5:] else None
+    if sum(not re.fullmatch(_NUMBER, x, re.I) for x in cells[1:6]) > 1:  # one may be damaged
+        return None
+    return Header(delimiter, [*_MOT, *["-"] * max(len(cells) - 7, 3)], _MOT, {}, box_in(_MOT))
 
 
-def _header(line: str, known: Mapping[str, str]) -> Header | None:
-    """`None` unless the line names a time and a measurement."""
-    for delimiter in ",;\t|":
-        cells = cells_of(line.lstrip("# "), delimiter)
-        spellings = [_spellings(cell) for cell in cells]
-        found = [
-            (known[x], i, unit)
-            for i, own in enumerate(spellings)
-            for x, unit in own.items()
-            if x in known
-        ]
-        names = [name for name, _, _ in found]
-        for name, aliases in _SPARE.items():
-            spare = (
-                (name, i, own[x])
-                for x in aliases.split()
-                for i, own in enumerate(spellings)
-                if x in own
-            )
-            found += [] if name in names else islice(spare, 1)
-        place = {name: i for name, i, _ in found}
-        if place.keys() & {"t", "frame"} and place.keys() & {
-            "x",
-            "bearing",
-            "latitude",
-            "left",
-            "cx",
-        }:
-            for name in names:
-                if names.count(name) > 1:
-                    raise InputError(f"two columns mean {name!r}; rename or remove one")
-            if "t" in place:
-                place.pop("frame", None)
-            units = {
-                name: _size(name, unit)
-                for name, _, unit in found
-                if unit and (name in names or unit in _UNITS)
-            }
-            return Header(delimiter, place, units, len(cells))
-    return None
+def _header(
+    line: str, known: Mapping[str, str], sources: Collection[Source]
+) -> tuple[Header | None, bool]:
+    """The line as a header, if it may be one, and whether it names a time and a detection."""
+    widest = None
+    for delimiter in _DELIMITERS:
+        names = [x.strip() for x in cells_of(line.lstrip("# "), delimiter)]
+        if len(names) < 2 or not line.replace("\t", "").isprintable():
+            continue
+        place, unit, twice = meanings(names, known)
+        header = Header(delimiter, names, place, unit, box_in(place))
+        timed = place.keys() & {"t", "frame"} or any(_has(names, [x.t]) for x in sources)
+        if timed and (has_a_row(place) or any(_has(names, x.z) for x in sources)):
+            if twice and not any(x.t if twice == "t" else x.z for x in sources):
+                raise InputError(f"two columns mean {twice!r}; rename or remove one")
+            return header, True
+        if sum(bool(re.match(r"[^\W\d]", x)) for x in names) > max(len(names) - 2, 1):
+            widest = header if widest is None or len(names) > len(widest.names) else widest
+    return widest, False
 
 
-def _spellings(cell: str) -> dict[str, str]:
-    """A cell such as ` Bearing (deg)` as a name without a unit, and as one with its unit."""
-    cell = re.sub(r"(?i)[(\[_ ]\s*(m/s|mps)\W*$", "", cell)  # the only unit of a rate
-    words = re.findall(r"[^\W_]+|°", unicodedata.normalize("NFKC", cell).casefold())
-    spellings = {"_".join(words): ""}
-    if words and (words[-1] in _UNITS or cell.rstrip().endswith((")", "]"))):
-        spellings["_".join(words[:-1])] = words[-1]
-    return spellings
+def _has(names: list[str], wanted: Collection[str | None] | None) -> bool:
+    return all(x and _index(names, x) is not None for x in wanted or [None])
 
 
-def _size(name: str, unit: str) -> float:
-    if name in ("latitude", "longitude", "score", "seq", "sensor", "date", "id", "class", "frame"):
-        return 1.0
-    if name == "range_rate":
-        raise InputError(f"the column 'range_rate' has the unit {unit!r}; give it in m/s")
-    wanted = "time" if name == "t" else "angle" if name in ANGLES else "length"
-    measures, size = _UNITS.get(unit, ("", 0.0))
-    if measures != wanted:
-        valid = ", ".join(key for key, (kind, _) in _UNITS.items() if kind == wanted)
-        raise InputError(f"the column {name!r} has the unit {unit!r} (valid: {valid})")
-    return size
+def _index(names: list[str], name: str) -> int | None:
+    plain = [x.casefold() for x in names]
+    wanted = name.strip().strip('"').casefold()
+    return names.index(name) if name in names else plain.index(wanted) if wanted in plain else None

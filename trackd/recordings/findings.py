@@ -1,12 +1,34 @@
-"""What a reader finds out about a recording, or has to assume, as it reads."""
+"""What a reader is told of a recording, and what it finds out or has to assume as it reads."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from trackd.config import Config, Sensor
+from trackd.config.sources import Source
+
+
+class Given(NamedTuple):
+    """From a config, or from the keys that are set before one is learned."""
+
+    sensors: Mapping[str, Sensor] = {}
+    sources: Mapping[str, Source] = {}
+    period: float | None = None
+    unnamed: str = "sensor"  # the sensor of a file that names none
+
+    @classmethod
+    def of(cls, config: Config) -> "Given":
+        sources = {name: x.source for name, x in config.sensors.items() if x.source}
+        return cls(config.sensors, sources, config.tracker.period, next(iter(config.sensors)))
 
 
 @dataclass
 class Findings:
     columns: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of each sensor's rows
     counts_frames: bool = False  # whether its times are the numbers of frames
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # that a format implies
+    passed_over: Counter[str] = field(default_factory=Counter)  # what is sound but holds no scan
     assumptions: list[str] = field(default_factory=list)  # each ends with what changes it
 
     def assume(self, assumption: str) -> None:

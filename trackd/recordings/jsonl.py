@@ -1,42 +1,181 @@
-"""The JSON Lines format: one message a line."""
+"""JSON: one message per line, in trackd's form or in that of a sensor's source."""
 
 import re
 import reprlib
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from typing import Any
 
+from trackd.config.sources import TimeUnit
 from trackd.errors import InputError
-from trackd.messages import Scan, ScanRejected, decode
-from trackd.messages.scan import parse_time
+from trackd.messages import Scan, ScanRejected
+from trackd.messages.wire import MAX_PAYLOAD_BYTES, as_object, decode_value
+from trackd.recordings.findings import Findings, Given
 from trackd.recordings.ordering import Line
+from trackd.sources.expressions import FORMAT, Expressions, unquoted
+from trackd.sources.time_units import (
+    as_number,
+    assumption,
+    likely_unit,
+    may_have_a_unit,
+    seconds_in,
+)
 
-FORMAT = "trackd-scans"
 VERSION = 1  # also that of a recording without a header
 _SENSOR = re.compile(rb'"sensor"\s*:\s*"([^"]{0,200})')
 _TIME = re.compile(rb'"t"\s*:\s*("[^"]{1,64}"|[-+.\deE]{1,64})')
+_BRACES = re.compile(rb'"(?:[^"\\]|\\.)*+"?|[{}]')
+_SAMPLE = 200  # lines from which the unit of times is told
 
 
-def stamp(line: bytes) -> tuple[str, float] | None:
-    """A line's sensor and time, found without decoding its detections."""
-    sensor, t = _SENSOR.search(line), _TIME.search(line)
-    try:
-        if not (sensor and t):
-            return None
-        return sensor[1].decode(errors="replace"), parse_time(t[1].strip(b'"').decode())
-    except ValueError:
+def one_per_line(lines: Iterator[Line], given: Given) -> Iterator[Line]:
+    """The objects of a JSON array, or objects that are spread over lines, as JSON Lines."""
+    if (first := next(lines, None)) is None:
+        return lines
+    start = first[1].strip() if isinstance(first[1], bytes) else b""
+    lists = any((x.rows or "").startswith(("@", "[*", "[?", "[]")) for x in given.sources.values())
+    lines = chain([first], lines)
+    return _objects(lines) if start == b"{" or (start[:1] == b"[" and not lists) else lines
+
+
+def _objects(lines: Iterable[Line]) -> Iterator[Line]:
+    depth, opened, pieces = 0, 0, bytearray()
+    for number, line in lines:
+        if not isinstance(line, bytes):
+            yield number, line
+            continue
+        start = 0
+        for mark in _BRACES.finditer(line):
+            if mark[0] == b"{":
+                opened, start = (opened, start) if depth else (number, mark.start())
+                depth += 1
+            elif mark[0] == b"}" and depth and not (depth := depth - 1):
+                yield opened, bytes(pieces) + line[start : mark.end()]
+                pieces.clear()
+        if depth and len(pieces) <= MAX_PAYLOAD_BYTES:
+            pieces += line[start:] + b" "
+    if not opened:
+        yield 1, ScanRejected("malformed", "the array holds no object")
+    if depth:
+        yield opened, ScanRejected("truncated", "the object that starts here never ends")
+
+
+class JsonScans:
+    def __init__(self, given: Given, findings: Findings) -> None:
+        self._given, self._findings = given, findings
+        self._tables = {
+            name: Expressions(name, x) for name, x in given.sources.items() if not x.format
+        }
+        self._time_unit: TimeUnit | None = None
+        self._untimed = Counter[str]()
+
+    def surveyed(self, lines: Iterator[Line]) -> Iterator[Line]:
+        """The same lines, once the unit of their times is known. A stream waits only in doubt."""
+        sample, times = list[Line](), dict[str, list[float]]()
+        for number, line in islice(lines, _SAMPLE):
+            sample.append((number, line))
+            with suppress(ScanRejected):
+                message = decode_value(line) if isinstance(line, bytes) else {}
+                for name in self._owners(message):
+                    raw = (
+                        self._tables[name].raw_time(message)
+                        if name
+                        else as_object(message).get("t")
+                    )
+                    if raw is not None:
+                        times.setdefault(name, []).append(as_number(raw) or 0.0)
+            known = times and len(times) >= len(self._tables)
+            if known and not any(may_have_a_unit(x[0]) for x in times.values()):
+                break
+        for name, own in times.items():
+            if (name and self._tables[name].time_unit) or not (
+                unit := likely_unit(own, self._given.period)
+            ):
+                continue
+            self._findings.assume(assumption(unit))
+            if name:
+                self._tables[name].time_unit = unit
+            else:
+                self._time_unit = unit
+        return chain(sample, lines)
+
+    def stamp(self, line: bytes) -> tuple[str, float] | None:
+        """A line's sensor and time. For trackd's own form, its detections are not decoded."""
+        with suppress(ValueError):
+            message = decode_value(line) if self._tables else None
+            for name in filter(None, self._owners(message)):
+                return None if (time := self._tables[name].time(message)) is None else (name, time)
+            if (sensor := _SENSOR.search(line)) and (t := _TIME.search(line)):
+                time = seconds_in(t[1].strip(b'"').decode(), self._time_unit)
+                return sensor[1].decode(errors="replace"), time
         return None
 
+    def read(self, lines: Iterable[Line]) -> Iterator[tuple[int, Scan | ScanRejected]]:
+        """The number of each line but a header, and its scans or what is wrong with it."""
+        for number, line in lines:
+            try:
+                if isinstance(line, ScanRejected):
+                    raise line
+                if _is_header(message := decode_value(line), number):
+                    continue
+                if not (owners := self._owners(message)):
+                    self._findings.passed_over["messages that no source.when takes"] += 1
+                for name in owners:
+                    yield number, self._foreign(name, message) if name else self._native(message)
+            except ScanRejected as error:
+                yield number, error
 
-def read_scans(lines: Iterable[Line]) -> Iterator[tuple[int, Scan | ScanRejected]]:
-    """The number of each line but a header, and its scan or what is wrong with it."""
-    for number, line in lines:
+    def _owners(self, message: Any) -> list[str]:
+        """The sensors whose sources take it. An empty name stands for trackd's own form."""
+        if not self._tables:
+            return [""]
+        named = message.get("sensor") if isinstance(message, dict) else None
+        if isinstance(named, str) and named in {*self._given.sensors, *self._tables}:
+            table = self._tables.get(named)
+            return (
+                [""]
+                if table is None or table.is_native(message)
+                else [named] * table.claims(message)
+            )
+        owners = [name for name, table in self._tables.items() if table.claims(message)]
+        if len(open_to_all := [x for x in owners if not self._given.sources[x].when]) > 1:
+            problem = f"sensors.{open_to_all[0]}.source.when must say which messages are its own"
+            raise InputError(f"a file has no topics, so {problem}")
+        return owners
+
+    def _foreign(self, name: str, message: Any) -> Scan:
+        table, period = self._tables[name], self._given.period or 1.0
+        if table.raw_time(message) is None and not self._given.sources[name].t:
+            self._findings.assume(
+                f"{name}'s messages are one period apart: --set sensors.{name}.source.t=..."
+            )
+        self._untimed[name] += 1
+        return table.scan(message, self._untimed[name] * period)
+
+    def _native(self, message: Any) -> Scan:
+        message = as_object(message)
+        if message.get("sensor") is None and len(self._given.sensors) <= 1:
+            message["sensor"] = self._given.unnamed
+        if "z" not in message:
+            key = f"sensors.{self._given.unnamed}.source"
+            fields = ", ".join(message)[:200]
+            raise ScanRejected("malformed", f"'z' is missing among the fields {fields}; see {key}")
+        if self._time_unit and message.get("t") is not None:
+            message["t"] = seconds_in(message["t"], self._time_unit)
+            if isinstance(message.get("times"), list):
+                message["times"] = [seconds_in(x, self._time_unit) for x in message["times"]]
         try:
-            if isinstance(line, ScanRejected):
-                raise line
-            message = decode(line)
-            if message.get("format") != FORMAT or "z" in message:
-                yield number, Scan.from_message(message)
-            elif (version := message.get("version", VERSION)) != VERSION:
-                problem = f"format version {reprlib.repr(version)}, and this trackd reads {VERSION}"
-                raise InputError(f"line {number}: the recording has {problem}")
-        except ScanRejected as error:
-            yield number, error
+            return Scan.from_message(message)
+        except ScanRejected:
+            return Scan.from_message(unquoted(message))
+
+
+def _is_header(message: Any, number: int) -> bool:
+    if not isinstance(message, dict) or message.get("format") != FORMAT or "z" in message:
+        return False
+    if (version := message.get("version", VERSION)) != VERSION:
+        problem = f"format version {reprlib.repr(version)}, and this trackd reads {VERSION}"
+        raise InputError(f"line {number}: the recording has {problem}")
+    return True

@@ -8,7 +8,7 @@ import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple, cast
+from typing import IO, Any, cast
 
 from mcap.exceptions import EndOfFile, McapError
 from mcap.records import Channel, Chunk, McapRecord, Message, Metadata
@@ -19,16 +19,11 @@ from trackd.errors import InputError
 from trackd.messages import ScanRejected
 from trackd.messages.wire import MAX_PAYLOAD_BYTES
 from trackd.recordings.source import Source
+from trackd.sources.payloads import Arrival
 
 VERSION = "1"
+_FLAGS = ("retained", "foreign")  # of an arrival, which its channel holds
 _LARGEST_RECORD = 4 * MAX_PAYLOAD_BYTES
-
-
-class Arrival(NamedTuple):
-    sensor: str
-    payload: bytes
-    time: float  # seconds since 1970, in whole microseconds
-    retained: bool = False
 
 
 def parts_after(path: Path) -> list[tuple[int, Path]]:
@@ -47,7 +42,7 @@ class PartWriter:
             path = path.with_suffix(f".{number + 1:04}{path.suffix}")
         self.path, self._prefix = path, prefix
         self._file = path.open("ab")
-        self._channels: dict[tuple[str, bool], int] = {}
+        self._channels: dict[tuple[str, bool, bool], int] = {}
         self._writer = Writer(self._file, use_chunking=False, enable_crcs=False)
         try:
             self._writer.start(library="trackd")
@@ -64,9 +59,10 @@ class PartWriter:
         return self._file.tell()
 
     def add(self, arrival: Arrival) -> None:
-        key, nanoseconds = (arrival.sensor, arrival.retained), 1000 * round(arrival.time * 1e6)
+        key = arrival.sensor, arrival.retained, arrival.foreign
+        nanoseconds = 1000 * round(arrival.time * 1e6)
         if key not in self._channels:
-            about = {"sensor": arrival.sensor} | ({"retained": "true"} if arrival.retained else {})
+            about = {"sensor": arrival.sensor} | {x: "true" for x in _FLAGS if getattr(arrival, x)}
             encoding = "json" if arrival.payload.lstrip()[:1] == b"{" else "msgpack"
             topic = f"{self._prefix}/scans/{arrival.sensor}"
             self._channels[key] = self._writer.register_channel(topic, encoding, 0, about)
@@ -104,7 +100,7 @@ def read_part(source: Source) -> Iterator[Arrival | dict[str, str] | ScanRejecte
             ):
                 sensor = channel.metadata.get("sensor") or channel.topic.rpartition("/scans/")[2]
                 time = record.log_time // 1000 / 1e6
-                yield Arrival(sensor, record.data, time, "retained" in channel.metadata)
+                yield Arrival(sensor, record.data, time, *(x in channel.metadata for x in _FLAGS))
     except ScanRejected as error:
         yield error
     except InputError:

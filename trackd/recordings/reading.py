@@ -2,26 +2,30 @@
 
 import reprlib
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
+from trackd.config import Config, Sensor
 from trackd.errors import InputError
-from trackd.messages import Scan, ScanRejected, scan_on_topic
-from trackd.recordings import jsonl
+from trackd.messages import Scan, ScanRejected
+from trackd.messages.wire import decode_value
+from trackd.recordings.asterix_files import AsterixScans
 from trackd.recordings.csv_cells import whole_rows
-from trackd.recordings.csv_header import find_header
+from trackd.recordings.csv_header import Header, find_header
 from trackd.recordings.csv_scans import CsvScans
-from trackd.recordings.findings import Findings
+from trackd.recordings.csv_survey import SAMPLE_ROWS
+from trackd.recordings.findings import Findings, Given
+from trackd.recordings.jsonl import JsonScans, one_per_line
 from trackd.recordings.lines import numbered_lines
 from trackd.recordings.ordering import Line, Order, Stamp, in_time_order, should_sort
 from trackd.recordings.source import PathLike, Source
-
-if TYPE_CHECKING:
-    from trackd.config import Config
+from trackd.sources.asterix_blocks import is_asterix
+from trackd.sources.payloads import Arrival, Payloads
 
 _CODE_PAGES = (
     "cp1250",
@@ -38,6 +42,7 @@ _CODE_PAGES = (
     "big5",
 )
 
+_FIRST_MESSAGES = 2000
 Items = Iterator[tuple[str, Scan | ScanRejected]]
 
 
@@ -51,7 +56,7 @@ class Rejected(NamedTuple):
 class Recording:
     """An iterator of `Scan` or `Rejected`. It closes its file at the end, or as a context."""
 
-    def __init__(self, path: PathLike, config: "Config | None", order: Order) -> None:
+    def __init__(self, path: PathLike, config: Config | None, order: Order) -> None:
         self._source = source = Source(path)
         self.name, self.size = source.name, source.size
         self.place = source.name  # of the latest item
@@ -59,6 +64,7 @@ class Recording:
         self.sorted = False  # whether its lines are being put in time order
         self.findings = Findings()
         self.config = config  # may be set until the first item is read
+        self.given = Given()  # likewise, for want of a config
         self._path, self._order = path, order
         self._items = self._read()
 
@@ -76,6 +82,17 @@ class Recording:
         with Source(self._path) as source:
             first = next(read_part(source), None)
         return first.get("config") if isinstance(first, dict) else None
+
+    def first_messages(self) -> list[Any]:
+        """The start of a JSON file, whatever the messages' form; nothing of any other file."""
+        messages: list[Any] = []
+        if self.size is not None and not self._source.is_mcap():
+            with Source(self._path) as again, suppress(InputError):
+                lines, header = self._data(again.chunks())
+                for _, line in islice(lines, 0 if header else _FIRST_MESSAGES):
+                    with suppress(ScanRejected):
+                        messages += [decode_value(line)] if isinstance(line, bytes) else []
+        return [x for x in messages if isinstance(x, dict | list)]
 
     def close(self) -> None:
         self._source.close()
@@ -95,7 +112,7 @@ class Recording:
     def _read(self) -> Iterator[Scan | Rejected]:
         readable, cause = False, ""
         with self:
-            for self.place, item in self._mcap() if self._source.is_mcap() else self._text():  # noqa: B020
+            for self.place, item in self._items_of_its_format():  # noqa: B020
                 if isinstance(item, Scan):
                     readable = True
                     yield self._if_configured(item)
@@ -104,39 +121,74 @@ class Recording:
                     yield Rejected(self.place, item)
         if not readable:
             forms = "It must have one JSON object a line, or CSV columns such as sensor,t,x,y."
-            cause = f"{cause}. {forms}" if cause else "it is empty, or only a header"
+            others = "".join(
+                f"it has only {n:,} {x}" for x, n in self.findings.passed_over.most_common(1)
+            )
+            cause = f"{cause}. {forms}" if cause else others or "it is empty, or only a header"
             raise InputError(f"{self.name} holds no scans: {cause}")
 
+    def _items_of_its_format(self) -> Items:
+        if self.config:
+            self.given = Given.of(self.config)
+        if self._source.is_mcap():
+            yield from self._mcap()
+            return
+        chunks = self._source.chunks()
+        try:
+            head = next(chunks, b"")
+        except ScanRejected as error:
+            yield self.name, error
+            return
+        unit, read = ("byte", self._asterix) if is_asterix(head) else ("line", self._text)
+        try:
+            for number, item in read(chain([head], chunks)):
+                yield f"{self.name}, {unit} {number}", item
+        except InputError as error:
+            joint = ", " if str(error).startswith("line ") else ": "
+            raise InputError(f"{self.name}{joint}{error}") from None
+
     def _mcap(self) -> Items:
-        from trackd.recordings.mcap_files import Arrival, parts_after, read_part
+        from trackd.recordings.mcap_files import parts_after, read_part
 
         later = parts_after(Path(self._path)) if self.size is not None else []
+        payloads = Payloads(self.given.sensors or self._stored_sensors())
         for source in chain([self._source], (Source(path) for _, path in later)):
-            number = 0
             with source:
-                for item in read_part(source):
-                    if isinstance(item, dict):
-                        continue
-                    number += 1
-                    try:
-                        if not isinstance(item, Arrival):
-                            raise item
+                arrivals = (x for x in read_part(source) if not isinstance(x, dict))
+                for number, item in enumerate(arrivals, 1):
+                    if isinstance(item, Arrival):
                         self.arrival = item.time
-                        scan = scan_on_topic(item.sensor, item.payload, item.retained)
+                    for scan in payloads.read(item) if isinstance(item, Arrival) else [item]:
                         yield f"{source.name}, message {number}", scan
-                    except ScanRejected as error:
-                        yield f"{source.name}, message {number}", error
 
-    def _text(self) -> Items:
-        lines, table, top = self._find_header(numbered_lines(self._source.chunks()))
-        stamp = partial(self._corrected, table.stamp if table else jsonl.stamp)
-        if self._wants_sorting(stamp, top, bool(table)):
+    def _stored_sensors(self) -> Mapping[str, Sensor]:
+        """A recording of somebody else's messages says how to read them."""
+        with suppress(ValueError):
+            return Config.model_validate_json(self.stored_config() or "").sensors
+        return {}
+
+    def _asterix(self, chunks: Iterator[bytes]) -> Iterator[tuple[int, Scan | ScanRejected]]:
+        return AsterixScans(self.given, self.findings).read(chunks)
+
+    def _text(self, chunks: Iterator[bytes]) -> Iterator[tuple[int, Scan | ScanRejected]]:
+        lines, header = self._data(chunks)
+        reader: CsvScans | JsonScans
+        if header:
+            sample = list(islice(lines, SAMPLE_ROWS))
+            rows, lines = [x for _, x in sample if isinstance(x, bytes)], chain(sample, lines)
+            reader = CsvScans(header, rows, self._sensor_name, self.given, self.findings)
+        else:
+            reader = JsonScans(self.given, self.findings)
+            lines = reader.surveyed(lines)
+        stamp = partial(self._corrected, reader.stamp)
+        if self._wants_sorting(stamp, bool(header)):
             self.sorted, lines = True, in_time_order(lines, stamp)
-        try:
-            for number, item in table.read(lines) if table else jsonl.read_scans(lines):
-                yield f"{self.name}, line {number}", item
-        except InputError as error:
-            raise InputError(f"{self.name}, {error}") from None
+        return reader.read(lines)
+
+    def _data(self, chunks: Iterator[bytes]) -> tuple[Iterator[Line], Header | None]:
+        """A line for each row or message, and the header if they are CSV."""
+        lines, header = find_header(numbered_lines(chunks), sources=self.given.sources.values())
+        return whole_rows(lines) if header else one_per_line(lines, self.given), header
 
     def _corrected(self, stamp: Stamp, line: bytes) -> tuple[str, float] | None:
         """Lines are ordered by the times that the tracker will give them."""
@@ -144,20 +196,7 @@ class Recording:
         settings = self.config.sensors.get(found[0]) if found and self.config else None
         return (found[0], found[1] + settings.time_offset) if found and settings else found
 
-    def _find_header(self, lines: Iterator[Line]) -> tuple[Iterator[Line], CsvScans | None, int]:
-        """The lines of data, their CSV reader if they are CSV, and the header's line number."""
-        try:
-            lines, header, top = find_header(lines)
-        except InputError as error:
-            raise InputError(f"{self.name}, {error}") from None
-        if header is None:
-            return lines, None, 0
-        if "sensor" not in header.place and self.config and len(self.config.sensors) > 1:
-            raise InputError(f"{self.name}: needs a column 'sensor', as the config has several")
-        table = CsvScans(header, self._sensor_name, self.config, self.findings)
-        return whole_rows(lines), table, top
-
-    def _wants_sorting(self, stamp: Stamp, top: int, is_csv: bool) -> bool:
+    def _wants_sorting(self, stamp: Stamp, is_csv: bool) -> bool:
         if self._order != "auto":
             return self._order == "time"
         if self.size is None:  # a stream can be read only once
@@ -165,15 +204,12 @@ class Recording:
         tracker = self.config.tracker if self.config else None
         far = tracker.period * (tracker.window + 3) if tracker else 10.0
         with Source(self._path) as again:
-            lines = ((n, x) for n, x in numbered_lines(again.chunks()) if n > top)
-            return should_sort(lines, stamp, far)
+            return should_sort(self._data(again.chunks())[0], stamp, far)
 
     def _sensor_name(self, cell: str | None) -> str:
-        if self.config is None:
-            return "sensor" if cell is None else cell
         if cell is None:
-            return next(iter(self.config.sensors))
-        return _configured_name(cell, self.config) or cell
+            return self.given.unnamed
+        return (self.config and _configured_name(cell, self.config)) or cell
 
     def _if_configured(self, scan: Scan) -> Scan | Rejected:
         if self.config is None or scan.sensor in self.config.sensors:
@@ -187,7 +223,7 @@ class Recording:
         return Rejected(self.place, error)
 
 
-def _configured_name(name: str, config: "Config") -> str | None:
+def _configured_name(name: str, config: Config) -> str | None:
     """The one sensor that a name means, but for its case, its spaces or its file's code page."""
     if name in config.sensors:
         return name
@@ -204,7 +240,7 @@ def _configured_name(name: str, config: "Config") -> str | None:
 
 
 def read_recording(
-    path: PathLike, config: "Config | None" = None, order: Order = "auto"
+    path: PathLike, config: Config | None = None, order: Order = "auto"
 ) -> Recording:
     """Stream the scans in a file, or on standard input if `path` is `-`.
 

@@ -1,17 +1,23 @@
-"""Read tracks or truth back from a file: JSON Lines, or CSV with one row a track and time."""
+"""Read tracks or truth back from a file: JSON, GeoJSON, CSV or MOTChallenge text."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain, islice
 from typing import Any
 
 from trackd.errors import InputError
 from trackd.messages import ScanRejected, decode
 from trackd.messages.boxes import as_corners
+from trackd.recordings.column_names import TRACK_COLUMNS
 from trackd.recordings.csv_cells import Cells, whole_rows
-from trackd.recordings.csv_header import TRACK_COLUMNS, Header, find_header
+from trackd.recordings.csv_header import Header, find_header
+from trackd.recordings.findings import Given
+from trackd.recordings.geojson import frames_in
+from trackd.recordings.jsonl import one_per_line
 from trackd.recordings.lines import numbered_lines
 from trackd.recordings.ordering import Line
 from trackd.recordings.source import Source
+from trackd.sources.time_units import as_number
 
 Numbered = tuple[int, dict[str, Any]]
 
@@ -20,8 +26,8 @@ def read_messages(source: Source, key: str) -> Iterator[tuple[str, dict[str, Any
     """Each message with its place. The rows of a CSV file go under `key`."""
     number = 0
     try:
-        lines, header, _ = find_header(numbered_lines(source.chunks()), TRACK_COLUMNS)
-        for number, message in _grouped(lines, header, key) if header else _decoded(lines):
+        lines, header = find_header(numbered_lines(source.chunks()), TRACK_COLUMNS)
+        for number, message in _grouped(lines, header, key) if header else _decoded(lines, key):
             yield f"{source.name}, line {number}", message
     except InputError as error:
         raise InputError(f"{source.name}, {error}") from None
@@ -29,15 +35,34 @@ def read_messages(source: Source, key: str) -> Iterator[tuple[str, dict[str, Any
         raise InputError(f"{source.name} is empty, or only a header")
 
 
-def _decoded(lines: Iterator[Line]) -> Iterator[Numbered]:
-    for number, line in lines:
+def _decoded(lines: Iterator[Line], key: str) -> Iterator[Numbered]:
+    head = list(islice(lines, 3))
+    if any(isinstance(x, bytes) and b'"FeatureCollection"' in x[:200] for _, x in head):
+        with _at(1):
+            yield from (
+                (1, x) for x in frames_in(b"".join(_sound(x) for _, x in chain(head, lines)), key)
+            )
+        return
+    for number, line in one_per_line(chain(head, lines), Given()):
         with _at(number):
             message = decode(_sound(line))
-        yield number, message
+        yield number, _peaks(message, number, key) if "components" in message else message
+
+
+def _peaks(intensity: dict[str, Any], number: int, key: str) -> dict[str, Any]:
+    """Its likely components as tracks. It has no ids, so each lasts one frame."""
+    rows = intensity["components"] if isinstance(intensity["components"], list) else []
+    heavy = [x for x in rows if isinstance(x, dict) and (as_number(x.get("weight")) or 0) > 0.5]
+    return {
+        "t": intensity.get("t"),
+        key: [x | {"id": f"{number}.{i}"} for i, x in enumerate(heavy)],
+    }
 
 
 def _grouped(lines: Iterator[Line], header: Header, key: str) -> list[Numbered]:
     """In time order, whatever that of the rows. A row with only a time is a frame without any."""
+    if not (header.place.keys() & {"t", "frame"} and (header.box or "x" in header.place)):
+        raise InputError(f"line 1: it needs the columns t, id, x and y; {header.found}")
     reader, frames = Cells(header), dict[float, Numbered]()
     for number, line in whole_rows(lines):
         with _at(number):
