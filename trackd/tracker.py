@@ -24,6 +24,7 @@ from trackd.jit import announcing_compilation
 from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
 from trackd.pipeline import FrameInputs, Listener, Pipeline
+from trackd.reporting.counting import Counting
 from trackd.snapshot import Snapshot
 from trackd.state import State, Stateful, stored
 
@@ -40,7 +41,12 @@ class Tracker(Stateful):
     """
 
     STATE = stored(
-        fusion="_fusion", timeline="_timeline", repeats="_repeats", tag="_tag", poses="_poses"
+        fusion="_fusion",
+        timeline="_timeline",
+        repeats="_repeats",
+        tag="_tag",
+        poses="_poses",
+        counting="_counting",
     )
 
     def __init__(
@@ -59,7 +65,7 @@ class Tracker(Stateful):
         self._timeline = Timeline(
             config.sensors, settings.period, settings.wait, self._floor, config.periodic
         )
-        self._poses = Poses(config)
+        self._poses, self._counting = Poses(config), Counting(config)
         self._tag = 0  # of the next detection
         self._events: list[Event] = []  # these two wait for the next frame
         self._revised: list[Tracks] = []
@@ -123,6 +129,11 @@ class Tracker(Stateful):
     def learned(self) -> dict[str, dict[str, float]]:
         """What has been learned about each sensor, by name."""
         return self._pipeline.learned()
+
+    @property
+    def counts(self) -> dict[str, dict[str, dict[str, int]]]:
+        """The `zones` with their occupancy and entries, and the `lines` with their crossings."""
+        return self._counting.totals()
 
     @property
     def by_tile(self) -> dict[str, dict[str, float]]:
@@ -300,6 +311,9 @@ class Tracker(Stateful):
             self._revised += result
             return []
         events, smoothed = self._events + result.events, self._revised + result.smoothed
+        for event in self._counting.update(result.tracks, events):
+            self._listener("events", event)
+            events.append(event)
         self._newest = replace(result, events=events, smoothed=smoothed, waited=batch.waited)
         self._events, self._revised = [], []
         return [self._newest]

@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from trackd.cli.console import Skips, say
 from trackd.cli.init import learned_config
@@ -13,7 +13,7 @@ from trackd.errors import InputError
 
 if TYPE_CHECKING:
     from trackd.config import Config
-    from trackd.messages import Frame, Output
+    from trackd.messages import Frame, Output, ScanRejected
     from trackd.recordings import Recording
     from trackd.tracker import Tracker
     from trackd.view.player import Player
@@ -56,8 +56,10 @@ def settings_for(
 class Playback:
     """Give `hear` to the tracker as its listener."""
 
-    def __init__(self, scans: "Recording") -> None:
-        self._scans, self.skips = scans, Skips()
+    def __init__(
+        self, scans: "Recording", write_event: Callable[[dict[str, Any]], None] | None
+    ) -> None:
+        self._scans, self.skips, self._write_event = scans, Skips(), write_event
         self._places: dict[tuple[str, float], str] = {}
         self._player: Player | None = None
         self._said = len(scans.findings.assumptions)  # while its config was learned
@@ -86,6 +88,8 @@ class Playback:
         if self._player:
             self._player.hub.note(output)
         event = output.to_message()
+        if self._write_event:
+            self._write_event(event)
         if event["event"] == "scan_rejected":
             place = self._places.get((event["sensor"], event["scan_t"]), self._scans.name)
             self.skips.add(place, event["reason"], event["detail"])
@@ -106,6 +110,12 @@ class Playback:
                 self._player.hub.show(frame, tracker.frame_inputs)
             yield frame
 
+    def _reject(self, place: str, error: "ScanRejected") -> None:
+        self.skips.add(place, error.reason, str(error))
+        if self._write_event:
+            fields = {"reason": error.reason, "detail": f"{place}: {error}"}
+            self._write_event({"t": None, "event": "scan_rejected", **fields})
+
     def _track(self, tracker: "Tracker", advance: Callable[[int], object]) -> Iterator["Frame"]:
         from trackd.messages import ScanRejected
         from trackd.recordings import Rejected
@@ -114,7 +124,7 @@ class Playback:
         for item in scans:
             advance(scans.position)
             if isinstance(item, Rejected):
-                self.skips.add(item.place, item.error.reason, str(item.error))
+                self._reject(item.place, item.error)
                 continue
             places[item.sensor, item.t + tracker.config.sensors[item.sensor].time_offset] = (
                 scans.place
@@ -126,9 +136,11 @@ class Playback:
             try:
                 yield from tracker.push(item, scans.arrival)
             except ScanRejected as error:
-                self.skips.add(scans.place, error.reason, str(error))
+                self._reject(scans.place, error)
         for assumption in scans.findings.assumptions[self._said :]:
             say(f"Assumed: {assumption}")
+        for what, count in scans.findings.passed_over.items():
+            say(f"{scans.name}: passed over {count:,} {what}")
         if scans.sorted:
             say(f"{scans.name}: its lines were put in time order; --order file keeps theirs")
         yield from tracker.flush()

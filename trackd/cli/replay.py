@@ -37,6 +37,7 @@ def replay(
     intensity: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the iFilter's intensity.")
     ] = None,
+    events: Annotated[Path | None, typer.Option(metavar="FILE", help="Write all events.")] = None,
     view: Annotated[
         bool, typer.Option("--view", help="Play it in the live view, until Ctrl-C.")
     ] = False,
@@ -50,7 +51,7 @@ def replay(
     Without --config, it uses the one in an MCAP recording, or the trackd.toml beside it, or
     else learns one as `trackd init` does.
     """
-    asked = {"tracks": out, "smoothed": smoothed, "intensity": intensity}
+    asked = {"tracks": out, "smoothed": smoothed, "intensity": intensity, "events": events}
     paths = {topic: path for topic, path in asked.items() if path is not None}
     if not (paths or view):
         raise InputError("say where the tracks go: --out FILE, or --out - for standard output")
@@ -60,26 +61,25 @@ def replay(
             from trackd.recordings import MessageWriter, read_recording, refuse_overwriting
             from trackd.recordings.writing import has_suffix, json_line, renderer
 
-            if intensity and has_suffix(intensity, (".csv", ".geojson")):
-                raise InputError(
-                    f"--intensity {intensity}: only tracks can be written as CSV or GeoJSON"
-                )
+            plain = paths.keys() & {"intensity", "events"}
+            for topic in plain:
+                if has_suffix(paths[topic], (".csv", ".geojson")):
+                    problem = "only tracks can be written as CSV or GeoJSON"
+                    raise InputError(f"--{topic} {paths[topic]}: {problem}")
             scans = stack.enter_context(read_recording(recording, order=order))
             settings, config = settings_for(scans, recording, config, order, overrides or ())
             scans.config = settings
             refuse_overwriting(inputs=[recording, config], outputs=paths.values())
             writers = {
                 topic: stack.enter_context(
-                    MessageWriter(
-                        path, json_line if topic == "intensity" else renderer(path, settings)
-                    )
+                    MessageWriter(path, json_line if topic in plain else renderer(path, settings))
                 )
                 for topic, path in paths.items()
             }
 
             from trackd.cluster import tracker_class
 
-            playback = Playback(scans)
+            playback = Playback(scans, writers.pop("events").write if events else None)
             wanted = {"smoothed": bool(smoothed or view), "intensity": bool(intensity or view)}
             tracker = tracker_class(settings)(settings, **wanted, listener=playback.hear)
             stack.callback(tracker.close)

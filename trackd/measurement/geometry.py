@@ -34,7 +34,9 @@ class Observation(NamedTuple):
     @property
     def usual_variance(self) -> Floats:
         """Of each column, in the middle row; ones if there is none."""
-        return self.noise[len(self.z) // 2].diagonal() if len(self.z) else np.ones(self.z.shape[1])
+        return (
+            self.noise[len(self.noise) // 2].diagonal() if len(self.z) else np.ones(self.z.shape[1])
+        )
 
     def take(self, rows: Ints) -> "Observation":
         z, noise = self.z.take(rows, axis=0), self.noise.take(rows, axis=0)

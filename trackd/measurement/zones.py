@@ -19,12 +19,8 @@ class Zones:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._zones = [
-            (zone, np.array([corner[:2] for corner in zone.polygon], np.float64))
-            for zone in config.zones.values()
+            (x, on_the_plane(config, x.polygon, x.geodetic)) for x in config.zones.values()
         ]
-        if config.tracker.origin and any(zone.geodetic for zone, _ in self._zones):
-            globe = Globe(config.tracker.origin)
-            self._zones = [(x, globe.to_plane(p) if x.geodetic else p) for x, p in self._zones]
         self.polygons = [polygon for _, polygon in self._zones]
         self.varies_survival = any(zone.lifetime for zone, _ in self._zones)
 
@@ -71,6 +67,11 @@ class Zones:
             if zone.lifetime is not None:
                 lifetime[inside(polygon, positions)] = zone.lifetime
         return np.asarray(np.exp(-dt / lifetime))
+
+
+def on_the_plane(config: Config, corners: list[list[float]], geodetic: bool) -> Floats:
+    points, origin = np.array([corner[:2] for corner in corners], np.float64), config.tracker.origin
+    return Globe(origin).to_plane(points) if geodetic and origin else points
 
 
 def inside(polygon: Floats, points: Floats) -> Flags:

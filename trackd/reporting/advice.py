@@ -16,6 +16,7 @@ from trackd.state import Stateful, stored
 _ENOUGH, _ENOUGH_MESSAGES = 50, 20  # detections and messages, before anything is said of them
 _SURPLUS = 2.0  # times the configured false alarms, over which some detections are targets
 _NEARLY_ALL = 0.9
+_LATEST, _SHORTEST_IN_MILLISECONDS = 1e11, 4.0  # a time in seconds, and a period
 _CHECKED, _CYCLE = 60, 600  # bound the work: 60 frames in 600 are set against the region
 
 
@@ -66,6 +67,8 @@ class Advice(Stateful):
             yield "tracker.filter", "this filter makes no use of its classes"
         if sensor.classes and len(scan.z) and not scan.classes:
             yield f"{key}.classes", "its rows have no class, so all are used"
+        if scan.t > _LATEST and config.tracker.period < _SHORTEST_IN_MILLISECONDS:
+            yield f"{key}.source.time_unit", f"its time {scan.t:.0f} is too large for seconds"
         if sensor.kind == "box" and len(scan.z) and scan.z.max() <= 2:
             yield f"{key}.source.scale", "its boxes are shares of the image, and must be pixels"
         if sensor.identifies and len(scan.z) and not scan.ids:
