@@ -78,7 +78,10 @@ def feed(
     config: Annotated[
         Path | None,
         typer.Option(
-            "--config", "-c", metavar="FILE", help="Take the broker, prefix and password from here."
+            "--config",
+            "-c",
+            metavar="FILE",
+            help="Take the broker, prefix, password and sources from here.",
         ),
     ] = None,
     order: OrderOption = "auto",
@@ -139,13 +142,29 @@ def _usable_scans(recording: Path, config: "Config | None", order: OrderOption) 
     from trackd.messages import Scan
     from trackd.recordings import read_recording
 
-    for item in read_recording(recording, config, order):
+    items = read_recording(recording, config or _needed_config(recording), order)
+    for item in items:
         if isinstance(item, Scan):
             yield item
         else:
             structlog.get_logger().warning(
                 "scan skipped", place=item.place, reason=item.error.reason, detail=str(item.error)
             )
+    for assumption in items.findings.assumptions:
+        structlog.get_logger().info("assumed", detail=assumption)
+
+
+def _needed_config(recording: Path) -> "Config | None":
+    """The config beside a recording, if the recording cannot be read rightly without it."""
+    from contextlib import suppress
+
+    from trackd.config import load_config
+
+    with suppress(InputError):
+        config = load_config(recording.parent / "trackd.toml")
+        if any(x.source or x.image or x.reports == "sweep" for x in config.sensors.values()):
+            return config
+    return None
 
 
 def _either(option: str | None, configured: str | None) -> str | None:

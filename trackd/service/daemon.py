@@ -52,12 +52,14 @@ class Daemon:
         self, config: Config, broker: Address, http: socket.socket, storage: Storage
     ) -> None:
         self._config, self._http = config, http
-        self._metrics = metrics = Metrics(config.sensors)
+        self._metrics = metrics = Metrics(
+            config.sensors, (n for n, x in config.sensors.items() if x.source)
+        )
         self._inbox = Inbox(config.service, metrics)
         self._outbox = Outbox(config.service, metrics)
         self._hub = Hub(config)
         self._worker = Worker(config, storage, self._inbox, self._outbox, metrics, self._hub)
-        self._link = Link(broker, config.mqtt, self._inbox, self._outbox, metrics)
+        self._link = Link(broker, config, self._inbox, self._outbox, metrics)
         self._started = time.monotonic()
         self._stopping = False
         self.online = self._link.online

@@ -14,6 +14,7 @@ from trackd.service.access import OPEN, Access
 from trackd.service.client import IN_FLIGHT, make_client, raise_when_lost
 from trackd.service.errors import ServiceError
 from trackd.service.topics import Topics
+from trackd.sources.expressions import FORMAT
 
 log = structlog.get_logger()
 
@@ -86,7 +87,7 @@ async def _publish_all(
             except ValueError as error:
                 log.warning("scan skipped", sensor=scan.sensor[:200], t=scan.t, detail=str(error))
                 continue
-            payload = encode(scan.to_message(), encoding)
+            payload = encode(scan.to_message() | {"format": FORMAT}, encoding)
             if following is None and count and scan.t > before + _FAR * 100:
                 schedule = Schedule(0)  # nothing comes after it to say that it is not wild
             before = scan.t

@@ -9,14 +9,15 @@ from contextlib import AsyncExitStack, suppress
 import aiomqtt
 import structlog
 
-from trackd.config.service import Address, Mqtt
+from trackd.config import Config
+from trackd.config.service import Address
 from trackd.service import clock
 from trackd.service.access import access_to
 from trackd.service.client import IN_FLIGHT, acknowledge_now, make_client, raise_when_lost
 from trackd.service.metrics import Metrics
 from trackd.service.queues import Inbox, Outbox, Parcel
 from trackd.service.throttle import Throttle
-from trackd.service.topics import OFFLINE, ONLINE, Topics
+from trackd.service.topics import OFFLINE, ONLINE, Routes, Topics
 
 log = structlog.get_logger()
 
@@ -29,11 +30,13 @@ class Link:
     """Stays connected until the outbox is closed; then sends what is left, and says `offline`."""
 
     def __init__(
-        self, broker: Address, settings: Mqtt, inbox: Inbox, outbox: Outbox, metrics: Metrics
+        self, broker: Address, config: Config, inbox: Inbox, outbox: Outbox, metrics: Metrics
     ) -> None:
         self._broker, self._inbox, self._outbox, self._metrics = broker, inbox, outbox, metrics
+        settings = config.mqtt
         self._access = access_to(broker, settings)
         self._topics, self._qos = Topics(settings.prefix), settings.qos
+        self._routes = Routes(self._topics, config.sensors)
         # The same at each reconnection, so that the broker ends a half-open predecessor, and
         # publishes its will, before the new `online`.
         self._identifier = f"trackd{secrets.token_hex(8)}"
@@ -70,7 +73,7 @@ class Link:
         client, self._client = self._client, None
         if client is not None:
             with suppress(aiomqtt.MqttError):  # a broker that does not answer sends no scans either
-                await client.unsubscribe(self._topics.scans, timeout=_UNSUBSCRIBE_SECONDS)
+                await client.unsubscribe(self._routes.filters, timeout=_UNSUBSCRIBE_SECONDS)
 
     async def _session(self) -> None:
         async with AsyncExitStack() as stack:
@@ -83,7 +86,10 @@ class Link:
                 self.online.set()
                 try:
                     await client.publish(self._topics.status, ONLINE, qos=1, retain=True)
-                    log.info("online", broker=self._broker.url, scans=self._topics.scans)
+                    log.info(
+                        "online", broker=self._broker.url, scans=" ".join(self._routes.filters)
+                    )
+                    self._outbox.resend_retained()
                     while parcels := await self._outbox.take(IN_FLIGHT):
                         await asyncio.gather(*(self._send(client, parcel) for parcel in parcels))
                 finally:
@@ -119,22 +125,24 @@ class Link:
                 await self._subscribe(client)
 
     async def _subscribe(self, client: aiomqtt.Client) -> None:
-        (granted,) = await client.subscribe(self._topics.scans, qos=1)
-        if (granted if isinstance(granted, int) else granted.value) >= 0x80:
-            raise aiomqtt.MqttError(f"subscription to {self._topics.scans} refused: {granted}")
+        for topic in self._routes.filters:
+            (granted,) = await client.subscribe(topic, qos=1)
+            if (granted if isinstance(granted, int) else granted.value) >= 0x80:
+                raise aiomqtt.MqttError(f"subscription to {topic} refused: {granted}")
 
     def _receive(self, message: aiomqtt.Message) -> None:
         if message.retain and self._renewed:  # counted at the first subscription
             return
         self._heard = clock.now()
-        if (sensor := self._topics.sensor_of(message.topic.value)) is not None:
-            self._inbox.put(sensor, message.payload, bool(message.retain))
+        for sensor, foreign in self._routes.of(message.topic.value):
+            self._inbox.put(sensor, message.payload, bool(message.retain), foreign)
         if self._client is not None:
             acknowledge_now(self._client)
 
     async def _send(self, client: aiomqtt.Client, parcel: Parcel) -> None:
+        topic, qos = self._topics.output(parcel.name), 1 if parcel.retained else self._qos
         try:
-            await client.publish(self._topics.output(parcel.name), parcel.payload, qos=self._qos)
+            await client.publish(topic, parcel.payload, qos=qos, retain=parcel.retained)
         except (aiomqtt.MqttError, asyncio.CancelledError):
             self._metrics.outputs_dropped.labels(parcel.name).inc()
             raise

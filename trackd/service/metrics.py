@@ -5,8 +5,8 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from trackd.config.service import OUTPUTS
 from trackd.messages import Frame
-from trackd.service.topics import OUTPUTS
 
 UNKNOWN_SENSOR = "_unknown"
 # Exported as zero from the start, so that the first drop shows as an increase.
@@ -20,13 +20,20 @@ _BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.
 class Metrics:
     """All that one daemon measures. Any thread may update it."""
 
-    def __init__(self, sensors: Iterable[str]) -> None:
+    def __init__(self, sensors: Iterable[str], sifted: Iterable[str] = ()) -> None:
+        """The messages of the `sifted` sensors count as scans only once they prove to be theirs."""
+        self.sifted = frozenset(sifted)
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         counter, gauge, seconds = self._counter, self._gauge, self._seconds
 
         scans = counter("scans", "Scans received, usable or not.", "sensor")
         self._scans = {name: scans.labels(name) for name in (*sensors, UNKNOWN_SENSOR)}
+        self.passed_over = counter(
+            "messages_passed_over",
+            "Messages of a source that hold no scan of its sensor.",
+            "sensor",
+        )
         self.scans_used = counter("scans_used", "Scans that went into a frame.")
         self.scans_dropped = counter("scans_dropped", "Scans that were not used.", "reason")
         self.scans_late_used = counter("scans_late_used", "Scans for which frames were run again.")
@@ -43,6 +50,10 @@ class Metrics:
         self.frames = counter("frames", "Frames processed.")
         self.tracks = gauge("tracks", "Confirmed tracks in the last frame.")
         self.expected_targets = gauge("expected_targets", "The iFilter's expected count.")
+        self._occupancy = gauge("zone_occupancy", "Tracks in the zone.", "zone")
+        self._entries = counter("zone_entries", "Tracks that have entered the zone.", "zone")
+        self._crossings = counter("line_crossings", "Crossings of the line.", "line", "direction")
+        self._totals: dict[tuple[str, ...], int] = {}
         self._families: dict[str, Gauge] = {}
         self._filter: dict[str, Gauge] = {}
 
@@ -78,6 +89,29 @@ class Metrics:
     def count_scan(self, sensor: str) -> None:
         """Count a received scan. All names that the config lacks share one label."""
         self._scans.get(sensor, self._scans[UNKNOWN_SENSOR]).inc()
+
+    def count_arrival(self, sensor: str) -> None:
+        if sensor not in self.sifted:
+            self.count_scan(sensor)
+
+    def count_unread(self, sensor: str, reason: str) -> None:
+        """Count a message that is dropped before it is decoded."""
+        if sensor in self.sifted:
+            self.count_scan(sensor)
+        self.scans_dropped.labels(reason).inc()
+
+    def set_counts(self, counts: Mapping[str, Mapping[str, Mapping[str, int]]]) -> None:
+        """From `Tracker.counts`, whose totals go on from a checkpoint."""
+        for name, zone in counts["zones"].items():
+            self._occupancy.labels(name).set(zone["occupancy"])
+            self._raise_to(self._entries, (name,), zone["entries"])
+        for name, line in counts["lines"].items():
+            for direction, total in line.items():
+                self._raise_to(self._crossings, (name, direction), total)
+
+    def _raise_to(self, counter: Counter, labels: tuple[str, ...], total: int) -> None:
+        counter.labels(*labels).inc(total - self._totals.get(labels, 0))
+        self._totals[labels] = total
 
     def count_frame(self, frame: Frame, seconds: float) -> None:
         self.wait_seconds.observe(frame.waited)

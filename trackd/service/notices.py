@@ -11,7 +11,8 @@ from trackd.service.throttle import Throttle
 
 log = structlog.get_logger()
 
-_ALWAYS = ("track_confirmed", "track_ended")  # published every time, and never logged
+# These are published every time, and never logged.
+_ALWAYS = ("track_confirmed", "track_ended", "zone_entered", "zone_left", "line_crossed")
 _GOOD_NEWS = ("sensor_back", "alarm_cleared")
 _NAME_SHOWN = 200  # characters of a sensor's name
 

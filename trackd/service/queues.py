@@ -20,6 +20,7 @@ class Parcel(NamedTuple):
     payload: bytes
     time: float  # when it was queued, by `clock`
     retained: bool = False
+    foreign: bool = False  # whether it came on the topic of a source
 
     @property
     def size(self) -> int:
@@ -68,13 +69,18 @@ class Inbox:
     def __len__(self) -> int:
         return len(self._buffer)
 
-    def put(self, sensor: str, payload: bytes, retained: bool = False) -> None:
-        self._metrics.count_scan(sensor)
+    def put(
+        self, sensor: str, payload: bytes, retained: bool = False, foreign: bool = False
+    ) -> None:
+        self._metrics.count_arrival(sensor)
         with self._changed:
             if self.closed_at is not None:
-                self._metrics.scans_dropped.labels("stopping").inc()
-            elif shed := self._buffer.add(Parcel(sensor, payload, clock.now(), retained)):
-                self._metrics.scans_dropped.labels("overload").inc(len(shed))
+                self._metrics.count_unread(sensor, "stopping")
+            else:
+                for old in self._buffer.add(
+                    Parcel(sensor, payload, clock.now(), retained, foreign)
+                ):
+                    self._metrics.count_unread(old.name, "overload")
             self._changed.notify()
 
     def get(self, timeout: float) -> Parcel | float | None:
@@ -99,7 +105,7 @@ class Inbox:
         if now - parcel.time > self._max_delay / (5 if self._overloaded else 1):
             self._overloaded = True
             while self._buffer and now - parcel.time > self._max_delay / 50:
-                self._metrics.scans_dropped.labels("overload").inc()
+                self._metrics.count_unread(parcel.name, "overload")
                 parcel = self._buffer.pop()
         return parcel
 
@@ -119,6 +125,8 @@ class Outbox:
         self._loop = asyncio.get_running_loop()
         self._lock = threading.Lock()
         self._filled = asyncio.Event()
+        self._retained: dict[str, bytes] = {}  # the newest of each, and those yet to be sent
+        self._changed: dict[str, None] = {}
         self._idle = threading.Event()  # set while the sender has sent everything
         self.closed = asyncio.Event()
         metrics.outputs_queued.set_function(self.__len__)
@@ -130,10 +138,26 @@ class Outbox:
         """Queue an output. If the sender is idle, give it up to `linger` seconds to send it."""
         with self._lock:
             shed = self._buffer.add(Parcel(name, payload, clock.now()))
-            sender_waits = self._idle.is_set()
-            self._idle.clear()
         for parcel in shed:
             self._metrics.outputs_dropped.labels(parcel.name).inc()
+        self._wake(linger)
+
+    def retain(self, name: str, payload: bytes) -> None:
+        """Set a retained topic, unless it holds this already. Only its newest value is sent."""
+        if self._retained.get(name) != payload:
+            with self._lock:
+                self._retained[name], self._changed[name] = payload, None
+            self._wake(0.0)
+
+    def resend_retained(self) -> None:
+        """For a broker that may have lost them."""
+        with self._lock:
+            self._changed = dict.fromkeys(self._retained)
+
+    def _wake(self, linger: float) -> None:
+        with self._lock:
+            sender_waits = self._idle.is_set()
+            self._idle.clear()
         if sender_waits:
             self._loop.call_soon_threadsafe(self._filled.set)
             if linger:
@@ -143,6 +167,9 @@ class Outbox:
         """Wait for the oldest outputs. An empty list means that the outbox is closed and empty."""
         while True:
             with self._lock:
+                if names := list(self._changed)[:most]:
+                    self._changed = dict.fromkeys(list(self._changed)[most:])
+                    return [Parcel(x, self._retained[x], clock.now(), True) for x in names]
                 if self._buffer or self.closed.is_set():
                     return [self._buffer.pop() for _ in range(min(most, len(self._buffer)))]
                 self._filled.clear()

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from trackd.config import Config
 from trackd.errors import InputError
-from trackd.recordings.mcap_files import Arrival, PartWriter
+from trackd.recordings.mcap_files import PartWriter
 from trackd.service import clock
 from trackd.service.metrics import Metrics
 from trackd.service.notices import Notices
+from trackd.sources.payloads import Arrival
 
 _FLUSH_EVERY = 0.25  # seconds
 _RETRY_AFTER = 2.0

@@ -14,8 +14,7 @@ import structlog
 
 from trackd.cluster import tracker_class
 from trackd.config import Config
-from trackd.messages import Event, Frame, Output, Scan, ScanRejected, encode, scan_on_topic
-from trackd.recordings.mcap_files import Arrival
+from trackd.messages import Event, Frame, Output, Scan, ScanRejected, encode
 from trackd.service import clock
 from trackd.service.checkpoints import Checkpoints
 from trackd.service.metrics import Metrics
@@ -23,6 +22,7 @@ from trackd.service.notices import Notices
 from trackd.service.queues import Inbox, Outbox, Parcel
 from trackd.service.recorder import Recorder
 from trackd.service.throttle import Throttle
+from trackd.sources.payloads import Arrival, Payloads
 from trackd.view.hub import Hub
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Worker:
     ) -> None:
         self._config, self._inbox, self._outbox, self._metrics = config, inbox, outbox, metrics
         self._notices = notices = Notices(outbox, metrics, config.mqtt.encoding, hub.note)
-        self._hub = hub
+        self._hub, self._payloads = hub, Payloads(config.sensors)
         state, record, discard = storage
         self._recorder = Recorder(record, config, notices, metrics) if record else None
         self._checkpoints = Checkpoints(state, discard, notices, metrics) if state else None
@@ -106,6 +106,7 @@ class Worker:
         compiling = "compiling kernels that have not been used before; it can take a minute, once"
         self._tracker.warm_up(on_compile=lambda: log.info(compiling))
         self._metrics.set_filter_statistics(self._tracker.statistics)
+        self._publish_counts()
         if self._recorder:
             self._recorder.start()
         gc.freeze()  # a full collection would otherwise walk all of numba in mid-frame
@@ -138,28 +139,38 @@ class Worker:
     def _receive(self, parcel: Parcel) -> None:
         started, closed_at = clock.now(), self._inbox.closed_at
         if closed_at is not None and started > closed_at + DRAIN_SECONDS:
-            self._metrics.scans_dropped.labels("stopping").inc()
+            self._metrics.count_unread(parcel.name, "stopping")
             return
         self._metrics.queue_seconds.observe(started - parcel.time)
-        try:
-            scan = self._decode(parcel)
-            self._metrics.decode_seconds.observe(clock.now() - started)
-            self._step(partial(self._tracker.catch_up, parcel.time))
-            self._hub.heard(scan.sensor, clock.now() - parcel.time)
-            self._metrics.sensor_up.labels(scan.sensor).set(1)
-            self._step(partial(self._tracker.push, scan, parcel.time))
-        except ScanRejected as error:
-            self._notices.rejected(parcel.name, self._last_frame, error.reason, str(error))
-        else:
-            self._metrics.detections.labels(scan.sensor).inc(len(scan.z))
+        items = self._decode(parcel)
+        self._metrics.decode_seconds.observe(clock.now() - started)
+        for item in items:
+            try:
+                if isinstance(item, ScanRejected):
+                    raise item
+                self._push(item, parcel.time)
+            except ScanRejected as error:
+                self._notices.rejected(parcel.name, self._last_frame, error.reason, str(error))
 
-    def _decode(self, parcel: Parcel) -> Scan:
+    def _decode(self, parcel: Parcel) -> list[Scan | ScanRejected]:
         if parcel.name not in self._config.sensors:
             detail = f"the topic names {reprlib.repr(parcel.name)}, which is not in the config"
-            raise ScanRejected("unknown_sensor", detail)
+            return [ScanRejected("unknown_sensor", detail)]
         if self._recorder:
             self._recorder.add(Arrival(*parcel))
-        return scan_on_topic(parcel.name, parcel.payload, parcel.retained)
+        items = self._payloads.read(Arrival(*parcel))
+        if parcel.name in self._metrics.sifted:
+            self._metrics.passed_over.labels(parcel.name).inc(not items)
+            for _ in items:
+                self._metrics.count_scan(parcel.name)
+        return items
+
+    def _push(self, scan: Scan, arrival: float) -> None:
+        self._step(partial(self._tracker.catch_up, arrival))
+        self._hub.heard(scan.sensor, clock.now() - arrival)
+        self._metrics.sensor_up.labels(scan.sensor).set(1)
+        self._step(partial(self._tracker.push, scan, arrival))
+        self._metrics.detections.labels(scan.sensor).inc(len(scan.z))
 
     def _step(self, advance: Callable[[], list[Frame]]) -> None:
         """Call the tracker, and measure the frames that come of it."""
@@ -177,6 +188,12 @@ class Worker:
             self._computing = 0.0
             self._hub.show(frames[-1], tracker.frame_inputs)
             metrics.set_filter_statistics(tracker.statistics)
+            self._publish_counts()
+
+    def _publish_counts(self) -> None:
+        self._metrics.set_counts(counts := self._tracker.counts)
+        for name, zone in counts["zones"].items():
+            self._outbox.retain(f"zones/{name}", b"%d" % zone["occupancy"])
 
     def _emit(self, topic: str, output: Output) -> None:
         if isinstance(output, Event):
