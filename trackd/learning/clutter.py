@@ -29,6 +29,7 @@ _ANYWHERE = 0.02  # of the rate, which no map can explain away; plateau
 # skipping to one scan in so many at most, or twice that while the clutter is plainly uniform.
 _SAMPLE, _RAREST = 8.0, 32
 _MAPS, _EXTRAS = slice(1, 4), slice(4, 9)  # of the weights
+_NEAR = slice(4, 6)  # the two smaller halos
 
 
 class Clutter(Stateful):
@@ -42,7 +43,9 @@ class Clutter(Stateful):
         gain="gain",
     )
 
-    def __init__(self, configured: float, maps: bool, extras: bool) -> None:
+    def __init__(self, configured: float, maps: bool, extras: bool, doubles: float = 0.0) -> None:
+        """`doubles` is the configured number of extra returns per target."""
+        self._doubles = doubles * extras
         self._configured, self._parts = configured, np.array([True, *[maps] * 3, *[extras] * 5])
         self.map, self._extras = ClutterMap(), ExtraReturns()
         self._count = self._exposure = self.gain = 0.0
@@ -63,14 +66,17 @@ class Clutter(Stateful):
 
     @property
     def in_use(self) -> bool:
-        return self.gain > _CONVINCED
+        return self.gain > _CONVINCED or self._doubles > 0
 
     @property
     def weights(self) -> Floats:
         first = _FIRST * np.append(self.rate, np.ones(len(_FIRST) - 1))
-        return np.asarray(
+        weights = (
             self._parts * (self._found + _FIRST_WORTH * first) / (self._offered + _FIRST_WORTH)
         )
+        if self._doubles:  # twin tracks would take them for their own, and so unlearn them
+            weights[_NEAR] = np.maximum(weights[_NEAR], self._doubles / 2)
+        return np.asarray(weights)
 
     @property
     def extra_returns(self) -> float:

@@ -41,7 +41,9 @@ class SensorLearner(Stateful):
         self._name, self._settings, self._on = name, model.settings, config.learning
         settings, on = self._settings, self._on
         self._alarms = mean_of(settings.false_alarms, settings.false_alarm_law)
-        self.clutter = Clutter(self._alarms, on.clutter_map, on.extra_returns)
+        self.clutter = Clutter(
+            self._alarms, on.clutter_map, on.extra_returns, settings.extra_returns
+        )
         self.detection = Detection(
             settings.detection_probability,
             config.tracker.period,
