@@ -60,7 +60,10 @@ def test_check_describes_a_valid_config(trackd, arguments):
         (["simulate", "demo", CONFIG], "cannot write to the folder"),
         (["score", TRUTH, "absent.jsonl", "--cutoff", "5"], "absent.jsonl: No such file"),
         (["score", TRUTH, TRUTH, "--cutoff", "5"], "truth.jsonl, line 1: expected a list"),
-        (["score", TRUTH, CONFIG, "--cutoff", "5"], "trackd.toml, line 1: not valid JSON"),
+        (
+            ["score", TRUTH, CONFIG, "--cutoff", "5"],
+            "trackd.toml, line 1: it needs the columns t, id, x and y",
+        ),
         (["score", TRUTH, TRUTH], "--cutoff"),
     ],
 )

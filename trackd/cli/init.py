@@ -3,37 +3,89 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from trackd.cli.console import announce_compilation, say
-from trackd.cli.options import OrderOption, RecordingArgument, SetOption
+from trackd.cli.options import OrderOption, SetOption
+from trackd.errors import InputError
 
 if TYPE_CHECKING:
     from trackd.fitting import Fitted
 
 
 def init(
-    recording: RecordingArgument, order: OrderOption = "auto", overrides: SetOption = None
+    feed: Annotated[
+        str, typer.Argument(metavar="RECORDING", help="A recording, or mqtt://HOST:PORT/TOPIC.")
+    ],
+    seconds: Annotated[
+        float, typer.Option(min=0.1, max=86_400, help="How long to listen to a topic.")
+    ] = 15.0,
+    order: OrderOption = "auto",
+    overrides: SetOption = None,
 ) -> None:
-    """Print a commented config that is learned from a recording. What --set gives is kept."""
+    """Print a commented config that is learned from a recording or a topic.
+
+    What --set gives is kept.
+    """
     from trackd.config.writing import config_text
     from trackd.logs import printable
 
-    config, assumptions = learned_config(recording, order, overrides or ())
-    heading = [f"Learned from {recording.name}. Assumed, with the flag that changes it:"]
+    if feed.lower().startswith(("mqtt://", "mqtts://")):
+        name, (config, assumptions) = feed, _from_broker(feed, seconds, overrides or ())
+    else:
+        name, (config, assumptions) = (
+            Path(feed).name,
+            learned_config(Path(feed), order, overrides or ()),
+        )
+    heading = [f"Learned from {name}. Assumed, with the flag that changes it:"]
     heading += [f"- {assumption}" for assumption in assumptions]
     print(config_text(config, "\n".join(map(printable, heading))), end="")
 
 
 def learned_config(recording: Path, order: OrderOption, overrides: Sequence[str]) -> "Fitted":
-    from trackd.fitting import fit_config
+    from trackd.fitting.feeds import from_recording
     from trackd.jit import announcing_compilation
-    from trackd.messages import Scan
-    from trackd.recordings import read_recording
 
-    with (
-        read_recording(recording, order=order) as items,
-        announcing_compilation(announce_compilation),
-    ):
-        say(f"Learning a config from {items.name}", logging.INFO)
-        return fit_config((x for x in items if isinstance(x, Scan)), items.findings, overrides)
+    with announcing_compilation(announce_compilation):
+        say(f"Learning a config from {recording}", logging.INFO)
+        return from_recording(recording, order, overrides)
+
+
+def _from_broker(url: str, seconds: float, overrides: Sequence[str]) -> "Fitted":
+    import asyncio
+    import json
+
+    from pydantic import ValidationError
+
+    from trackd.config.loading import explained, overridden
+    from trackd.config.service import Mqtt, parse_broker, without_credentials
+    from trackd.config.sources import is_filter
+    from trackd.service.sampling import listen_to
+
+    scheme, _, rest = url.partition("://")
+    host, _, topic = rest.partition("/")
+    try:
+        broker = parse_broker(f"{scheme}://{host}")
+        if not is_filter(topic):
+            raise ValueError("add a topic, as in mqtt://127.0.0.1:1883/site/+/objects")
+        settings = Mqtt.model_validate(overridden({}, overrides).get("mqtt", {}))
+    except ValidationError as error:
+        raise InputError(explained(error, ("mqtt",))) from None
+    except ValueError as error:
+        raise InputError(f"{without_credentials(url)}: {error}") from None
+    say(f"Listening to {topic} for {seconds:g} s")
+    if not (heard := asyncio.run(listen_to(broker, topic, settings, seconds))):
+        raise InputError(f"nothing came on {topic} in {seconds:g} s; check it, or raise --seconds")
+
+    from trackd.fitting.feeds import from_topic
+    from trackd.jit import announcing_compilation
+
+    found = {"broker": broker.url}
+    if all("/scans/" in name for name, _, _ in heard):
+        found["prefix"] = heard[0][0].rpartition("/scans/")[0]
+    with announcing_compilation(announce_compilation):
+        return from_topic(
+            topic, heard, [*(f"mqtt.{k}={json.dumps(x)}" for k, x in found.items()), *overrides]
+        )

@@ -21,6 +21,8 @@ def camera_table(
         raise InputError(
             f"the boxes of {name!r} are not in pixels: set sensors.{name}.source.scale"
         )
+    if "scale" in given.get("source", ()) and min(given["source"]["scale"]) > 100:
+        return {"kind": "box", "image": [round(x) for x in given["source"]["scale"][:2]]}
     centres = np.quantile(boxes[:, :2] + boxes[:, 2:], 0.995, axis=0) / 2
     needed = 0.97 * np.maximum(centres, np.quantile(boxes[:, 2:], 0.8, axis=0))
     fitting = (size for size in _IMAGES if (needed <= size).all())

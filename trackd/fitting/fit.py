@@ -1,29 +1,44 @@
 """From scans to a config: survey them, then refine the guess by EM with the tracker itself."""
 
+import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.config import Config, parse_config
+from trackd.config import Config, Sensor, parse_config
 from trackd.config.loading import overridden
 from trackd.errors import InputError
 from trackd.fitting.cameras import FRAME_RATE
-from trackd.fitting.refit import refit
-from trackd.fitting.survey import bounds, first_scale, rounded, sensor_table, usual_interval
+from trackd.fitting.refit import breaks, refit
+from trackd.fitting.rhythms import frame_period, reporting
+from trackd.fitting.survey import (
+    bounds,
+    first_scale,
+    middle_of,
+    rounded,
+    sensor_table,
+    usual_interval,
+)
 from trackd.measurement.places import in_the_world
 from trackd.measurement.sensors import Sensors
 from trackd.messages import Scan
 from trackd.recordings.findings import Findings
 
-_MOST_SCANS, _MOST_DETECTIONS = 5000, 150_000  # that are read
-_FRAMES = (40, 60, 100, 100, 150)  # tracked in each round of EM
+_MOST_SCANS, _MOST_DETECTIONS = 20_000, 150_000  # that are read
+_LOOKS = (45, 65, 105, 105, 250)  # at each target, that are tracked in each round of EM
+_BROKEN, _FREER = (
+    0.25,
+    (1, 3, 9),
+)  # a share of tracks that is worth mending; times the process noise
+_MOST_LOOKS, _MOST_ROWS = 1000, 5000  # in which turns are looked for
+_BUSY = 0.7  # of the most detections that any stretch has
 _WORKING = [
-    "tracker.outputs=['assignments']",
     "tracker.tiles=[1,1]",
     "learning.clutter_map=false",
     "learning.visibility=false",
@@ -31,6 +46,9 @@ _WORKING = [
     "learning.false_alarms=false",
     "learning.outliers=false",
 ]
+
+
+Samples = dict[str, list[Scan]]  # by sensor
 
 
 class Fitted(NamedTuple):
@@ -42,7 +60,7 @@ def fit_config(scans: Iterable[Scan], findings: Findings, overrides: Sequence[st
     """`findings` may fill as `scans` is read. Whatever `overrides` sets is taken as known."""
     by_sensor, notes = _sample(scans), list(findings.assumptions)
     given = overridden({}, overrides)
-    tables = _first_guess(by_sensor, findings.columns, given, notes)
+    tables = _first_guess(by_sensor, findings, given, notes)
     cameras = [name for name, table in tables["sensors"].items() if table["kind"] == "box"]
     if findings.counts_frames and "period" not in given.get("tracker", {}):
         notes.append("A frame lasts one unit of time: --set tracker.period=SECONDS")
@@ -52,37 +70,95 @@ def fit_config(scans: Iterable[Scan], findings: Findings, overrides: Sequence[st
             notes.append(f"{name} takes {FRAME_RATE:g} frames per second: --set {key}=...")
     if cameras:
         del tables["tracker"]["region"]
-        return Fitted(parse_config(tables, overrides), notes)
-    _place(tables, by_sensor, overrides, notes)
-    ordered = sorted((scan for own in by_sensor.values() for scan in own), key=lambda scan: scan.t)
-    period = parse_config(tables, overrides).tracker.period
-    start = min(own[len(own) // 50].t for own in by_sensor.values()) - 5 * period
-    for frames in _FRAMES:
-        some = [scan for scan in ordered if start <= scan.t < start + (frames + 5) * period]
-        learned = refit(parse_config(tables, [*overrides, *_WORKING]), some)
-        if learned is None:
-            notes.append(
-                "No track lasted, so noise and motion are guesses: --set targets.speed=..."
-            )
-            break
-        tables["targets"] |= learned["targets"]
-        for name, values in learned["sensors"].items():
-            tables["sensors"][name] |= values
-    notes.append("Targets move at a nearly constant velocity: --set targets.motion=imm")
+    points = _in_the_world(parse_config(tables, overrides), by_sensor)
+    look = _time(tables, by_sensor, points, notes)
+    if not cameras:
+        _place(tables, by_sensor, points, look, overrides, notes)
+        _refine(tables, by_sensor, look, overrides, notes)
     return Fitted(parse_config(tables, overrides), notes)
 
 
-def _sample(scans: Iterable[Scan]) -> dict[str, list[Scan]]:
+def _refine(
+    tables: dict[str, Any],
+    by_sensor: Samples,
+    look: float,
+    overrides: Sequence[str],
+    notes: list[str],
+) -> None:
+    """EM on the stretches with most detections, and on others if no track lasts there."""
+    once = {(scan.t, name): scan for name, own in by_sensor.items() for scan in own}
+    ordered = [once[key] for key in sorted(once)]
+    times, counts = np.array(
+        [(x.t, len(x.z) * (x.z.shape[1] > 1 or len(by_sensor) == 1)) for x in ordered]
+    ).T
+    working = [
+        *overrides,
+        *_WORKING,
+        *["tracker.outputs=['assignments']"] * (not _piecemeal(tables)),
+    ]
+    fitted = False
+    for looks in _LOOKS:
+        ends = times.searchsorted(times + looks * look)
+        total = np.append(0, counts.cumsum())
+        busy = total[ends] - total[:-1]
+        start = int(np.argmax(busy >= _BUSY * busy.max()))
+        learned = refit(
+            parse_config(tables, working), ordered[start : ends[start]], look, looks == _LOOKS[-1]
+        )
+        if learned is None:
+            counts[start : ends[start]] = 0
+            continue
+        tables["targets"], fitted = tables["targets"] | learned["targets"], True
+        for name, values in learned["sensors"].items():
+            tables["sensors"][name] |= values
+    if not fitted:
+        notes.append("No track lasted, so noise and motion are guesses: --set targets.speed=...")
+    elif not _piecemeal(tables):
+        longer = (times < times[start] + _MOST_LOOKS * look) & (
+            total[1:] < total[start] + _MOST_ROWS
+        )
+        _allow_turns(tables, working, ordered[start : int(longer.sum())], look)
+    if tables["targets"].get("motion") == "imm":
+        notes.append("Targets manoeuvre now and then: --set targets.motion=cv")
+    else:
+        notes.append("Targets move at a nearly constant velocity: --set targets.motion=imm")
+
+
+def _allow_turns(
+    tables: dict[str, Any], overrides: Sequence[str], scans: list[Scan], look: float
+) -> None:
+    """Rare sharp turns break tracks. Freer motion is taken if it mends most of the breaks."""
+    fitted = tables["targets"]
+    broken, pieces = breaks(parse_config(tables, overrides), scans, look)
+    for factor in _FREER:
+        if broken < _BROKEN * pieces:
+            break
+        freer = fitted | {
+            "motion": "imm",
+            "process_noise": rounded(factor * fitted["process_noise"]),
+        }
+        still, fewer = breaks(parse_config(tables | {"targets": freer}, overrides), scans, look)
+        if still <= broken / 2 and 0 < fewer < pieces:
+            tables["targets"], broken, pieces = freer, still, fewer
+
+
+def _piecemeal(tables: dict[str, Any]) -> bool:
+    return any(x.get("reports") in ("sweep", "targets") for x in tables["sensors"].values())
+
+
+def _sample(scans: Iterable[Scan]) -> Samples:
     """The first scans of each sensor that detects anything, with the rows that it usually has."""
-    found: dict[str, dict[float, Scan]] = defaultdict(dict)
+    found: dict[str, dict[tuple[float, bytes], Scan]] = defaultdict(dict)
     detections = 0
     for count, scan in enumerate(scans):
-        found[scan.sensor].setdefault(scan.t, scan)
+        found[scan.sensor].setdefault((scan.t, scan.z.tobytes()), scan)
         if count > _MOST_SCANS or (detections := detections + len(scan.z)) > _MOST_DETECTIONS:
             break
     by_sensor = {}
     for name, own in sorted(found.items()):
-        if (widths := [x.z.shape[1] for x in own.values() if len(x.z)]) and len(own) >= 5:
+        if (widths := [x.z.shape[1] for x in own.values() if len(x.z)]) and len(
+            {t for t, _ in own}
+        ) >= 5:
             width = np.bincount(widths).argmax()
             by_sensor[name] = [
                 x for _, x in sorted(own.items()) if x.z.shape[1] == width or not len(x.z)
@@ -93,61 +169,88 @@ def _sample(scans: Iterable[Scan]) -> dict[str, list[Scan]]:
 
 
 def _first_guess(
-    by_sensor: dict[str, list[Scan]],
-    columns: Mapping[str, tuple[str, ...]],
-    given: Mapping[str, Any],
-    notes: list[str],
+    by_sensor: Samples, findings: Findings, given: Mapping[str, Any], notes: list[str]
 ) -> dict[str, Any]:
-    sensors, tracker = {}, dict[str, Any]()
+    sensors, tracker = {}, dict[str, Any](period=1.0)
     for name, own in by_sensor.items():
-        z, known = np.vstack([x.z for x in own if len(x.z)]), given.get("sensors", {}).get(name, {})
-        table = sensors[name] = sensor_table(name, z, columns.get(name, ()), known, notes)
-        if table["kind"] == "box":
-            continue
-        table["false_alarms"] = rounded(max(0.7 * len(z) / len(own), 0.1))
-        table["detection_probability"] = 0.7
-        if table["kind"] == "geodetic":
-            tracker.setdefault("origin", np.median(z[:, :2], axis=0).round(5).tolist())
-        elif not (own[0].pose or {"position", "site"} & known.keys()):
+        implied, asked = findings.settings.get(name, {}), given.get("sensors", {}).get(name, {})
+        known, columns = implied | asked, findings.columns.get(name, ())
+        table = sensors[name] = implied | sensor_table(name, own, columns, known, notes)
+        table |= {key: asked[key] for key in ("reports", "revisit") if key in asked}
+        if table["kind"] == "geodetic" and "origin" not in tracker:
+            tracker["origin"] = middle_of(np.vstack([x.z for x in own if len(x.z)]))
+            if "origin" not in given.get("tracker", {}):
+                notes.append(
+                    f"x = y = 0 is at {tracker['origin']}: --set 'tracker.origin=[LAT, LON]'"
+                )
+        elif table["kind"] not in ("box", "geodetic") and not (
+            own[0].pose or {"position", "site"} & known.keys()
+        ):
             notes.append(f"{name} is at the origin: --set 'sensors.{name}.position=[X, Y]'")
-    ranging = [name for name, table in sensors.items() if table["kind"] != "bearing"] or list(
-        sensors
-    )
-    tracker["period"] = float(f"{min(usual_interval(by_sensor[name]) for name in ranging):.4g}")
-    axes = max(
-        len(table.get("noise", "xy")) + (table["kind"] == "bearing") for table in sensors.values()
-    )
+    axes = max(len(x.get("noise", "xy")) + (x["kind"] == "bearing") for x in sensors.values())
     tracker["region"] = [[-1000, 1000]] * axes
     return {"tracker": tracker, "targets": {}, "sensors": sensors}
 
 
+def _in_the_world(config: Config, by_sensor: Samples) -> dict[str, list[Floats]]:
+    """Each row as a point, for the sensors that give places. A box gives its corner."""
+    sensors, axes, points = Sensors(config), config.tracker.dimensions, {}
+    for name, own in by_sensor.items():
+        if config.sensors[name].kind == "box":
+            points[name] = [x.z.reshape(-1, 4)[:, :2] for x in own]
+        elif config.sensors[name].geometry.locates:
+            seen = (sensors.model_of(name).observe(x, None, sized=False)[0] for x in own)
+            points[name] = [in_the_world(x, np.arange(len(x.z)))[:, :axes] for x in seen]
+    return points
+
+
+def _time(
+    tables: dict[str, Any], by_sensor: Samples, points: dict[str, list[Floats]], notes: list[str]
+) -> float:
+    """Add how each sensor reports, and the period. Returns the time between looks at a target."""
+    looks, periods = [], []
+    for name in points or by_sensor:
+        table, own = tables["sensors"][name], by_sensor[name]
+        found = reporting(own, points[name], table["kind"]) if points else {}
+        if found and table.setdefault("reports", found["reports"]) != "scans":
+            table |= found | table
+            shown = ", ".join(f"{key} = {json.dumps(table[key])}" for key in found)
+            notes.append(f"{name} has {shown}: --set sensors.{name}.reports=...")
+        looks.append(table.get("revisit") or float(f"{usual_interval(own):.4g}"))
+        periods.append(
+            frame_period(looks[-1]) if table.get("reports") in ("sweep", "targets") else looks[-1]
+        )
+    tables["tracker"]["period"] = min(periods)
+    if _piecemeal(tables) and all(x["kind"] != "box" for x in tables["sensors"].values()):
+        tables["targets"]["motion"] = "imm"
+    return min(looks)
+
+
 def _place(
     tables: dict[str, Any],
-    by_sensor: dict[str, list[Scan]],
+    by_sensor: Samples,
+    points: dict[str, list[Floats]],
+    look: float,
     overrides: Sequence[str],
     notes: list[str],
 ) -> None:
     """Add the region, and first noises and speeds, from the detections as points of the world."""
     config = parse_config(tables, overrides)
-    sensors, axes, period = Sensors(config), config.tracker.dimensions, config.tracker.period
-    points: dict[str, list[tuple[float, Floats]]] = {}
-    for name, own in by_sensor.items():
-        if config.sensors[name].geometry.locates:
-            frame = map(sensors.prepare, own)
-            points[name] = [
-                (x.t, in_the_world(x.observation, np.arange(len(x.rows)))[:, :axes]) for x in frame
-            ]
     if points:
-        tables["tracker"]["region"] = bounds(
-            np.vstack([x for own in points.values() for _, x in own])
+        tables["tracker"]["region"] = bounds(np.vstack([x for own in points.values() for x in own]))
+        notes.append(
+            "The region holds these detections: --set 'tracker.region=[[X0, X1], [Y0, Y1]]'"
         )
     else:
         notes.append("Bearings alone have no scale: --set 'tracker.region=[[X0, X1], [Y0, Y1]]'")
-    side = float(np.ptp(tables["tracker"]["region"], axis=1).max())
-    scales = {
-        name: first_scale(own) or (side / 300, side / 100 / period) for name, own in points.items()
+    looks = {
+        name: _looks(by_sensor[name], own, config.sensors[name]) for name, own in points.items()
     }
-    speed = max((speed for _, speed in scales.values()), default=side / 200 / period)
+    side = float(np.ptp(tables["tracker"]["region"], axis=1).max())
+    scales = {name: first_scale(x) or (side / 300, side / 100 / look) for name, x in looks.items()}
+    rows = {name: fmean(len(x.z) for x in own) for name, own in by_sensor.items()}
+    rows |= {name: fmean(len(x) for _, x in own) for name, own in looks.items()}
+    speed = max((speed for _, speed in scales.values()), default=side / 200 / look)
     for name, table in tables["sensors"].items():
         settings, sigma = config.sensors[name], scales.get(name, (0.0,))[0]
         angle = 2 * sigma / settings.max_range if sigma and settings.max_range else 0.02
@@ -156,11 +259,24 @@ def _place(
             "elevation": angle / settings.radians_per_unit,
         }
         table["noise"] = [rounded(angles.get(column, sigma)) for column in settings.columns]
-    count = max(0.2 * max(fmean(len(x.z) for x in own) for own in by_sensor.values()), 1)
-    tables["targets"] = {
-        "process_noise": rounded(0.02 * speed**2 / period),
+        table["false_alarms"] = rounded(
+            max((0.02 if settings.piecemeal else 0.7) * rows[name], 0.1)
+        )
+        table["detection_probability"] = 0.9 if settings.piecemeal else 0.7
+    count = max((1 if _piecemeal(tables) else 0.2) * max(rows.values()), 1)
+    tables["targets"] |= {
+        "process_noise": rounded(0.02 * speed**2 / look),
         "speed": rounded(speed),
-        "lifetime": rounded(100 * period),
-        "birth_rate": rounded(count / 100 / period),
+        "lifetime": rounded(100 * look),
+        "birth_rate": rounded(count / 100 / look),
         "initial_count": math.ceil(count),
     }
+
+
+def _looks(scans: list[Scan], points: list[Floats], sensor: Sensor) -> list[tuple[float, Floats]]:
+    """The time and the points of each scan, or of each revisit if scans are not whole."""
+    timed = [(scan.t, own) for scan, own in zip(scans, points, strict=True)]
+    if not (sensor.piecemeal and (revisit := sensor.revisit)):
+        return timed
+    groups = groupby(timed, lambda x: x[0] // revisit)
+    return [(turn * revisit, np.vstack([x for _, x in own])) for turn, own in groups]

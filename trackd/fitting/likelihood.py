@@ -9,6 +9,9 @@ from trackd.arrays import Floats
 
 _MOST_STEPS, _MOST_TRACKS = 80, 120
 _STEP = 1e-4  # of the finite differences
+_STRIDE, _CLEARLY = 5, 1.3
+_UNSEEN = 1.35  # by which the fit falls short of errors that persist
+_OUTLYING = 16.0  # squared distance, past which a detection counts ever less
 _LEASH = 1.6  # how far the log of a sigma may move in one fit
 
 
@@ -16,6 +19,22 @@ class Sighting(NamedTuple):
     t: float | Floats  # each field has a leading axis where several tracks are taken at once
     position: Floats
     shapes: Floats  # (sigmas, axes, axes): its covariance is the sum of these times the variances
+
+
+def widened(
+    tracks: list[list[Sighting]], sigmas: Floats, q: float, speed: float
+) -> tuple[Floats, float]:
+    """The result of `fit_noises` as it should be if errors persist from scan to scan.
+
+    Such errors look like motion, and show as noise only between detections that are further apart.
+    The worst of them break tracks, or bend them, so even that fit errs toward motion.
+    """
+    thinned = [x[k::_STRIDE] for x in tracks for k in range(_STRIDE) if len(x) >= 4 * _STRIDE]
+    apart, calmer = fit_noises(thinned, sigmas, q, speed) if thinned else (sigmas, q)
+    growth = np.log(apart / sigmas)
+    if growth.min() > 0 and growth.mean() > np.log(_CLEARLY):
+        return _UNSEEN * apart, calmer / _UNSEEN**4
+    return sigmas, q
 
 
 def fit_noises(
@@ -60,7 +79,9 @@ def _cost(steps: list[Sighting], variances: Floats, speed: float) -> Floats:
         p = move @ p[:, :count] @ move.swapaxes(1, 2) + variances[:, -1, None, None, None] * shake
         s = p[..., :axes, :axes] + np.einsum("rs,nsij->rnij", variances[:, :-1], step.shapes)
         inverse, gap = np.linalg.inv(s), step.position[..., None] - x[..., :axes, :]
-        total += (np.linalg.slogdet(s)[1] + (gap * (inverse @ gap)).sum(axis=(2, 3))).sum(axis=1)
+        squared = (gap * (inverse @ gap)).sum(axis=(2, 3))
+        squared = np.minimum(squared, _OUTLYING * (1 + np.log(np.maximum(squared / _OUTLYING, 1))))
+        total += (np.linalg.slogdet(s)[1] + squared).sum(axis=1)
         gain = p[..., :axes] @ inverse
         x, p = x + gain @ gap, p - gain @ p[..., :axes, :]
     return total

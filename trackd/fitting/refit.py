@@ -1,74 +1,96 @@
 """One round of EM: track with a config, then estimate its values from the tracks."""
 
-from collections import Counter, defaultdict
+from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
-from trackd.fitting.likelihood import Sighting, fit_noises
+from trackd.fitting.hits import Hit, assigned, extra_returns, joined, nearest, without_doubles
+from trackd.fitting.likelihood import Sighting, fit_noises, widened
 from trackd.fitting.survey import rounded
 from trackd.forest.births import located
 from trackd.measurement.sensors import Sensors
-from trackd.messages import Frame, Scan
+from trackd.messages import Frame, Scan, ScanRejected
 from trackd.tracker import Tracker
 
 _SHORTEST = 5  # detections of a track that is learned from
+# Pd of whole scans and of sweeps. The tracks that lasted are those that were seldom missed, but a
+# sweep needs its high Pd to tell a parked target from a fixed echo.
+_HIGHEST = 0.9, 0.98
+_FEWEST_DOUBLES = 0.15  # per detection, under which they are left to be learned
 _SETTLED = 8  # frames after which the first targets have been found
-_LEAST_AGILITY = 1e-4  # q dt / speed^2: straight paths in a sample do not rule out a bend
-
-Hit = tuple[str, float, int]  # sensor, time and row
+_LEAST_AGILITY = 1e-3  # q dt / speed^2: straight paths in a sample do not rule out a bend
 
 
-def refit(config: Config, scans: list[Scan]) -> dict[str, Any] | None:
-    """New tables for `targets` and `sensors`, or `None` if no track lasted."""
-    tracker = Tracker(config)
-    frames = [frame for scan in scans for frame in tracker.push(scan)] + tracker.flush()
-    hits: dict[int, list[Hit]] = defaultdict(list)
-    for frame in frames:
-        for number, found in zip(
-            frame.tracks.id.tolist(), frame.tracks.extras["assignments"], strict=True
-        ):
-            hits[number] += sorted(
-                ((x["sensor"], x["t"], x["row"]) for x in found if x["probability"] > 0.5),
-                key=lambda hit: hit[1],
-            )
-    tracks = {number: x for number, x in hits.items() if len(x) >= _SHORTEST}
-    if not tracks:
+def refit(config: Config, scans: list[Scan], look: float, last: bool) -> dict[str, Any] | None:
+    """New tables for `targets` and `sensors`, or `None` if no track lasted.
+
+    `look` is the time between two looks at a target, and `last` marks the last round.
+    """
+    tracker, frames, pieces = _track(config, scans)
+    single = without_doubles(pieces, frames) if config.tracker.outputs else pieces
+    if not (tracks := joined(single, frames, look)):
         return None
     sensors = {name: _detection(config, name, scans, tracks) for name in config.sensors}
-    targets = _population(frames, tracks, config.tracker.period)
+    targets = _population(frames, tracks, look)
     ranging = [name for name, sensor in config.sensors.items() if sensor.geometry.locates]
     for name in config.sensors.keys() - ranging:
         size = tracker.learned.get(name, {}).get("innovation_size", 1.0)
         sensors[name]["noise"] = [rounded(size * sigma) for sigma in config.sensors[name].noise]
-    if sightings := _sightings(config, ranging, scans, list(tracks.values())):
+    if sightings := _sightings(config, ranging, scans, list(pieces.values())):
         old = np.concatenate([config.sensors[name].noise for name in ranging])
         sigmas, q = fit_noises(sightings, old, config.targets.process_noise, targets["speed"])
-        least = _LEAST_AGILITY * targets["speed"] ** 2 / config.tracker.period
+        if last and config.tracker.outputs:
+            sigmas, q = widened(sightings, sigmas, q, targets["speed"])
+        least = _LEAST_AGILITY * targets["speed"] ** 2 / look
         targets["process_noise"], new = rounded(max(q, least)), iter(sigmas)
         for name in ranging:
             sensors[name]["noise"] = [rounded(next(new)) for _ in config.sensors[name].noise]
     return {"targets": targets, "sensors": sensors}
 
 
+def breaks(config: Config, scans: list[Scan], look: float) -> tuple[int, int]:
+    """How often a track broke and went on as another, and how many there were."""
+    _, frames, pieces = _track(config, scans)
+    return len(pieces) - len(joined(pieces, frames, look)), len(pieces)
+
+
+def _track(config: Config, scans: list[Scan]) -> tuple[Tracker, list[Frame], dict[int, list[Hit]]]:
+    tracker, frames = Tracker(config), list[Frame]()
+    for scan in scans:
+        with suppress(ScanRejected):
+            frames += tracker.push(scan)
+    frames += tracker.flush()
+    hits = assigned(frames) if config.tracker.outputs else nearest(config, scans, frames)
+    return tracker, frames, {number: x for number, x in hits.items() if len(x) >= _SHORTEST}
+
+
 def _detection(
     config: Config, name: str, scans: list[Scan], tracks: dict[int, list[Hit]]
 ) -> dict[str, Any]:
     """Pd over the stretches in which the sensor saw each track, and the rest as false alarms."""
-    own = [scan for scan in scans if scan.sensor == name]
+    own, sensor = [scan for scan in scans if scan.sensor == name], config.sensors[name]
+    if not own or sensor.reports == "targets":
+        return {"false_alarms": 0.01} if own else {}
     times, counts = np.array([scan.t for scan in own]), Counter[str]()
+    if sensor.revisit and sensor.reports != "scans":
+        times = np.arange(times[0], times[-1] + sensor.revisit, sensor.revisit)
     for hits in tracks.values():
-        seen = [t for sensor, t, _ in hits if sensor == name]
+        seen = [t for source, t, _ in hits if source == name]
         counts["used"] += len(seen) + 2 * bool(seen)  # about two came before it was reported
         if len(seen) > 2:
             counts["hits"] += len(seen) - 2
-            counts["looks"] += int(((seen[0] < times) & (times < seen[-1])).sum())
-    false = (sum(len(scan.z) for scan in own) - counts["used"]) / len(own)
-    pd = (counts["hits"] + config.sensors[name].detection_probability) / (counts["looks"] + 1)
-    return {
-        "detection_probability": round(min(max(pd, 0.05), 0.98), 2),
+            counts["looks"] += int(((seen[0] < times) & (times <= seen[-1])).sum()) - 1
+    false = (sum(len(scan.z) for scan in own) - counts["used"]) / len(times)
+    pd = (counts["hits"] + sensor.detection_probability) / (counts["looks"] + 1)
+    doubles = extra_returns(
+        sensor, own, [x for hits in tracks.values() for x in hits if x[0] == name]
+    )
+    return ({"extra_returns": rounded(doubles)} if doubles > _FEWEST_DOUBLES else {}) | {
+        "detection_probability": round(min(max(pd, 0.05), _HIGHEST[sensor.piecemeal]), 2),
         "false_alarms": rounded(max(false, 0.1)),
     }
 
@@ -104,7 +126,8 @@ def _sightings(
     )
     total, axes = sum(len(config.sensors[name].noise) for name in names), len(region)
     placed: dict[tuple[str, float], tuple[dict[int, int], Floats, Floats]] = {}
-    for scan in (scan for scan in scans if scan.sensor in first and len(scan.z)):
+    wanted = {hit[:2] for hits in tracks for hit in hits}
+    for scan in (x for x in scans if x.sensor in first and (x.sensor, x.t) in wanted and len(x.z)):
         prepared = sensors.prepare(scan)
         shapes = np.zeros((len(prepared.rows), total, axes, axes))
         for i, sigma in enumerate(config.sensors[scan.sensor].noise):

@@ -15,23 +15,29 @@ from trackd.messages import Scan
 _KINDS = {"x": "position", "range": "range-bearing", "bearing": "bearing", "latitude": "geodetic"}
 _NEIGHBOURS = 4  # earlier detections that are tried as the same target's
 _TRIPLES = 60  # of scans
+_MARGIN = 0.04  # of the region's side
+_POLAR_RATIO = 6.0  # metres per radian at least
 
 
 def sensor_table(
-    name: str, z: Floats, columns: tuple[str, ...], given: Mapping[str, Any], notes: list[str]
+    name: str,
+    scans: list[Scan],
+    columns: tuple[str, ...],
+    given: Mapping[str, Any],
+    notes: list[str],
 ) -> dict[str, Any]:
     """The kind and coverage of a sensor with these rows. `given` holds what the user has set."""
+    z = np.vstack([scan.z for scan in scans if len(scan.z)])
     key, width = f"sensors.{name}", z.shape[1]
     if width == 4:
         return camera_table(name, z, given, notes)
-    polar = width > 1 and z[:, 0].min() >= 0 and np.abs(z[:, 1:]).max() <= 6.3 < z[:, 0].max()
-    kind = given.get("kind") or (_KINDS[columns[0]] if columns else None)
+    kind = given.get("kind") or (_KINDS.get(columns[0]) if columns else None)
     if kind is None:
-        kind = "bearing" if width == 1 else "range-bearing" if polar else "position"
+        kind = "bearing" if width == 1 else "range-bearing" if _is_polar(scans, z) else "position"
         notes.append(f"{name} is a {kind} sensor, by the look of its rows: --set {key}.kind=...")
     table: dict[str, Any] = {"kind": kind, "noise": [1.0] * width}
     if kind in ("bearing", "range-bearing"):
-        if np.abs(z[:, int(kind != "bearing")]).max() > 6.3:
+        if "angle_unit" not in given and np.abs(z[:, int(kind != "bearing")]).max() > 6.3:
             table["angle_unit"] = "degrees"
             notes.append(
                 f"{name}'s degrees run counter-clockwise from +x: --set {key}.compass=true"
@@ -39,6 +45,28 @@ def sensor_table(
         if kind == "range-bearing":
             table["max_range"] = rounded(1.01 * z[:, 0].max())
     return table
+
+
+def _is_polar(scans: list[Scan], z: Floats) -> bool:
+    """Ranges and radians fit their bounds, and the ranges' errors are far the larger numbers."""
+    if not (z[:, 0].min() >= 0 and np.abs(z[:, 1:]).max() <= 6.3 < z[:, 0].max()):
+        return False
+    spread = z[:, :2].std(axis=0) + 1e-12
+    rows, bends = [x.z[:, :2] / spread for x in scans[: 5 * _TRIPLES] if len(x.z)], []
+    for a, b, c in zip(rows, rows[1:], rows[2:], strict=False):
+        bends.append(np.abs(a[KDTree(a).query(b)[1]] - 2 * b + c[KDTree(c).query(b)[1]]))
+    bend = np.vstack(bends or [np.ones(2)])
+    size = bend.sum(axis=1)
+    errors = spread * bend[size <= np.median(size)].mean(axis=0)
+    return bool(errors[0] > _POLAR_RATIO * errors[1])
+
+
+def middle_of(places: Floats) -> list[float]:
+    """The median latitude and longitude, also of places on both sides of the date line."""
+    turn = np.exp(1j * np.radians(places[:, 1]))
+    about = turn.mean() / abs(turn.mean())
+    longitude = np.angle(about * np.exp(1j * np.median(np.angle(turn / about))), deg=True)
+    return [round(float(np.median(places[:, 0])), 5), round(float(longitude), 5)]
 
 
 def usual_interval(scans: list[Scan]) -> float:
@@ -49,9 +77,9 @@ def usual_interval(scans: list[Scan]) -> float:
 
 
 def bounds(points: Floats) -> list[list[float]]:
-    """A box round all but the farthest points."""
+    """A box round all but the farthest points, with room for a target to turn round at its edge."""
     low, high = np.quantile(points, [0.0005, 0.9995], axis=0)
-    margin = 0.01 * np.maximum(high - low, 0.1 * (high - low).max() or 1.0)
+    margin = _MARGIN * np.maximum(high - low, 0.5 * (high - low).max() or 1.0)
     digits = 1 - math.floor(math.log10(margin.min()))
     return [
         [round(float(a), digits), round(float(b), digits)]
@@ -66,9 +94,8 @@ def first_scale(scans: list[tuple[float, Floats]]) -> tuple[float, float] | None
     so as often backward as forward, which gives the rate of chance.
     """
     misses, controls, speeds = [], [], []
-    for (ta, a), (tb, b), (tc, c) in list(zip(scans, scans[1:], scans[2:], strict=False))[
-        :_TRIPLES
-    ]:
+    triples = list(zip(scans, scans[1:], scans[2:], strict=False))
+    for (ta, a), (tb, b), (tc, c) in triples[:: len(triples) // _TRIPLES + 1]:
         if len(a) and len(b) and len(c) and ta < tb < tc:
             near = KDTree(a).query(b, list(range(1, min(_NEIGHBOURS, len(a)) + 1)))[1]
             velocity, later = (b[:, None] - a[near]) / (tb - ta), KDTree(c)

@@ -1,0 +1,100 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support import scan
+from trackd import Scan
+from trackd.fitting import fit_config
+from trackd.fitting.survey import middle_of
+from trackd.recordings.findings import Findings
+
+START, VELOCITY = np.random.default_rng(0).uniform(-1, 1, (2, 6, 2)) * [[[900]], [[4]]]
+
+
+def fitted(messages):
+    return fit_config(map(Scan.from_message, messages), Findings(), [])
+
+
+def seen(t, rng, rows=slice(None)):
+    return rng.normal(START + VELOCITY * t, 2)[rows]
+
+
+def test_small_numbers_are_no_bearings_unless_their_errors_say_so():
+    rng = np.random.default_rng(0)
+    for sigmas, kind in ((0.05, "position"), ([0.3, 0.005], "range-bearing")):
+        scans = [scan(k, rng.normal([[5 + k / 4, 2]], sigmas)) for k in range(80)]
+        assert fitted(scans).config.sensors["a"].kind == kind
+
+
+def test_the_origin_lies_among_places_on_both_sides_of_the_date_line():
+    places = np.array([[-17, 179.8], [-17, 179.9], [-17, -179.9], [-17, -179.8]])
+    assert abs(middle_of(places)[1]) == pytest.approx(180)
+
+
+def test_a_quiet_start_is_passed_over():
+    rng = np.random.default_rng(0)
+    config, notes = fitted(scan(k, seen(k - 300, rng) if k > 300 else []) for k in range(400))
+    assert config.sensors["a"].noise == pytest.approx([2, 2], rel=0.2) and "No track" not in str(
+        notes
+    )
+
+
+def test_doubled_detections_are_extra_returns_and_not_targets():
+    rng = np.random.default_rng(0)
+    rows = (seen(k / 10, rng) for k in range(200))
+    doubled = (np.vstack([z, rng.normal(z, 2)[rng.random(6) < 0.5]]) for z in rows)
+    config = fitted(scan(k / 10, z) for k, z in enumerate(doubled)).config
+    assert config.targets.initial_count == 6
+    assert config.sensors["a"].extra_returns == pytest.approx(0.5, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("style", "revisit"), [("sweep", 4), ("targets", 4), ("when-seen", 1), ("scans", None)]
+)
+def test_each_style_of_reporting_is_recognised_and_said(style, revisit):
+    rng = np.random.default_rng(0)
+    if style in ("sweep", "targets"):
+        gaps = 4 * rng.uniform(0.4, 1.6, (40, 6)) if style == "targets" else np.full((40, 6), 4.0)
+        times = sorted(
+            (t, k % 6) for k, t in enumerate((gaps.cumsum(axis=0) + rng.uniform(0, 4, 6)).flat)
+        )
+        scans = [scan(t, seen(t, rng, [k])) for t, k in times]
+    else:
+        scans = [scan(k, seen(k, rng)) for k in range(120) if style == "scans" or not 50 < k < 70]
+    config, notes = fitted(scans)
+    sensor = config.sensors["a"]
+    assert (sensor.reports, sensor.revisit, config.tracker.period) == (
+        style,
+        revisit and pytest.approx(revisit, rel=0.15),
+        1,
+    )
+    assert (style in str(notes)) == (style != "scans")
+
+
+def test_score_and_plot_read_all_that_replay_writes(trackd, tmp_path):
+    recording = Path(__file__).parents[2] / "examples/sources/ais/messages.jsonl"
+    trackd(
+        "replay",
+        recording,
+        "--out",
+        truth := tmp_path / "t.csv",
+        "--intensity",
+        tmp_path / "i.jsonl",
+    )
+    for name in ("a.jsonl", "a.geojson", "a.csv.gz", "a.geojson.gz"):
+        trackd("replay", recording, "--out", tmp_path / name)
+        assert json.loads(trackd("score", truth, tmp_path / name, "--cutoff", 1).out)["idf1"] == 1
+    for name in ("a.geojson", "i.jsonl"):
+        assert trackd("plot", tmp_path / name, "--out", tmp_path / "p.png").status == 0
+
+
+def test_replay_writes_all_events(trackd, tmp_path):
+    recording = Path(__file__).parents[2] / "examples/sources/presence-radar/messages.jsonl"
+    done = trackd("replay", recording, "--events", "-")
+    assert [json.loads(x)["event"] for x in done.out.splitlines()] == [
+        "track_confirmed",
+        "line_crossed",
+        "zone_entered",
+    ]

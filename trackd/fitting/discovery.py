@@ -1,0 +1,229 @@
+"""Find the time, the rows and the columns of somebody else's messages, as a `source` table."""
+
+import json
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import jmespath
+
+from trackd.errors import InputError
+from trackd.recordings.column_names import ANGLES, box_in, meanings, unit_in
+from trackd.sources.time_units import as_number, likely_unit, seconds_in
+
+Path = tuple[str, ...]
+_DEEPEST, _SAMPLE = 6, 500  # levels of a message, and messages or rows; bound the work
+_POINTS = (("x", "y"), ("latitude", "longitude"), ("range", "bearing"))
+_KINDS = {"x": "position", "latitude": "geodetic", "range": "range-bearing"}
+_PEOPLE = re.compile("person|people|human|pedestrian", re.I)
+_SENDERS = re.compile("(sensor|camera|cam|device|channel|source|serial)?_?(id|name|number)?", re.I)
+_IMAGE = [1920, 1080]
+_MILLIMETRES = (
+    1500  # whole numbers that reach this, in a presence radar's slots, are taken for them
+)
+
+
+class Layout(NamedTuple):
+    """Of a row."""
+
+    kind: str
+    z: list[str]
+    keys: dict[str, Any]  # further keys of the source
+
+
+def discover(messages: Sequence[Any], notes: list[str]) -> dict[str, Any]:
+    """The table of their sensor, with its source. Raises `InputError` if they hold no places."""
+    messages = messages[:: len(messages) // _SAMPLE + 1]
+    options = [
+        (rows, found, layout)
+        for rows in _lists(messages)
+        if (found := _rows(messages, rows)) and (layout := _layout(found))
+    ]
+    if not options:
+        fields = ", ".join(map(_expression, _leaves(messages)))[:500]
+        problem = "Set sensors.NAME.source.z, and its rows if they are in a list"
+        raise InputError(
+            f"no field is known as a place or a box; the fields are {fields}. {problem}"
+        )
+    rows, found, layout = max(
+        options, key=lambda x: (bool(_PEOPLE.search(x[0])), bool(x[0]), len(x[1]))
+    )
+    source = _time(messages, notes) | {"z": layout.z} | layout.keys
+    if rows:
+        source["rows"] = rows + _without_empty_slots(found, layout, source)
+    elif len(_rows(messages, layout.z[0], flat=False)) < len(messages):
+        source["when"] = f"{layout.z[0]} != null"
+    for key in ("rows", "z", "scale", "box"):
+        if key in source:
+            notes.append(f"Its {key}: {source[key]}: --set sensors.NAME.source.{key}=...")
+    return {"kind": layout.kind, "source": source}
+
+
+def senders(messages: Sequence[Any]) -> tuple[str, list[Any]] | None:
+    """The field that tells several sensors' messages apart, and its values, commonest first."""
+    for path, values in _leaves(messages).items():
+        named = len(path) == 1 and _SENDERS.fullmatch(path[0]) and len(values) == len(messages)
+        plain = named and all(type(x) in (str, int) for x in values)
+        if plain and 1 < len(counts := Counter(values)) <= min(len(values) / 10, 64):
+            return _expression(path), [value for value, _ in counts.most_common()]
+    return None
+
+
+def _walk(value: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
+    if isinstance(value, dict) and len(path) < _DEEPEST:
+        for key, inner in value.items():
+            yield from _walk(inner, (*path, str(key)))
+    elif value is not None:
+        yield path, value
+
+
+def _leaves(values: Sequence[Any]) -> dict[Path, list[Any]]:
+    leaves = defaultdict(list)
+    for value in values:
+        for path, leaf in _walk(value):
+            leaves[path].append(leaf)
+    return leaves
+
+
+def _expression(path: Path) -> str:
+    plain = (x if re.fullmatch(r"[A-Za-z_]\w*", x, re.ASCII) else json.dumps(x) for x in path)
+    return ".".join(plain) or "@"
+
+
+def _lists(messages: Sequence[Any]) -> list[str]:
+    """Expressions that may give the rows. The empty one takes the message as one row."""
+    leaves = _leaves(messages)
+    found = [
+        _expression(path)
+        for path, values in leaves.items()
+        if any(isinstance(x, list) and x and isinstance(x[0], dict | list) for x in values)
+    ]
+    slots = defaultdict(list)  # numbered fields, such as target1.x or x1
+    for path in leaves:
+        if len(numbers := re.findall(r"\d+", name := "_".join(path))) == 1:
+            before, after = name.split(numbers[0])
+            slots[numbers[0]].append(((after or before).strip("_"), path))
+    if len(groups := list(slots.values())) > 1:
+        fields = (", ".join(f"{_expression((k,))}: {_expression(p)}" for k, p in x) for x in groups)
+        found.append(f"[{', '.join(f'{{{x}}}' for x in fields)}]")
+    return [*found, ""]
+
+
+def _rows(messages: Sequence[Any], expression: str, flat: bool = True) -> list[Any]:
+    found = [x for m in messages if (x := jmespath.search(expression or "[@]", m)) is not None]
+    return [row for x in found if isinstance(x, list) for row in x] if flat else found
+
+
+def _layout(rows: list[Any]) -> Layout | None:
+    """Boxes come before points, and pixels before shares of the image."""
+    leaves = _leaves(rows[:: len(rows) // _SAMPLE + 1])
+    layouts = [
+        x for parent in dict.fromkeys(p[:-1] for p in leaves) if (x := _named(leaves, parent))
+    ]
+    layouts += [x for path, values in leaves.items() if (x := _listed(path, values))]
+    if not layouts:
+        return None
+    best = max(layouts, key=lambda x: (x.kind == "box", "scale" not in x.keys))
+    paths = [path for path, values in leaves.items() if path and not isinstance(values[0], list)]
+    place = meanings(["class" if x[-2:] == ("class", "type") else x[-1] for x in paths]).place
+    return best._replace(
+        keys=best.keys
+        | {key: _expression(paths[place[key]]) for key in ("score", "class", "id") if key in place}
+    )
+
+
+def _named(leaves: dict[Path, list[Any]], parent: Path) -> Layout | None:
+    """Columns that are fields of one object."""
+    paths = [p for p, x in leaves.items() if p and p[:-1] == parent and as_number(x[0]) is not None]
+    names = [path[-1] for path in paths]
+    if {"x0", "y0", "x1", "y1"} <= set(names):
+        paths = [(*parent, x) for x in ("x0", "y0", "x1", "y1")]
+        if _most(leaves[paths[0]]) > _most(leaves[paths[2]]):
+            paths = paths[2:] + paths[:2]
+        return _box([_expression(x) for x in paths], "corners", _most(leaves[paths[2]]))
+    place, unit, _ = meanings(names)
+    if box := box_in(place):
+        columns = [paths[place[x]] for x in box[0]]
+        return _box(list(map(_expression, columns)), box[1], _most(leaves[columns[2]]))
+    for point in _POINTS:
+        if all(x in place for x in point):
+            scale = [
+                1.0 if x in ANGLES else unit_in(names[place[x]], "length") or unit.get(x, 1.0)
+                for x in point
+            ]
+            z = [_expression(paths[place[x]]) for x in point]
+            return Layout(_KINDS[point[0]], z, {"scale": scale} if set(scale) != {1.0} else {})
+    return None
+
+
+def _listed(path: Path, values: list[Any]) -> Layout | None:
+    """Columns that are the entries of a list."""
+    rows = [
+        x for x in values if isinstance(x, list) and len(x) > 1 and None not in map(as_number, x)
+    ]
+    name, z = "".join(path[-1:]).lower(), [f"{_expression(path)}[{i}]" for i in range(4)]
+    if rows and len(rows[0]) >= 4 and re.search("box|rect|xyxy|xywh|tlwh|^$", name):
+        ordered = all(
+            len(x) >= 4 and float(x[0]) <= float(x[2]) and float(x[1]) <= float(x[3]) for x in rows
+        )
+        return _box(z, "corners" if ordered else "xywh", _most([x[1] for x in rows]))
+    if rows and name == "coordinates":
+        return Layout("geodetic", z[1::-1], {})
+    if rows and re.search("pos|loc|point|cent|transl|xy|^$", name):
+        return Layout("position", z[:2], {})
+    return None
+
+
+def _box(z: list[str], style: str, largest: float) -> Layout:
+    keys: dict[str, Any] = {} if style == "corners" else {"box": style}
+    return Layout("box", z, keys | ({"scale": 2 * _IMAGE} if largest <= 2 else {}))
+
+
+def _most(values: list[Any]) -> float:
+    return max(abs(as_number(x) or 0.0) for x in values)
+
+
+def _without_empty_slots(rows: list[Any], layout: Layout, source: dict[str, Any]) -> str:
+    """A filter, if some rows are all zeros. Such a sensor's large whole numbers are millimetres."""
+    points = _rows(rows, f"[{', '.join(layout.z)}]", flat=False)
+    if sum(not any(x) for x in points) < 2:
+        return ""
+    numbers = [x for point in points for x in point]
+    if (
+        layout.kind == "position"
+        and all(type(x) is int for x in numbers)
+        and _most(numbers) > _MILLIMETRES
+    ):
+        source.setdefault("scale", [0.001, 0.001])
+    return f" | [?{' || '.join(f'{x} != `0`' for x in layout.z)}]"
+
+
+def _time(messages: Sequence[Any], notes: list[str]) -> dict[str, Any]:
+    """The field that changes and is a date, or else one that is named as a time."""
+    best: tuple[tuple[bool, bool, int], dict[str, Any]] | None = None
+    for path, values in _leaves(messages).items():
+        with suppress(InputError):
+            unit = likely_unit([x for x in map(as_number, values) if x and math.isfinite(x)], None)
+            times, place = [seconds_in(x, unit) for x in values], meanings(path[-1:]).place
+            if not unit and (size := unit_in("".join(path[-1:]), "time") or 1.0) < 1:
+                unit = "ms" if size == 1e-3 else "us" if size == 1e-6 else "ns"
+            named, rising = "t" in place, sum(a < b for a, b in pairwise(times))
+            dated = min(times) > 1e9 and rising > 4 * sum(a > b for a, b in pairwise(times))
+            rank = named and dated, dated, len(set(times))
+            if (
+                rising
+                and (named or dated)
+                and len(values) > len(messages) / 2
+                and (not best or rank > best[0])
+            ):
+                best = rank, {"t": _expression(path)} | ({"time_unit": unit} if unit else {})
+    if best is None:
+        notes.append("Its messages have the time of their arrival: --set sensors.NAME.source.t=...")
+        return {}
+    found = ", in ".join(best[1].values())
+    notes.append(f"Its time is {found}: --set sensors.NAME.source.t=...")
+    return best[1]

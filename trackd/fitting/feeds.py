@@ -1,0 +1,151 @@
+"""Learn a config from a file or from a topic's messages, whatever their form."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from pydantic import ValidationError
+
+from trackd.config import ConfigError
+from trackd.config.loading import explained, overridden
+from trackd.config.sources import Source
+from trackd.errors import InputError
+from trackd.fitting.discovery import discover, senders
+from trackd.fitting.fit import Fitted, fit_config
+from trackd.messages import Scan
+from trackd.messages.wire import decode_value
+from trackd.recordings import read_recording
+from trackd.recordings.asterix_files import AsterixScans
+from trackd.recordings.findings import Findings, Given
+from trackd.recordings.ordering import Order
+from trackd.recordings.source import PathLike
+from trackd.sources.asterix_blocks import is_asterix
+from trackd.sources.expressions import Expressions
+
+Tables = dict[str, dict[str, Any]]  # by sensor
+
+
+def from_recording(path: PathLike, order: Order, overrides: Sequence[str]) -> Fitted:
+    tables, notes = overridden({}, overrides), list[str]()
+    with read_recording(path, order=order) as items:
+        messages = items.first_messages()
+        sensors = _discovered(messages, tables, notes) if _are_foreign(messages) else {}
+        items.given = _given(tables, sensors)
+        items.findings.settings.update(sensors)
+        items.findings.assumptions += notes
+        return fit_config((x for x in items if isinstance(x, Scan)), items.findings, overrides)
+
+
+def from_topic(
+    topic: str, heard: Sequence[tuple[str, bytes, float]], overrides: Sequence[str]
+) -> Fitted:
+    """`heard` holds each message's topic, payload and time of arrival."""
+    tables, findings = overridden({}, overrides), Findings()
+    if is_asterix(stream := b"".join(payload for _, payload, _ in heard)):
+        found = [x for _, x in AsterixScans(_given(tables, {}), findings).read([stream])]
+        for name, table in findings.settings.items():
+            table["source"] = {"topic": topic, "format": "asterix"}
+            if len(findings.settings) > 1:
+                table["source"]["when"] = "sac == `{}` && sic == `{}`".format(*name.split("-")[1:])
+        return fit_config((x for x in found if isinstance(x, Scan)), findings, overrides)
+    decoded = []
+    for name, payload, arrival in heard:
+        with suppress(InputError):
+            decoded.append((name, decode_value(payload), arrival))
+    if not decoded:
+        raise InputError(f"the messages on {topic} are neither JSON, msgpack nor ASTERIX")
+    if not _are_foreign([message for _, message, _ in decoded]):
+        return fit_config(_native(decoded, findings), findings, overrides)
+    findings.settings = sensors = _by_topic(topic, decoded, tables, findings.assumptions)
+    return fit_config(_foreign(decoded, _given(tables, sensors), topic), findings, overrides)
+
+
+def _are_foreign(messages: Sequence[Any]) -> bool:
+    native = (isinstance(x, dict) and "t" in x and isinstance(x.get("z"), list) for x in messages)
+    return bool(messages) and not any(native)
+
+
+def _given(tables: Mapping[str, Any], found: Tables) -> Given:
+    """From what `--set` says, over what was found."""
+    sensors, sources = tables.get("sensors", {}), dict[str, Source]()
+    for name in {*sensors, *found}:
+        keys = found.get(name, {}).get("source", {}) | sensors.get(name, {}).get("source", {})
+        try:
+            sources |= {name: Source.model_validate(keys)} if keys else {}
+        except ValidationError as error:
+            raise ConfigError(explained(error, ("sensors", name, "source"))) from None
+    period = tables.get("tracker", {}).get("period")
+    unnamed = next(iter(sensors)) if len(sensors) == 1 else Given().unnamed
+    return Given({}, sources, period if isinstance(period, int | float) else None, unnamed)
+
+
+def _discovered(messages: Sequence[Any], tables: Mapping[str, Any], notes: list[str]) -> Tables:
+    """One sensor, or one for each value of a field that names the sender."""
+    if any("z" in x.get("source", ()) for x in tables.get("sensors", {}).values()):
+        return {}
+    own = list[str]()
+    table = discover(messages, own)
+    sensors = {_given(tables, {}).unnamed: table}
+    if "rows" in table["source"] and (named := senders(messages)):
+        field, values = named
+        when = {
+            _level(str(x)): f"{field} == `{json.dumps(x).replace('`', chr(92) + '`')}`"
+            for x in values
+        }
+        sensors = {n: table | {"source": table["source"] | {"when": x}} for n, x in when.items()}
+    sensors = _trackable(sensors, tables, notes)
+    notes += [x.replace("NAME", next(iter(sensors))) for x in own]
+    return sensors
+
+
+def _by_topic(
+    topic: str, decoded: list[tuple[str, Any, float]], tables: Mapping[str, Any], notes: list[str]
+) -> Tables:
+    """Lists of rows on several topics are several sensors', and single rows are one sensor's."""
+    sensors = _discovered([message for _, message, _ in decoded], tables, notes)
+    sensors = sensors or {name: {"source": {}} for name in tables["sensors"]}
+    topics, first = sorted({name for name, _, _ in decoded}), next(iter(sensors.values()))
+    if len(topics) > 1 and "rows" in first["source"] and "when" not in first["source"]:
+        own = {_level(x): first | {"source": first["source"] | {"topic": x}} for x in topics}
+        return _trackable(own, tables, notes)
+    return {name: x | {"source": x["source"] | {"topic": topic}} for name, x in sensors.items()}
+
+
+def _trackable(sensors: Tables, tables: Mapping[str, Any], notes: list[str]) -> Tables:
+    """Several cameras can be tracked together only on the ground."""
+    first, *others = sensors
+    keys = {"projection", "ground_points"}
+    placed = {
+        n: x for n, x in sensors.items() if keys & tables.get("sensors", {}).get(n, {}).keys()
+    }
+    if sensors[first]["kind"] != "box" or not others or placed:
+        return placed or sensors
+    key = "--set 'sensors.NAME.ground_points=[[U, V, X, Y], ...]'"
+    notes.append(
+        f"Only {first} is tracked, not {', '.join(others)}; calibrate each to fuse them: {key}"
+    )
+    return {first: sensors[first]}
+
+
+def _level(name: str) -> str:
+    return re.sub(r"[^\w-]+", "-", name).strip("-") or "sensor"
+
+
+def _native(decoded: Iterable[tuple[str, Any, float]], findings: Findings) -> Iterator[Scan]:
+    for topic, message, _ in decoded:
+        with suppress(InputError, AttributeError):
+            _, scans, name = topic.rpartition("/scans/")
+            if not scans:
+                findings.settings[name := _level(topic)] = {"source": {"topic": topic}}
+            yield Scan.from_message(message | {"sensor": name})
+
+
+def _foreign(decoded: Iterable[tuple[str, Any, float]], given: Given, topic: str) -> Iterator[Scan]:
+    tables = {name: Expressions(name, source) for name, source in given.sources.items()}
+    for own, message, arrival in decoded:
+        for name, table in tables.items():
+            with suppress(InputError):
+                if given.sources[name].topic in (own, topic) and table.claims(message):
+                    yield table.scan(message, arrival)
