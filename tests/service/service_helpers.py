@@ -217,6 +217,9 @@ class Client:
     def publish(self, sensor, payload, retain=False, qos=1):
         return self._paho.publish(f"{self._prefix}/scans/{sensor}", payload, qos=qos, retain=retain)
 
+    def publish_on(self, topic, payload):
+        self._paho.publish(topic, payload, qos=1).wait_for_publish(TIMEOUT)
+
     def send(self, scans, dumps=msgpack.packb):
         for receipt in [self.publish(scan["sensor"], dumps(scan)) for scan in scans]:
             receipt.wait_for_publish(TIMEOUT)
