@@ -1,19 +1,69 @@
-import copy
-import pickle
+"""The kernel cache after upgrades, power cuts and full disks."""
 
-import numba
+import os
+import subprocess
+import sys
+from pathlib import Path
 
-from trackd.jit import _IMPORT, _ROOT, source_stamp
-from trackd.measurement.gating import gate
+import pytest
+
+from trackd import kernel_cache
+
+KERNEL = """
+from trackd.jit import announcing_compilation, kernel
+
+@kernel
+def answer():
+    return {}
+
+def main():
+    with announcing_compilation(lambda: print("compiled", end=" ")):
+        print(answer())
+"""
 
 
-def test_a_kernels_cache_is_keyed_by_the_modules_that_it_calls():
-    assert gate._cache._cache_file._source_stamp == source_stamp("measurement.gating")
-    assert b"numerics.linalg" in _IMPORT.findall((_ROOT / "measurement/gating.py").read_bytes())
+@pytest.fixture
+def run(tmp_path):
+    """Runs a kernel that returns this number, as a module of the package."""
+
+    def run(number, prelude="pass"):
+        (tmp_path / "sample.py").write_text(KERNEL.format(number))
+        code = (
+            "import pathlib, trackd.kernel_cache as cache; cache._PACKAGE = pathlib.Path.cwd(); "
+            f"{prelude}; import sample; sample.main()"
+        )
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", "-c", code]
+        done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip(), done.stderr
+
+    return run
 
 
-def test_an_old_cache_that_names_a_renamed_class_is_passed_over(tmp_path):
-    index = copy.copy(gate._cache._cache_file)
-    index._index_path = tmp_path / "old.nbi"
-    index._index_path.write_bytes(pickle.dumps(numba.__version__) + b"ctrackd.jit\nGone\n.")
-    assert index._load_index() == {}
+def test_a_cache_file_that_a_power_cut_emptied_is_compiled_again(run, tmp_path):
+    assert run(1) == ("compiled 1", "")
+    (saved,) = (path for path in (tmp_path / "cache").rglob("*") if path.is_file())
+    saved.write_bytes(b"")
+    assert run(1) == ("compiled 1", "")
+    assert run(1) == ("1", ""), "does numba_internals.py still fit numba's private names?"
+
+
+def test_a_failed_save_is_said_and_never_brings_back_the_old_kernel(run):
+    full = "pathlib.Path.write_bytes = lambda *_: open('/dev/full', 'wb', 0).write(b'x')"
+    run(1)
+    printed, logged = run(2, full)
+    assert (printed, "No space left" in logged) == ("compiled 2", True)
+    assert run(2)[0] == "compiled 2"
+
+
+def test_a_kernels_folder_follows_the_modules_that_it_calls(tmp_path, monkeypatch):
+    def digest(callee):
+        (tmp_path / "caller.py").write_text("from trackd.numerics import solve\n")
+        Path(tmp_path, "numerics.py").write_text(callee)
+        kernel_cache.source_digest.cache_clear()
+        return kernel_cache.source_digest("caller")
+
+    monkeypatch.setattr(kernel_cache, "_PACKAGE", tmp_path)
+    assert digest("a = 1") != digest("a = 2")
+    kernel_cache.source_digest.cache_clear()

@@ -1,0 +1,85 @@
+"""Compiled kernels on disk: one file for each, in a folder that is named by its source's digest.
+
+A file is written whole and then renamed, and has a checksum. So an upgrade, a full disk, a power
+cut or two processes at once can at worst cause a kernel to be compiled again.
+"""
+
+import hashlib
+import logging
+import os
+import re
+import shutil
+import sys
+import uuid
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+log = logging.getLogger(__name__)
+
+_PACKAGE = Path(__file__).parent
+_WITH_KERNELS = (
+    rb"extended|forest|jit|learning|measurement|motion|numerics|particles|sensors|weighting"
+)
+_IMPORT = re.compile(rb"^from trackd\.((?:%b)[\w.]*) import" % _WITH_KERNELS, re.MULTILINE)
+_CHECKSUM = hashlib.sha256().digest_size
+
+
+@cache
+def source_digest(module: str) -> str:
+    """Of a module's source and of the kernel modules that it imports, whose code it holds too."""
+    path = _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_bytes() if path.exists() else b""
+    imported = "".join(source_digest(name.decode()) for name in _IMPORT.findall(source))
+    return _digest(source + imported.encode())
+
+
+@cache
+def roots() -> list[Path]:
+    """Kernels are looked for in each of these, and saved in the first that can be written."""
+    own = f"trackd-{_digest(bytes(_PACKAGE))}"  # so that two installs leave each other's alone
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen, own)]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    return [_PACKAGE / "__pycache__" / "kernels", Path(home, own)]
+
+
+def load(module: str, key: str) -> bytes | None:
+    for root in roots():
+        with suppress(OSError):
+            data = _path(root, module, key).read_bytes()
+            if hashlib.sha256(data[_CHECKSUM:]).digest() == data[:_CHECKSUM]:
+                return data[_CHECKSUM:]
+    return None
+
+
+def save(module: str, key: str, data: bytes) -> None:
+    for root in roots():
+        path = _path(root, module, key)
+        partial = path.with_suffix(f".{uuid.uuid4().hex}")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(hashlib.sha256(data).digest() + data)
+            partial.replace(path)
+        except OSError as error:
+            cause = f"{root}: {error.strerror}"
+            with suppress(OSError):
+                partial.unlink()
+            continue
+        for stale in set(root.glob(f"{module}-*")) - {path.parent}:
+            shutil.rmtree(stale, ignore_errors=True)
+        return
+    _warn_once(cause)
+
+
+def _path(root: Path, module: str, key: str) -> Path:
+    return root / f"{module}-{source_digest(module)}" / _digest(f"{sys.version} {key}".encode())
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]
+
+
+@cache
+def _warn_once(cause: str) -> None:
+    log.warning("kernels cannot be saved in %s, so each start compiles; set NUMBA_CACHE_DIR", cause)
