@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import POSITION, make_config, scan
 
-from trackd import Scan
+from trackd import Scan, Tracker
 from trackd.fusion import Synchroniser
 
 
@@ -80,3 +81,18 @@ def test_a_silent_sensor_is_waited_for_once_and_taken_back():
         ("sensor_silent", "b"),
         ("sensor_back", "b"),
     ]
+
+
+def test_a_slowed_feed_keeps_its_frames_whole_and_its_sensors_heard():
+    tracker, frames = Tracker(make_config({"a": POSITION, "b": POSITION}, max_wait=0.2)), []
+    scans = {
+        round(100 * k + 40 * n): scan(k + 0.4 * n, [], x)
+        for k in range(20)
+        for n, x in enumerate("ab")
+    }
+    for tenths in range(2000):  # at a tenth of its real speed
+        now = 1000 + tenths / 10
+        frames += tracker.push(scans[tenths], now) if tenths in scans else tracker.poll(now)
+    settled = [frame for frame in frames if frame.t > 3]
+    assert [frame.t for frame in settled] == pytest.approx([k + 0.4 for k in range(3, 20)])
+    assert [event for frame in settled for event in frame.events] == []

@@ -47,6 +47,8 @@ class PeriodicSynchroniser(Synchroniser):
             super().add(scan, now)
         else:
             insort(self._reports, self._entry(scan, now or 0.0))
+            if now is not None:
+                self._pace.note(scan.t, now)
 
     def reopen(self, batch: FrameScans) -> None:
         whole = [x for x in batch.members if x.sensor in self._rhythms]
@@ -98,7 +100,7 @@ class PeriodicSynchroniser(Synchroniser):
     def _tick_deadline(self, t: float) -> float:
         """The sensors' clock is taken to have run on from the newest message."""
         newest, arrival = self._newest
-        return arrival + t + self._slack + self._max_wait - newest
+        return arrival + self._pace.stretch * (t + self._slack - newest) + self._max_wait
 
     def _tick(self, t: float) -> FrameScans:
         after, self.released, members = self.released, t, self._reports_until(t)

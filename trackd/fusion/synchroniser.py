@@ -5,6 +5,7 @@ from bisect import bisect_left, insort
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from trackd.fusion.pace import Pace
 from trackd.fusion.rhythm import Rhythm
 from trackd.messages import Event, Scan
 from trackd.state import Stateful, stored
@@ -48,13 +49,15 @@ class Synchroniser(Stateful):
     released once every sensor is past its end, or any sensor is `max_wait` past it.
     """
 
-    STATE = stored(rhythms="_rhythms", pending="_pending", serial="_serial", released="released")
+    STATE = stored(
+        rhythms="_rhythms", pending="_pending", serial="_serial", released="released", pace="_pace"
+    )
 
     def __init__(self, sensors: Iterable[str], period: float, max_wait: float) -> None:
         self._period, self._max_wait = period, max_wait
         self._rhythms = {name: Rhythm() for name in sensors}
         self._pending: list[Entry] = []
-        self._serial = 0
+        self._serial, self._pace = 0, Pace(period)
         self._events: list[Event] = []
         self.released = -math.inf  # the time of the last frame
 
@@ -66,6 +69,8 @@ class Synchroniser(Stateful):
         rhythm = self._rhythms[scan.sensor]
         arrival = 0.0 if now is None else now
         rhythm.heard(scan.t, arrival)
+        if now is not None:
+            self._pace.note(scan.t, now)
         if rhythm.silent:
             rhythm.silent = False
             self._announce(Event("sensor_back", scan.t, {"sensor": scan.sensor}))
@@ -133,13 +138,13 @@ class Synchroniser(Stateful):
 
     def _frame_deadline(self, end: float, members: list[Entry], awaited: list[str]) -> float:
         newest = members[-1]
-        deadline = newest.arrival
+        deadline, stretch = newest.arrival, self._pace.stretch
         for name in awaited:
             due = self._rhythms[name].due
             if math.isnan(due):  # its scan may come at any time in the frame
-                wait = max(end - newest.t, self._max_wait)
+                wait = max(stretch * (end - newest.t), self._max_wait)
             else:
-                wait = max(min(due, end) - newest.t, 0.0) + self._max_wait
+                wait = stretch * max(min(due, end) - newest.t, 0.0) + self._max_wait
             deadline = max(deadline, newest.arrival + wait)
         return deadline
 
@@ -150,8 +155,9 @@ class Synchroniser(Stateful):
         return FrameScans(members, after, end, waited, self.released)
 
     def _silence_deadlines(self) -> dict[str, float]:
+        intervals = _SILENT_AFTER * self._pace.stretch
         return {
-            name: r.arrival + _SILENT_AFTER * max(r.usual, self._period) + self._max_wait
+            name: r.arrival + intervals * max(r.usual, self._period) + self._max_wait
             for name, r in self._rhythms.items()
             if not r.silent and not math.isnan(r.usual)
         }
