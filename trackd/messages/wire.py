@@ -27,6 +27,10 @@ def decode(payload: bytes | str) -> dict[str, Any]:
     return as_object(decode_value(payload))
 
 
+def is_msgpack(payload: bytes) -> bool:
+    return bool(payload) and payload[0] in _MSGPACK_STARTS
+
+
 def as_object(message: Any) -> dict[str, Any]:
     if not isinstance(message, dict):
         raise ScanRejected("malformed", f"expected an object, not a {type(message).__name__}")
@@ -36,12 +40,12 @@ def as_object(message: Any) -> dict[str, Any]:
 def decode_value(payload: bytes | str) -> Any:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise ScanRejected("too_large", f"over the limit of {MAX_PAYLOAD_BYTES} bytes")
-    if isinstance(payload, bytes) and payload and payload[0] in _MSGPACK_STARTS:
+    if isinstance(payload, bytes) and is_msgpack(payload):
         try:
             message = _decode_msgpack(payload)
         except ScanRejected:
             raise
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, OverflowError) as error:
             cause = (
                 "nested too deeply" if isinstance(error, msgpack.StackError) else repr(error)[:100]
             )
@@ -57,15 +61,25 @@ def _check_containers(count: int) -> None:
 
 
 def _decode_msgpack(payload: bytes) -> Any:
+    """A Timestamp becomes seconds since 1970."""
+    made, lenient = itertools.count(1), {"timestamp": 1, "strict_map_key": False}
     if len(payload) <= MAX_CONTAINERS:
-        return msgpack.unpackb(payload)
-    made = itertools.count(1)
+        return msgpack.unpackb(payload, object_pairs_hook=_with_text_keys, **lenient)
 
     def counted(container: Any) -> Any:
         _check_containers(next(made))
         return container
 
-    return msgpack.unpackb(payload, list_hook=counted, object_hook=counted)
+    return msgpack.unpackb(
+        payload,
+        list_hook=counted,
+        object_pairs_hook=lambda x: counted(_with_text_keys(x)),
+        **lenient,
+    )
+
+
+def _with_text_keys(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
+    return {k.decode(errors="replace") if type(k) is bytes else str(k): x for k, x in pairs}
 
 
 def _decode_json(payload: bytes) -> Any:

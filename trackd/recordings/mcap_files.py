@@ -12,13 +12,14 @@ from typing import IO, Any, cast
 
 from mcap.exceptions import EndOfFile, McapError
 from mcap.records import Channel, Chunk, McapRecord, Message, Metadata
-from mcap.stream_reader import StreamReader, breakup_chunk
+from mcap.stream_reader import CRCValidationError, StreamReader, breakup_chunk
 from mcap.writer import Writer
 
 from trackd.errors import InputError
 from trackd.messages import ScanRejected
-from trackd.messages.wire import MAX_PAYLOAD_BYTES
+from trackd.messages.wire import MAX_PAYLOAD_BYTES, is_msgpack
 from trackd.recordings.source import Source
+from trackd.sources.asterix_blocks import is_asterix
 from trackd.sources.payloads import Arrival
 
 VERSION = "1"
@@ -42,8 +43,8 @@ class PartWriter:
             path = path.with_suffix(f".{number + 1:04}{path.suffix}")
         self.path, self._prefix = path, prefix
         self._file = path.open("ab")
-        self._channels: dict[tuple[str, bool, bool], int] = {}
-        self._writer = Writer(self._file, use_chunking=False, enable_crcs=False)
+        self._channels: dict[tuple[str, bool, bool, str], int] = {}
+        self._writer = Writer(self._file, use_chunking=False, enable_data_crcs=True)
         try:
             self._writer.start(library="trackd")
             self._writer.add_metadata("trackd", {"version": VERSION, "config": config})
@@ -59,11 +60,11 @@ class PartWriter:
         return self._file.tell()
 
     def add(self, arrival: Arrival) -> None:
-        key = arrival.sensor, arrival.retained, arrival.foreign
+        encoding = _encoding(arrival.payload)
+        key = arrival.sensor, arrival.retained, arrival.foreign, encoding
         nanoseconds = 1000 * round(arrival.time * 1e6)
         if key not in self._channels:
             about = {"sensor": arrival.sensor} | {x: "true" for x in _FLAGS if getattr(arrival, x)}
-            encoding = "json" if arrival.payload.lstrip()[:1] == b"{" else "msgpack"
             topic = f"{self._prefix}/scans/{arrival.sensor}"
             self._channels[key] = self._writer.register_channel(topic, encoding, 0, about)
         self._writer.add_message(self._channels[key], nanoseconds, arrival.payload, nanoseconds)
@@ -82,12 +83,23 @@ class PartWriter:
         self._file.raw.close()
 
 
+def _encoding(payload: bytes) -> str:
+    """A sensor has a channel for each, so that one odd payload mislabels no other."""
+    if is_msgpack(payload):
+        return "msgpack"
+    return "json" if payload[:1] in b"{[" or not is_asterix(payload) else "asterix"
+
+
 def read_part(source: Source) -> Iterator[Arrival | dict[str, str] | ScanRejected]:
     """Arrivals, trackd's metadata, and at a torn end the reason."""
     channels: dict[int, Channel] = {}
     try:
         for record in _records(source):
-            if isinstance(record, Channel):
+            if isinstance(record, ScanRejected):
+                yield record
+            elif isinstance(record, Message) and record.channel_id not in channels:
+                yield ScanRejected("malformed", "its topic was in a damaged part of the file")
+            elif isinstance(record, Channel):
                 channels[record.id] = record
             elif isinstance(record, Metadata) and record.name == "trackd":
                 if (version := record.metadata.get("version")) != VERSION:
@@ -105,20 +117,29 @@ def read_part(source: Source) -> Iterator[Arrival | dict[str, str] | ScanRejecte
         yield error
     except InputError:
         raise
+    except CRCValidationError:
+        yield ScanRejected("malformed", "the file's checksum is wrong, so it has been altered")
     except (McapError, struct.error, ValueError, KeyError, RuntimeError) as error:
         cause = "was not finished" if isinstance(error, EndOfFile) else "is damaged"
         yield ScanRejected("truncated", f"the file {cause}; all before this was read")
 
 
-def _records(source: Source) -> Iterator[McapRecord]:
+def _records(source: Source) -> Iterator[McapRecord | ScanRejected]:
     stream = cast(IO[bytes], _Whole(source.chunks()))
-    for record in StreamReader(stream, emit_chunks=True, record_size_limit=_LARGEST_RECORD).records:
+    reader = StreamReader(
+        stream, emit_chunks=True, validate_crcs=True, record_size_limit=_LARGEST_RECORD
+    )
+    for record in reader.records:
         if not isinstance(record, Chunk):
             yield record
         elif record.uncompressed_size > _LARGEST_RECORD:
             raise InputError(f"{source.name}: a chunk unpacks to over {_LARGEST_RECORD:,} bytes")
         else:
-            yield from breakup_chunk(record)
+            try:
+                yield from breakup_chunk(record, validate_crc=True)
+            except Exception as error:  # each decompressor has its own
+                cause = "its checksum is wrong" if isinstance(error, CRCValidationError) else error
+                yield ScanRejected("malformed", f"a chunk is damaged, and is left out: {cause}")
 
 
 class _Whole:

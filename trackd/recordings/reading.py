@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from trackd.config import Config, Sensor
 from trackd.errors import InputError
-from trackd.messages import Scan, ScanRejected
+from trackd.messages import Event, Scan, ScanRejected
 from trackd.messages.wire import decode_value
 from trackd.recordings.asterix_files import AsterixScans
 from trackd.recordings.csv_cells import whole_rows
@@ -151,7 +151,7 @@ class Recording:
         from trackd.recordings.mcap_files import parts_after, read_part
 
         later = parts_after(Path(self._path)) if self.size is not None else []
-        payloads = Payloads(self.given.sensors or self._stored_sensors())
+        payloads = Payloads(self.given.sensors or self._stored_sensors(), self._note_misfit)
         for source in chain([self._source], (Source(path) for _, path in later)):
             with source:
                 arrivals = (x for x in read_part(source) if not isinstance(x, dict))
@@ -160,6 +160,11 @@ class Recording:
                         self.arrival = item.time
                     for scan in payloads.read(item) if isinstance(item, Arrival) else [item]:
                         yield f"{source.name}, message {number}", scan
+
+    def _note_misfit(self, event: Event) -> None:
+        self.findings.assume(
+            f"{event.fields['sensor']}'s times are usable, though {event.fields['detail']}"
+        )
 
     def _stored_sensors(self) -> Mapping[str, Sensor]:
         """A recording of somebody else's messages says how to read them."""

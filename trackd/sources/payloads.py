@@ -1,14 +1,19 @@
 """A payload that came for a sensor as its scan, live and in an MCAP recording alike."""
 
-from collections.abc import Mapping
+import math
+import struct
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from trackd.config import Sensor
-from trackd.messages import Scan, ScanRejected
-from trackd.messages.wire import as_object, decode_value
+from trackd.messages import Event, Scan, ScanRejected
+from trackd.messages.wire import as_object, decode_value, is_msgpack
 from trackd.sources.asterix import Decoder, PlotScans
 from trackd.sources.asterix_blocks import read_blocks
 from trackd.sources.expressions import Expressions
+
+_FLOAT32 = b"\xca"  # msgpack's mark
+_COARSE = 2**13  # seconds, from which a float32 has steps of a millisecond
 
 
 class Arrival(NamedTuple):
@@ -22,7 +27,10 @@ class Arrival(NamedTuple):
 class Payloads:
     """Making it raises `InputError` if a source cannot be used."""
 
-    def __init__(self, sensors: Mapping[str, Sensor]) -> None:
+    def __init__(
+        self, sensors: Mapping[str, Sensor], warn: Callable[[Event], None] = lambda _: None
+    ) -> None:
+        self._warn, self._warned = warn, set[str]()
         sources = {name: x.source for name, x in sensors.items() if x.source}
         self._expressions = {name: Expressions(name, x) for name, x in sources.items()}
         self._plots = {n: PlotScans(n, sensors[n]) for n, x in sources.items() if x.format}
@@ -39,10 +47,29 @@ class Payloads:
                 return self._asterix(arrival)
             message, table = decode_value(arrival.payload), self._expressions.get(arrival.sensor)
             if table is None or (not arrival.foreign and table.is_native(message)):
-                return [Scan.from_message(as_object(message), arrival.sensor)]
-            return [table.scan(message, arrival.time)] if table.claims(message) else []
+                scan = Scan.from_message(as_object(message), arrival.sensor)
+            elif table.claims(message):
+                scan = table.scan(message, arrival.time)
+            else:
+                return []
         except ScanRejected as error:
             return [error]
+        self._check_precision(scan, arrival.payload)
+        return [scan]
+
+    def _check_precision(self, scan: Scan, payload: bytes) -> None:
+        if abs(scan.t) < _COARSE or scan.sensor in self._warned or not is_msgpack(payload):
+            return
+        single = struct.pack(">f", scan.t)
+        if struct.unpack(">f", single)[0] == scan.t and _FLOAT32 + single in payload:
+            self._warned.add(scan.sensor)
+            step = math.ulp(scan.t) * 2**29
+            detail = f"its times come as float32, in steps of {step:g} s; send them as float64"
+            self._warn(
+                Event(
+                    "sensor_misfit", scan.t, {"sensor": scan.sensor, "key": "t", "detail": detail}
+                )
+            )
 
     def _asterix(self, arrival: Arrival) -> list[Scan | ScanRejected]:
         assert self._decoder is not None
@@ -57,4 +84,4 @@ class Payloads:
 
 def _is_object(payload: bytes) -> bool:
     """Whether it starts as a JSON or msgpack object does, and so as no ASTERIX block."""
-    return payload[:1] == b"{" or b"\x80" <= payload[:1] <= b"\x8f"
+    return payload[:1] == b"{" or is_msgpack(payload)
