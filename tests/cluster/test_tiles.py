@@ -107,12 +107,12 @@ def test_a_filter_with_a_joint_count_is_refused(name):
         make_config(filter=name, tiles=[2, 1])
 
 
-def failure(*overrides, prelude="pass"):
+def failure(*overrides, prelude="pass", status=2):
     code = f"import sys; {prelude}; from trackd.cli import main; main()"
     arguments = ["replay", "replay_data/crossing/scans.jsonl", "-o", "-"]
     arguments += [f"--set={override}" for override in ("tracker.tiles=[2,1]", *overrides)]
     result = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True)
-    assert result.returncode == 2
+    assert result.returncode == status
     return result.stderr.decode()
 
 
@@ -124,4 +124,11 @@ def test_a_cluster_that_is_not_there_is_named():
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{closed.getsockname()[1]}"
-        assert f"tracker.cluster = '{address}'" in failure(f"tracker.cluster={address}")
+        assert f"tracker.cluster = '{address}'" in failure(f"tracker.cluster={address}", status=1)
+
+
+def test_the_private_names_of_ray_are_still_there():
+    from ray._private import node, worker
+
+    found = hasattr(worker, "print_to_stdstream") and hasattr(node.Node, "start_api_server")
+    assert found, "trackd/cluster/ray_internals.py must follow Ray's renaming"

@@ -6,8 +6,8 @@ import secrets
 import socket
 from collections import deque
 from typing import Any
-from unittest.mock import patch
 
+from trackd.cluster.ray_internals import print_errors_to, without_api_server
 from trackd.cluster.tile import Tile
 from trackd.config import Config
 from trackd.config.service import parse_listen
@@ -28,12 +28,9 @@ def connect(address: str | None) -> Any:
         os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))  # else it writes to ~/.ray
     try:
         import ray
-        from ray._private import worker
-        from ray._private.node import Node
     except ImportError:
         raise InputError("tracker.tiles needs Ray: pip install '.[cluster]' in a clone") from None
-    # Ray prints its errors to standard output, where the tracks may be going.
-    worker.print_to_stdstream = lambda data, **_: log.warning("Ray: %s", " ".join(data["lines"]))
+    print_errors_to(log)
     quiet: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
     if ray.is_initialized():
         return ray
@@ -42,12 +39,12 @@ def connect(address: str | None) -> Any:
             host, port = parse_listen(address)[:2]
             socket.create_connection((host, port), 5).close()  # Ray would try for many minutes
             ray.init(address, **quiet)
-        except (OSError, ValueError) as error:
+        except OSError as error:  # it may come up later, so this is no fault of the config
+            raise ConnectionError(f"tracker.cluster = {address!r}: {error}") from None
+        except ValueError as error:
             raise InputError(f"tracker.cluster = {address!r}: {error}") from None
         return ray
-    # Even without a dashboard and with usage reports off, Ray's API server asks the clouds'
-    # metadata addresses where it is running. Tiles do not need that server.
-    with patch.object(Node, "start_api_server", lambda *_, **__: None):
+    with without_api_server():
         ray.init("local", include_dashboard=False, _node_ip_address="127.0.0.1", **quiet)
     return ray
 
