@@ -3,7 +3,7 @@ FROM python:3.12-slim
 
 COPY pyproject.toml README.md /source/
 COPY trackd /source/trackd
-RUN pip install --no-cache-dir /source \
+RUN pip install --no-cache-dir "/source[asterix,geo]" \
     && useradd --system --uid 10001 trackd \
     && install -d -o trackd /state /cache
 

@@ -64,3 +64,8 @@ def test_the_units_are_valid(tmp_path, unit, name):
     text = (ROOT / "systemd" / unit).read_text()
     (tmp_path / name).write_text(text.replace("/opt/trackd/bin/trackd", sys.executable))
     assert name not in succeed("systemd-analyze", "verify", tmp_path / name)
+
+
+@pytest.mark.parametrize("unit", ["trackd.service", "trackd@.service"])
+def test_a_stop_leaves_ray_running_until_trackd_has_saved(unit):
+    assert "KillMode=mixed" in (ROOT / "systemd" / unit).read_text().splitlines()

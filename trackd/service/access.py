@@ -28,7 +28,7 @@ def access_to(broker: Address, settings: Mqtt) -> Access:
     password = os.environ.get("TRACKD_MQTT_PASSWORD")
     if settings.password_file is not None:
         try:
-            with Path(settings.password_file).open("rb") as file:
+            with _readable(settings.password_file).open("rb") as file:
                 password = decode_text(file.read(_LONGEST_PASSWORD)).partition("\n")[0]
         except OSError as error:
             raise InputError(
@@ -40,6 +40,18 @@ def access_to(broker: Address, settings: Mqtt) -> Access:
     return Access(_tls(settings) if secure else None, username, password)
 
 
+def _readable(name: str) -> Path:
+    """The file, or if only root may read it, systemd's copy of it (`LoadCredential`)."""
+    path, credentials = Path(name), os.environ.get("CREDENTIALS_DIRECTORY")
+    try:
+        path.open("rb").close()
+    except PermissionError:
+        if credentials and (copy := Path(credentials, path.name)).exists():
+            return copy
+        raise
+    return path
+
+
 def _tls(settings: Mqtt) -> ssl.SSLContext:
     """The broker's certificate and name are always checked."""
     key, path = "ca_file", settings.ca_file
@@ -47,7 +59,8 @@ def _tls(settings: Mqtt) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=settings.ca_file)
         if settings.cert_file is not None:
             key, path = "cert_file", settings.cert_file
-            context.load_cert_chain(settings.cert_file, settings.key_file, password=lambda: b"")
+            key_file = _readable(settings.key_file) if settings.key_file else None
+            context.load_cert_chain(_readable(settings.cert_file), key_file, password=lambda: b"")
     except OSError as error:
         cause = "not PEM, or its key is missing, locked or another's"
         problem = cause if isinstance(error, ssl.SSLError) else error.strerror
