@@ -100,7 +100,24 @@ def test_a_browser_that_reads_nothing_holds_nothing_up(start, broker, connect):
     with socket.socket() as stalled:
         stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
         stalled.connect(("127.0.0.1", daemon.http_port))
-        stalled.sendall(b"GET /view/stream HTTP/1.1\r\nHost: trackd\r\n\r\n")
+        stalled.sendall(b"GET /view/stream HTTP/1.1\r\nHost: localhost\r\n\r\n")
         client.send(make_scans(100))
         assert client.messages("tracks", 100, json.loads)[-1]["t"] == 99
         assert daemon.stop(signal.SIGTERM) == 0
+
+
+def test_the_view_answers_only_to_its_own_names_and_head_has_no_body(start):
+    daemon = start("service.http_hosts=['tower']").wait_ready()
+
+    def ask(method, path, host):
+        with socket.create_connection(("127.0.0.1", daemon.http_port), timeout=10) as browser:
+            browser.sendall(
+                f"{method} {path} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n\r\n".encode()
+            )
+            head, _, body = browser.makefile("rb").read().partition(b"\r\n\r\n")
+        return int(head.split()[1]), body
+
+    assert ask("HEAD", "/view/stream", "localhost") == (200, b"")
+    assert ask("GET", "/view/stream", "rebound.invalid:9750")[0] == 403
+    assert [ask("GET", "/", x)[0] for x in ("[::1]:80", "TOWER", "a.invalid")] == [200, 200, 403]
+    assert ask("GET", "/metrics", "prometheus.invalid")[0] == 200

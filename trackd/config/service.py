@@ -78,6 +78,11 @@ class Mqtt(Table):
         "msgpack", description="Of what trackd publishes. Scans may come in either."
     )
     qos: int = Field(0, ge=0, le=1, description="Of the outputs. Scans and the status use 1.")
+    outputs: list[Literal["tracks", "smoothed", "intensity", "events", "metrics"]] = Field(
+        ["tracks", "smoothed", "intensity", "events", "metrics"],
+        description="The topics to publish. Smoothed tracks and the intensity are computed only "
+        "if they are listed.",
+    )
     username: str | None = Field(None, description="Default: `TRACKD_MQTT_USERNAME`.")
     password_file: str | None = Field(
         None, description="Its first line is the password. Default: `TRACKD_MQTT_PASSWORD`."
@@ -128,12 +133,21 @@ class Service(Table):
         description=f"`HOST:PORT` of the HTTP server. Default: {LOOPBACK}:{HTTP_PORT}, or a free "
         "port if that is taken.",
     )
-    queue_messages: int = Field(
-        20_000, ge=1, description="Most scans, and most outputs, that may wait in their queue."
+    http_hosts: list[str] = Field(
+        [],
+        description="Further host names under which a browser may open a view that listens on "
+        "loopback.",
     )
-    queue_bytes: int = Field(64 * 2**20, ge=1, description="Most bytes in each of the two queues.")
+    queue_messages: int = Field(
+        20_000,
+        ge=1,
+        description="The most scans that may wait, and the most outputs of each topic.",
+    )
+    queue_bytes: int = Field(
+        64 * 2**20, ge=1, description="The most bytes in each of those queues."
+    )
     max_delay: float = Field(
-        5.0, gt=0, description="Seconds that a scan may be queued before it is shed."
+        5.0, gt=0, description="Seconds that a scan or an output may wait before it is shed."
     )
     record_bytes: int = Field(
         2**28, ge=1000, description="Size at which a recording starts its next file."

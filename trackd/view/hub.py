@@ -15,6 +15,7 @@ from aiohttp import web
 
 from trackd.config import Config
 from trackd.messages import Event, Frame
+from trackd.view.hosts import refusing_other_hosts
 from trackd.view.pictures import picture, setup
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Hub:
 
     def __init__(self, config: Config, playable: bool = False) -> None:
         self._setup, self._names = setup(config, playable), sorted(config.sensors)
+        self._hosts = config.service.http_hosts
         self._newest: tuple[Frame, FrameInputs] | None = None
         self._encoded: tuple[object, bytes] = None, b""
         self._heard: dict[str, float] = {}
@@ -64,6 +66,7 @@ class Hub:
             self._latency[prepared.name] = now - self._heard.get(prepared.name, now)
 
     def add_routes(self, app: web.Application) -> None:
+        app.middlewares.append(refusing_other_hosts(self._hosts))
         app.router.add_get("/", _file)
         app.router.add_get("/view/stream", self._stream)
         app.router.add_get(r"/view/{name:[a-z]+\.[a-z]+}", _file)
@@ -76,6 +79,8 @@ class Hub:
         if self._browsers >= _MOST_BROWSERS:
             raise web.HTTPServiceUnavailable(text=f"{_MOST_BROWSERS} browsers are watching\n")
         response = web.StreamResponse(headers=_HEADERS | {"Content-Type": "text/event-stream"})
+        if request.method == "HEAD":
+            return web.Response(headers=response.headers)
         self._browsers += 1
         try:
             await response.prepare(request)
