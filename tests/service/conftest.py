@@ -61,3 +61,20 @@ def start(launch, config, broker):
         return launch("run", "--config", config, "--broker", broker.url, *sets, command=command)
 
     return start
+
+
+@pytest.fixture
+def guarded(tmp_path):
+    """Starts a Mosquitto with these settings."""
+    if not MOSQUITTO:
+        pytest.skip("needs Mosquitto")
+    brokers = []
+
+    def start(settings):
+        brokers.append(Broker(tmp_path, embedded=False, settings=settings))
+        brokers[-1].start()
+        return brokers[-1]
+
+    yield start
+    for broker in brokers:
+        broker.stop()

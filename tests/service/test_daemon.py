@@ -7,7 +7,6 @@ import signal
 import socket
 from pathlib import Path
 
-import aiomqtt
 import msgpack
 import pytest
 from service_helpers import (
@@ -23,7 +22,7 @@ from service_helpers import (
 )
 
 from trackd.config.service import Address
-from trackd.service.client import make_client
+from trackd.service.client import connected
 
 
 def test_live_outputs_equal_replay_and_a_stop_flushes(start, broker, connect, config, tmp_path):
@@ -207,13 +206,12 @@ def test_without_a_broker_it_embeds_one(launch, connect, config):
 
 
 @pytest.mark.parametrize("broker", ["embedded"], indirect=True)
-def test_the_embedded_broker_refuses_mqtt_5_at_once(broker):
-    async def connect():
-        async with make_client(Address("127.0.0.1", broker.port), mqtt5=True):
-            pytest.fail("connected")
+def test_the_embedded_broker_is_reached_with_mqtt_3(broker):
+    async def speaks_5():
+        async with connected(Address("127.0.0.1", broker.port)) as connection:
+            return connection.mqtt5
 
-    with pytest.raises(aiomqtt.MqttError, match="Unsupported protocol version"):
-        asyncio.run(connect())
+    assert asyncio.run(speaks_5()) is False
 
 
 def test_a_named_http_port_that_is_taken(config):

@@ -188,7 +188,7 @@ link._QUIET, real, calls = 0.2, link.Link._subscribe, []
 async def subscribe(self, client):
     await real(self, client)
     calls.append(1)
-    if len(calls) == 1: await client.unsubscribe(self._topics.scans)
+    if len(calls) == 1: await client.unsubscribe([self._topics.scans], 5)
 link.Link._subscribe = subscribe"""
     client, daemon = connect(broker.port), start(command=patched(forget)).wait_ready()
     scans = iter(make_scans(2000))

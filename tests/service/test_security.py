@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from service_helpers import MOSQUITTO, Broker, make_scans, trackd, wait_until, write_recording
+from service_helpers import MOSQUITTO, make_scans, trackd, wait_until, write_recording
 
 COMPOSE = Path(__file__).parents[2] / "deploy" / "compose"
 pytestmark = pytest.mark.skipif(
@@ -34,20 +34,6 @@ def keys(tmp_path_factory):
     issue("misnamed", *signed, "-addext", "subjectAltName=DNS:other.invalid")
     issue("client", *signed)
     return folder
-
-
-@pytest.fixture
-def guarded(tmp_path):
-    brokers = []
-
-    def start(settings):
-        brokers.append(Broker(tmp_path, embedded=False, settings=settings))
-        brokers[-1].start()
-        return brokers[-1]
-
-    yield start
-    for broker in brokers:
-        broker.stop()
 
 
 @pytest.mark.parametrize(
@@ -106,9 +92,19 @@ def test_passwords_and_the_shipped_rules(launch, config, guarded, tmp_path, monk
     monkeypatch.setenv("TRACKD_MQTT_USERNAME", "north")
     monkeypatch.setenv("TRACKD_MQTT_PASSWORD", (secrets / "north").read_text().strip())
     recording = write_recording(tmp_path / "scans.jsonl", make_scans(5))
+    forged = trackd("feed", recording, "--broker", broker.url, "--speed", 0)
+    assert (forged.returncode, "refuses trackd/scans/süd 1" in forged.stderr) == (1, True)
+    before = daemon.metric("trackd_scans_total", sensor="north")
+    write_recording(recording, make_scans(5)[::2])
     assert trackd("feed", recording, "--broker", broker.url, "--speed", 0).returncode == 0
-    wait_until(lambda: daemon.metric("trackd_scans_total", sensor="north") == 5, "the scans")
+    wait_until(
+        lambda: daemon.metric("trackd_scans_total", sensor="north") >= before + 5, "the scans"
+    )
     assert daemon.metric("trackd_scans_total", sensor="süd 1") == 0
+    monkeypatch.delenv("TRACKD_MQTT_USERNAME")
+    elsewhere = launch(*run, f"--set=mqtt.password_file='{secrets}/trackd'", "--set=mqtt.prefix=b")
+    wait_until(lambda: "allow this mqtt.prefix?" in elsewhere.get("/readyz")[1], "the refusal")
+    assert "mqtts://" not in refused.log
     assert "not-the-password" not in refused.log
     assert (secrets / "trackd").read_text().strip() not in daemon.log
 

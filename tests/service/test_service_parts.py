@@ -2,15 +2,18 @@
 
 import asyncio
 import socket
+from unittest.mock import patch
 
 import pytest
+from support import make_config
 
 from trackd.config.service import Address, Service, parse_broker, parse_listen
 from trackd.service import clock
 from trackd.service.commentary import Commentary
 from trackd.service.feed import Schedule
 from trackd.service.metrics import Metrics
-from trackd.service.queues import Inbox, Outbox
+from trackd.service.outbox import Outbox
+from trackd.service.queues import Inbox
 from trackd.service.sockets import bound, listen_on_loopback
 
 
@@ -36,18 +39,32 @@ def test_the_inbox_tells_the_time_only_when_it_is_empty():
     assert parcel.time <= inbox.get(0) <= clock.now()
 
 
-def test_a_full_outbox_sheds_the_oldest_and_counts_them():
-    metrics = Metrics([])
+def taken(outputs, room, waited=0.0, **limits):
+    """What an outbox gives for these outputs, and how many of each topic it sheds."""
+    metrics, config = Metrics([]), make_config().model_copy(update={"service": Service(**limits)})
 
-    async def overfill():
-        outbox = Outbox(Service(queue_messages=2), metrics)
-        for topic in ("tracks", "smoothed", "intensity"):
-            outbox.put(topic, b"")
+    async def fill_and_take():
+        outbox = Outbox(config, metrics)
+        for topic, payload in outputs:
+            outbox.put(topic, payload)
         outbox.close()
-        return [parcel.name for parcel in await outbox.take(10)], await outbox.take(10)
+        with patch.object(clock, "now", return_value=clock.now() + waited):
+            return [parcel.payload for parcel in await outbox.take(room)]
 
-    assert asyncio.run(overfill()) == (["smoothed", "intensity"], [])
-    assert metrics.summary()["outputs_dropped_total"]["tracks"] == 1
+    payloads = asyncio.run(fill_and_take())
+    return payloads, {k: n for k, n in metrics.summary()["outputs_dropped_total"].items() if n}
+
+
+def test_a_full_outbox_sheds_the_oldest_and_counts_them():
+    outputs = [("smoothed", b"s"), ("tracks", b"1"), ("tracks", b"2"), ("tracks", b"3")]
+    assert taken(outputs, 1000, queue_messages=2) == ([b"2", b"3"], {"tracks": 1})
+
+
+def test_only_a_backlog_that_does_not_fit_gives_way_to_the_newest_tracks():
+    outputs = [("intensity", b"i"), ("tracks", b"old" * 100), ("tracks", b"new"), ("events", b"e")]
+    assert taken(outputs, 1000, 1.5, max_delay=5) == ([b"old" * 100, b"new", b"e", b"i"], {})
+    assert taken(outputs, 100, 1.5, max_delay=5) == ([b"new", b"e"], {"tracks": 1})
+    assert taken(outputs, 1000, 6, max_delay=5) == ([b"e"], {"tracks": 2, "intensity": 1})
 
 
 def test_a_default_port_that_is_taken_gives_way_to_a_free_one():

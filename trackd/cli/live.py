@@ -109,8 +109,9 @@ def feed(
     if (first := next(scans, None)) is None:
         raise InputError(f"{recording}: holds no usable scan")
     access = access_to(address, mqtt)
+    converted = [name for name, x in settings.sensors.items() if x.source] if settings else []
     count = asyncio.run(
-        publish(chain([first], scans), address, topics, encoding.value, speed, access)
+        publish(chain([first], scans), address, topics, encoding.value, speed, access, converted)
     )
     structlog.get_logger().info("fed", scans=count, broker=address.url)
 

@@ -55,7 +55,7 @@ class SensorLearner(Stateful):
         # A camera's defaults are first guesses, and it is no fault that they prove wrong.
         given = {f"sensors.{name}.{key}" for key in config.sensors[name].model_fields_set}
         given |= {f"targets.{key}" for key in config.targets.model_fields_set}
-        self._blamed = given | {f"sensors.{name}.reports"} if config.sensors[name].image else None
+        self._blamed = given if config.sensors[name].image else None
         self._newcomers = (
             Newcomers(config.targets) if not self._looks_around and on.clutter_map else None
         )

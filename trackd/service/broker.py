@@ -5,13 +5,12 @@ import logging
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from typing import Any
 
 import structlog
-from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
-from amqtt.broker import Broker
+from amqtt.adapters import StreamWriterAdapter
 
 from trackd.config.service import MQTT_PORT, Address
+from trackd.service.amqtt_internals import MendedBroker, PacedReader
 from trackd.service.sockets import bound, listen_on_loopback
 
 log = structlog.get_logger()
@@ -26,7 +25,7 @@ async def embedded_broker(server: socket.socket | None = None) -> AsyncIterator[
     """Run a broker on a listening socket; by default on port 1883, or else on a free port."""
     for name in ("amqtt", "transitions"):  # they log every connection and change of state
         logging.getLogger(name).setLevel(logging.ERROR)
-    broker = _Broker(
+    broker = MendedBroker(
         {
             "listeners": {"default": {"type": "external"}},
             "plugins": {
@@ -43,7 +42,7 @@ async def embedded_broker(server: socket.socket | None = None) -> AsyncIterator[
                     writer.write(_UNSUPPORTED_VERSION)
                     await reader.read(65_536)  # or the close might reset the connection
                 else:
-                    adapters = _PacedReader(reader, head), StreamWriterAdapter(writer)
+                    adapters = PacedReader(reader, head), StreamWriterAdapter(writer)
                     await broker.external_connected(*adapters, "default")
         finally:
             writer.close()
@@ -67,37 +66,3 @@ async def _read_protocol(reader: asyncio.StreamReader) -> bytes:
     while head[-1] & 0x80 and len(head) < 5:
         head += await reader.readexactly(1)
     return head + await reader.readexactly(7)
-
-
-class _Broker(Broker):  # type: ignore[misc]
-    """amqtt, without its loss of the last messages of a client that disconnects.
-
-    amqtt acknowledges a message when it queues it, and discards a client's queue when the client
-    leaves. Here a client's next packet is read only once its queue is empty.
-    """
-
-    async def _client_message_loop(self, client_session: Any, handler: Any) -> None:
-        reader: _PacedReader = handler.reader
-        reader.queue = client_session.delivered_message_queue
-        try:
-            await super()._client_message_loop(client_session, handler)
-        finally:
-            reader.queue = None  # nobody empties it any more
-
-
-class _PacedReader(StreamReaderAdapter):  # type: ignore[misc]
-    """Gives `head` and then the rest of the stream, pausing while `queue` holds anything."""
-
-    def __init__(self, reader: asyncio.StreamReader, head: bytes) -> None:
-        super().__init__(reader)
-        self._head = head
-        self.queue: asyncio.Queue[Any] | None = None
-
-    async def read(self, n: int = -1) -> bytes:
-        while self.queue and not self.queue.empty():  # noqa: ASYNC110 (it takes a few turns)
-            await asyncio.sleep(0)
-        if not self._head:
-            return bytes(await super().read(n))
-        taken = self._head if n < 0 else self._head[:n]
-        self._head = self._head[len(taken) :]
-        return taken if len(taken) == n else taken + await self.read(max(n - len(taken), -1))

@@ -1,9 +1,9 @@
-"""How every MQTT client of trackd is set up."""
+"""One connection to a broker, within the limits that the broker sets."""
 
 import asyncio
-import socket
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
 from typing import Any
 
 import aiomqtt
@@ -12,23 +12,120 @@ from paho.mqtt.properties import Properties
 
 from trackd.config.service import Address
 from trackd.service.access import OPEN, Access
+from trackd.service.aiomqtt_internals import HungUp, Taps
 from trackd.service.sockets import NO_DELAY
 
+Receiver = Callable[[aiomqtt.Message], None]
 IN_FLIGHT = 20  # messages published before the first of them must be confirmed
 _KEEPALIVE = 15
+_LARGEST_PACKET = 2**28 - 1  # by the protocol
+_OLD_PROTOCOL, _NO_RETAIN, _NO_QOS = 0x84, 0x9A, 0x9B  # reasons for which a broker refuses a client
 
 
-def make_client(
+class Undeliverable(Exception):
+    """The broker refused a message, or would have. The connection goes on."""
+
+
+class Connection:
+    def __init__(self, client: aiomqtt.Client, taps: Taps, mqtt5: bool) -> None:
+        self._client, self._taps, self.mqtt5 = client, taps, mqtt5
+        self._largest = getattr(taps.properties, "MaximumPacketSize", _LARGEST_PACKET)
+        self._qos = min(getattr(taps.properties, "MaximumQoS", 1), 1)
+        self.retains = bool(getattr(taps.properties, "RetainAvailable", True))
+        self._window = asyncio.Semaphore(
+            min(getattr(taps.properties, "ReceiveMaximum", IN_FLIGHT), IN_FLIGHT)
+        )
+        self.ping, self.acknowledge_now = taps.ping, taps.acknowledge_now
+
+    @property
+    def tells_refusals(self) -> bool:
+        return self.mqtt5 and self._qos > 0
+
+    async def publish(self, topic: str, payload: bytes, qos: int, retain: bool = False) -> None:
+        """Raises `Undeliverable`. It waits for ever if the connection ends: see `until_lost`."""
+        qos, retain = min(qos, self._qos), retain and self.retains
+        rest = 2 + len(topic.encode()) + 2 * qos + self.mqtt5 + len(payload)
+        if (size := 1 + -(-rest.bit_length() // 7) + rest) > self._largest:
+            raise Undeliverable(
+                f"a packet for {topic} has {size} bytes, and the broker takes {self._largest}"
+            )
+        if not qos:
+            await self._taps.publish(topic, payload, qos, retain)
+            return
+        async with self._window:
+            reason = await self._taps.publish(topic, payload, qos, retain)
+        if reason.is_failure:
+            raise Undeliverable(f"the broker refuses {topic}: {reason}")
+
+    async def subscribe(self, topic: str) -> None:
+        """Raises `MqttError` if it is refused. Mosquitto does not say when its ACL refuses one."""
+        granted: Any = (await self._client.subscribe(topic, qos=self._qos))[0]
+        if granted.is_failure:
+            raise aiomqtt.MqttError(f"the broker refuses the subscription to {topic}: {granted}")
+
+    async def unsubscribe(self, topics: list[str], timeout: float) -> None:  # noqa: ASYNC109
+        await self._client.unsubscribe(topics, timeout=timeout)
+
+    async def until_lost(self) -> None:
+        """Raise `MqttError` when the connection ends. aiomqtt tells only a reader of messages."""
+        async for _ in self._client.messages:
+            pass
+
+
+@asynccontextmanager
+async def connected(
     broker: Address,
     *,
     access: Access = OPEN,
     identifier: str | None = None,
     will: aiomqtt.Will | None = None,
-    on_message: Callable[[aiomqtt.Message], None] | None = None,
-    mqtt5: bool = False,
+    on_message: Receiver | None = None,
+) -> AsyncIterator[Connection]:
+    """With MQTT 5, or with 3.1.1 if the broker says that it must, or twice hangs up on 5.
+
+    `on_message` gets each message the moment that it is read.
+    """
+    mqtt5, hang_ups = True, 0
+    async with AsyncExitStack() as stack:
+        while True:
+            client = _client(broker, access, identifier, will, on_message, mqtt5)
+            taps = Taps(client)
+            try:
+                await stack.enter_async_context(client)
+                break
+            except HungUp as error:
+                if not mqtt5:
+                    hint = (
+                        "does it accept mqtt.cert_file?"
+                        if access.tls
+                        else "does that port need mqtts://?"
+                    )
+                    raise aiomqtt.MqttError(f"{error}; {hint}") from None
+                mqtt5 = (hang_ups := hang_ups + 1) < 2
+            except aiomqtt.MqttCodeError as error:
+                code = getattr(error.rc, "value", error.rc)
+                if code == _OLD_PROTOCOL and mqtt5:
+                    mqtt5 = False
+                elif will and code == _NO_RETAIN and will.retain:
+                    will = replace(will, retain=False)
+                elif will and code == _NO_QOS and will.qos:
+                    will = replace(will, qos=0)
+                else:
+                    raise aiomqtt.MqttError(
+                        f"the broker refuses the connection: {error.rc}"
+                    ) from None
+        yield Connection(client, taps, mqtt5)
+
+
+def _client(
+    broker: Address,
+    access: Access,
+    identifier: str | None,
+    will: aiomqtt.Will | None,
+    on_message: Receiver | None,
+    mqtt5: bool,
 ) -> aiomqtt.Client:
-    """A client for one connection. `on_message` gets each message the moment that it is read."""
-    client = aiomqtt.Client(
+    return aiomqtt.Client(
         broker.host,
         broker.port,
         identifier=identifier,
@@ -43,48 +140,16 @@ def make_client(
         max_inflight_messages=IN_FLIGHT,
         socket_options=[NO_DELAY],
     )
-    client.pending_calls_threshold = 2 * IN_FLIGHT
-    _fail_when_hung_up_on(client, access.tls is not None)
-    return client
-
-
-def acknowledge_now(client: aiomqtt.Client) -> None:
-    """Send TCP's delayed acknowledgement: without it, Mosquitto holds the next scan for 40 ms."""
-    connection = client._client.socket()
-    if isinstance(connection, socket.socket) and hasattr(socket, "TCP_QUICKACK"):
-        with suppress(OSError):  # a lost connection is noticed elsewhere
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
-
-
-async def raise_when_lost(client: aiomqtt.Client) -> None:
-    """Raise `MqttError` when the connection ends; aiomqtt tells only those who read messages."""
-    async for _ in client.messages:
-        pass
-
-
-def _fail_when_hung_up_on(client: aiomqtt.Client, tls: bool) -> None:
-    """If the broker hangs up before it answers, aiomqtt would wait 10 s and report a timeout."""
-    answer = client._connected
-    hint = "does it accept mqtt.cert_file?" if tls else "does that port need mqtts://?"
-
-    def on_disconnect(*arguments: Any) -> None:
-        if not answer.done():
-            answer.set_exception(aiomqtt.MqttError(f"the broker hung up without an answer; {hint}"))
-        client._on_disconnect(*arguments)
-
-    client._client.on_disconnect = on_disconnect
 
 
 def _wide_window() -> Properties:
-    """Ask the broker to send a burst at once. Else Mosquitto queues 1,000 and drops the rest."""
+    """Ask the broker to send a burst at once, and not 20 messages per round trip."""
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.ReceiveMaximum = 65_535
     return properties
 
 
-def _forwarding_queue(
-    on_message: Callable[[aiomqtt.Message], None],
-) -> type[asyncio.Queue[aiomqtt.Message]]:
+def _forwarding_queue(on_message: Receiver) -> type[asyncio.Queue[aiomqtt.Message]]:
     """Stands in for aiomqtt's queue, which is unbounded or drops the newest without a count."""
 
     class Forwarding(asyncio.Queue[aiomqtt.Message]):

@@ -17,13 +17,16 @@ from trackd.service.errors import ServiceError
 from trackd.service.http import http_server
 from trackd.service.link import Link
 from trackd.service.metrics import Metrics
-from trackd.service.queues import Inbox, Outbox
+from trackd.service.notices import Notices
+from trackd.service.outbox import Outbox
+from trackd.service.queues import Inbox
 from trackd.service.sockets import bound, listen_for_http
 from trackd.service.worker import DRAIN_SECONDS, Storage, Worker
 from trackd.view.hub import Hub
 
 log = structlog.get_logger()
 
+_WATCH_EVERY = 0.5  # seconds
 _FLUSH_SECONDS = 10.0  # for the last frames, once the backlog is done with
 _GOODBYE_SECONDS = 5.0  # for the broker to take the last outputs
 
@@ -56,10 +59,15 @@ class Daemon:
             config.sensors, (n for n, x in config.sensors.items() if x.source)
         )
         self._inbox = Inbox(config.service, metrics)
-        self._outbox = Outbox(config.service, metrics)
+        self._outbox = Outbox(config, metrics)
         self._hub = Hub(config)
-        self._worker = Worker(config, storage, self._inbox, self._outbox, metrics, self._hub)
-        self._link = Link(broker, config, self._inbox, self._outbox, metrics)
+        self._notices = notices = Notices(
+            self._outbox, metrics, config.mqtt.encoding, self._hub.note
+        )
+        self._worker = Worker(
+            config, storage, self._inbox, self._outbox, metrics, notices, self._hub
+        )
+        self._link = Link(broker, config, self._inbox, self._outbox, metrics, notices)
         self._started = time.monotonic()
         self._stopping = False
         self.online = self._link.online
@@ -93,6 +101,7 @@ class Daemon:
     async def _track(self, finished: asyncio.Future[None], stopped: asyncio.Future[Any]) -> None:
         link = asyncio.create_task(self._link.run())
         summaries = asyncio.create_task(self._summarise_regularly())
+        watching = asyncio.create_task(self._watch_the_link())
         watchdog = asyncio.create_task(systemd.feed_watchdog(lambda: self._worker.healthy))
         systemd.notify("READY=1")
         await first_of(stopped, finished, link, summaries)
@@ -101,6 +110,7 @@ class Daemon:
         systemd.notify("STOPPING=1")
         watchdog.cancel()
         summaries.cancel()
+        watching.cancel()
         await self._link.unsubscribe()
         self._inbox.close()
         await asyncio.wait([finished], timeout=DRAIN_SECONDS + _FLUSH_SECONDS)
@@ -121,6 +131,12 @@ class Daemon:
             if shed > before:
                 log.warning("overloaded; dropped the oldest scans", scans=shed - before)
 
+    async def _watch_the_link(self) -> None:
+        problem = "the link to the broker is too slow, so outputs are shed; see mqtt.outputs"
+        while await self.online.wait():
+            self._notices.alarm("link", problem if self._outbox.shedding else None)
+            await asyncio.sleep(_WATCH_EVERY)
+
     def _summarise(self) -> dict[str, Any]:
         figures = {"uptime_seconds": time.monotonic() - self._started, **self._metrics.summary()}
         if self.online.is_set():  # a stale summary is of no use after an outage
@@ -135,7 +151,10 @@ class Daemon:
             return "stopping"
         if not self._worker.warm.done():
             return "warming up"
-        return self._health() if self.online.is_set() else "not connected to the broker"
+        if not self.online.is_set():
+            return "not connected to the broker"
+        failed = self._notices.undeliverable
+        return failed.get("status") or failed.get("tracks") or self._health()
 
 
 async def first_of(*futures: asyncio.Future[Any]) -> None:
@@ -144,7 +163,7 @@ async def first_of(*futures: asyncio.Future[Any]) -> None:
 
 
 def _raise_failure(error: BaseException | None) -> None:
-    if isinstance(error, InputError):  # a config that only the filters can fault
+    if isinstance(error, InputError | ConnectionError):  # the config, or a cluster out of reach
         raise error
     if error is not None:
         log.error("the tracker crashed", exc_info=error)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from trackd.config.service import Address
 from trackd.messages import Scan, decode
 from trackd.service.broker import embedded_broker
-from trackd.service.client import make_client
+from trackd.service.client import connected
 from trackd.service.commentary import Commentary
 from trackd.service.daemon import Daemon, first_of
 from trackd.service.feed import feed
@@ -50,10 +50,10 @@ class Demo:
 
     async def _play(self, daemon: Daemon, broker: Address, http: Address) -> None:
         await daemon.online.wait()
-        subscriber = make_client(
+        subscribing = connected(
             broker, on_message=lambda message: self._hear(message.topic.value, message.payload)
         )
-        async with subscriber:
+        async with subscribing as subscriber:
             await subscriber.subscribe(self._topics.output("tracks"))
             self._introduce(broker, http)
             sensors = feed(self._scans(), broker, self._topics, "msgpack", self._speed)

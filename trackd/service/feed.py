@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 from itertools import chain, pairwise
 
 import aiomqtt
@@ -11,8 +11,8 @@ import structlog
 from trackd.config.service import Address
 from trackd.messages import Encoding, Scan, encode
 from trackd.service.access import OPEN, Access
-from trackd.service.client import IN_FLIGHT, make_client, raise_when_lost
-from trackd.service.errors import ServiceError
+from trackd.service.client import IN_FLIGHT, Connection, Undeliverable, connected
+from trackd.service.errors import ServiceError, first_error
 from trackd.service.topics import Topics
 from trackd.sources.expressions import FORMAT
 
@@ -29,24 +29,30 @@ async def feed(
     encoding: Encoding,
     speed: float,
     access: Access = OPEN,
+    converted: Container[str] = (),
 ) -> int:
     """Publish each scan at its time, `speed` times as fast; 0 means without pauses.
 
-    Returns how many were published, once the broker has acknowledged them all.
+    Scans of the `converted` sensors are marked, so that the daemon does not apply their `source`
+    a second time. Returns how many were published, once the broker has acknowledged all.
     """
+
+    def payload_of(scan: Scan) -> bytes:
+        mark = {"format": FORMAT} if scan.sensor in converted else {}
+        return encode(scan.to_message() | mark, encoding)
+
     try:
-        async with make_client(broker, access=access) as client, asyncio.TaskGroup() as tasks:
-            watch = tasks.create_task(raise_when_lost(client))
-            count = await _publish_all(client, scans, topics, encoding, Schedule(speed))
+        async with connected(broker, access=access) as connection, asyncio.TaskGroup() as tasks:
+            watch = tasks.create_task(connection.until_lost())
+            count = await _publish_all(connection, scans, topics, payload_of, Schedule(speed))
+            await connection.ping()
             watch.cancel()
             return count
     except (aiomqtt.MqttError, ExceptionGroup) as caught:
-        error: Exception = caught
-        while isinstance(error, ExceptionGroup):
-            error = error.exceptions[0]
-        if isinstance(error, aiomqtt.MqttError):
-            cause = error.__cause__ or error
-            raise ServiceError(f"cannot publish to {broker.url}: {cause}") from None
+        if isinstance(error := first_error(caught), aiomqtt.MqttError | Undeliverable):
+            raise ServiceError(
+                f"cannot publish to {broker.url}: {error.__cause__ or error}"
+            ) from None
         raise error from None
 
 
@@ -72,10 +78,10 @@ class Schedule:
 
 
 async def _publish_all(
-    client: aiomqtt.Client,
+    connection: Connection,
     scans: Iterable[Scan],
     topics: Topics,
-    encoding: Encoding,
+    payload_of: Callable[[Scan], bytes],
     schedule: Schedule,
 ) -> int:
     count, before, window = 0, 0.0, asyncio.Semaphore(IN_FLIGHT)
@@ -87,7 +93,7 @@ async def _publish_all(
             except ValueError as error:
                 log.warning("scan skipped", sensor=scan.sensor[:200], t=scan.t, detail=str(error))
                 continue
-            payload = encode(scan.to_message() | {"format": FORMAT}, encoding)
+            payload = payload_of(scan)
             if following is None and count and scan.t > before + _FAR * 100:
                 schedule = Schedule(0)  # nothing comes after it to say that it is not wild
             before = scan.t
@@ -98,7 +104,7 @@ async def _publish_all(
                 log.info("waiting for the next scan", t=scan.t, seconds=round(pause))
             await asyncio.sleep(pause)
             await window.acquire()
-            sending = tasks.create_task(client.publish(topic, payload, qos=1))
+            sending = tasks.create_task(connection.publish(topic, payload, qos=1))
             sending.add_done_callback(lambda _: window.release())
             count += 1
     return count

@@ -64,7 +64,7 @@ class Metrics:
         self.broker_failures = counter("broker_failures", "Connections that failed or were lost.")
         self.events_suppressed = counter("events_suppressed", "Events over the rate limit.")
 
-        self.alarm = gauge("alarm", "1 while something cannot be written to disk.", "alarm")
+        self.alarm = gauge("alarm", "1 while something cannot be written or sent.", "alarm")
         self.checkpoint_time = gauge("checkpoint_timestamp_seconds", "When the last was written.")
         self.checkpoints_damaged = counter("checkpoints_damaged", "Those set aside at the start.")
 
@@ -80,7 +80,7 @@ class Metrics:
             self.detections.labels(name)
             self.sensor_up.labels(name)
             self.scans_missing.labels(name)
-        for name in ("checkpoint", "ids", "recording"):
+        for name in ("checkpoint", "ids", "recording", "delivery", "link", "prefix"):
             self.alarm.labels(name)
         for topic in OUTPUTS:
             self.published.labels(topic)

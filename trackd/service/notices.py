@@ -6,7 +6,7 @@ import structlog
 
 from trackd.messages import Encoding, Event, encode
 from trackd.service.metrics import Metrics
-from trackd.service.queues import Outbox
+from trackd.service.outbox import Outbox
 from trackd.service.throttle import Throttle
 
 log = structlog.get_logger()
@@ -27,6 +27,7 @@ class Notices:
         self._outbox, self._metrics, self._encoding = outbox, metrics, encoding
         self._events, self._logs = Throttle(50, per_second=10), Throttle(3, per_second=0.2)
         self._alarms: set[str] = set()
+        self.undeliverable: dict[str, str] = {}  # why, by the last levels of each such topic
 
     def event(self, event: Event) -> None:
         kind, fields, metrics = event.kind, event.fields, self._metrics
@@ -50,6 +51,17 @@ class Notices:
     def rejected(self, sensor: str, t: float | None, reason: str, detail: str) -> None:
         fields = {"sensor": sensor[:_NAME_SHOWN], "reason": reason, "detail": detail}
         self.event(Event("scan_rejected", t, fields))
+
+    def undelivered(self, name: str, problem: str | None) -> None:
+        """Say that the broker does not take a topic's messages, or with `None` that it does."""
+        if problem is not None and name not in self.undeliverable:
+            self.undeliverable[name] = problem
+            self._alarms.discard("delivery")  # each topic's problem is announced
+            self.alarm("delivery", problem)
+        elif problem is None and name in self.undeliverable:
+            del self.undeliverable[name]
+            if not self.undeliverable:
+                self.alarm("delivery", None)
 
     def alarm(self, name: str, problem: str | None) -> None:
         """Raise an alarm, or clear it with `None`. Only a change is announced."""

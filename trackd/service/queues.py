@@ -1,9 +1,8 @@
-"""The two bounded queues between the event loop and the tracking thread.
+"""The bounded queue of scans from the event loop to the tracking thread.
 
-When one is full its oldest message goes, and is counted: a tracker must stay current.
+When it is full its oldest message goes, and is counted: a tracker must stay current.
 """
 
-import asyncio
 import threading
 from collections import deque
 from typing import NamedTuple
@@ -27,13 +26,13 @@ class Parcel(NamedTuple):
         return len(self.name) + len(self.payload)
 
 
-class _Buffer:
+class Buffer:
     """First in, first out, bounded by count and by bytes. The newest parcel always fits."""
 
     def __init__(self, limits: Service) -> None:
         self._limits = limits
         self._parcels: deque[Parcel] = deque()
-        self._bytes = 0
+        self.bytes = 0
 
     def __len__(self) -> int:
         return len(self._parcels)
@@ -41,17 +40,21 @@ class _Buffer:
     def add(self, parcel: Parcel) -> list[Parcel]:
         """Append a parcel, and return those that had to go."""
         self._parcels.append(parcel)
-        self._bytes += parcel.size
+        self.bytes += parcel.size
         shed = []
         while len(self) > self._limits.queue_messages or (
-            self._bytes > self._limits.queue_bytes and len(self) > 1
+            self.bytes > self._limits.queue_bytes and len(self) > 1
         ):
             shed.append(self.pop())
         return shed
 
+    def waited(self, now: float) -> float:
+        """How long the oldest has."""
+        return now - self._parcels[0].time if self._parcels else 0.0
+
     def pop(self) -> Parcel:
         parcel = self._parcels.popleft()
-        self._bytes -= parcel.size
+        self.bytes -= parcel.size
         return parcel
 
 
@@ -59,7 +62,7 @@ class Inbox:
     """Scans, from the event loop to the tracking thread."""
 
     def __init__(self, limits: Service, metrics: Metrics) -> None:
-        self._buffer = _Buffer(limits)
+        self._buffer = Buffer(limits)
         self._metrics = metrics
         self._max_delay, self._overloaded = limits.max_delay, False
         self._changed = threading.Condition()
@@ -114,69 +117,3 @@ class Inbox:
         with self._changed:
             self.closed_at = self.closed_at or clock.now()
             self._changed.notify()
-
-
-class Outbox:
-    """Encoded outputs, from any thread to the event loop on which it was made."""
-
-    def __init__(self, limits: Service, metrics: Metrics) -> None:
-        self._buffer = _Buffer(limits)
-        self._metrics = metrics
-        self._loop = asyncio.get_running_loop()
-        self._lock = threading.Lock()
-        self._filled = asyncio.Event()
-        self._retained: dict[str, bytes] = {}  # the newest of each, and those yet to be sent
-        self._changed: dict[str, None] = {}
-        self._idle = threading.Event()  # set while the sender has sent everything
-        self.closed = asyncio.Event()
-        metrics.outputs_queued.set_function(self.__len__)
-
-    def __len__(self) -> int:
-        return len(self._buffer)
-
-    def put(self, name: str, payload: bytes, linger: float = 0.0) -> None:
-        """Queue an output. If the sender is idle, give it up to `linger` seconds to send it."""
-        with self._lock:
-            shed = self._buffer.add(Parcel(name, payload, clock.now()))
-        for parcel in shed:
-            self._metrics.outputs_dropped.labels(parcel.name).inc()
-        self._wake(linger)
-
-    def retain(self, name: str, payload: bytes) -> None:
-        """Set a retained topic, unless it holds this already. Only its newest value is sent."""
-        if self._retained.get(name) != payload:
-            with self._lock:
-                self._retained[name], self._changed[name] = payload, None
-            self._wake(0.0)
-
-    def resend_retained(self) -> None:
-        """For a broker that may have lost them."""
-        with self._lock:
-            self._changed = dict.fromkeys(self._retained)
-
-    def _wake(self, linger: float) -> None:
-        with self._lock:
-            sender_waits = self._idle.is_set()
-            self._idle.clear()
-        if sender_waits:
-            self._loop.call_soon_threadsafe(self._filled.set)
-            if linger:
-                self._idle.wait(linger)
-
-    async def take(self, most: int) -> list[Parcel]:
-        """Wait for the oldest outputs. An empty list means that the outbox is closed and empty."""
-        while True:
-            with self._lock:
-                if names := list(self._changed)[:most]:
-                    self._changed = dict.fromkeys(list(self._changed)[most:])
-                    return [Parcel(x, self._retained[x], clock.now(), True) for x in names]
-                if self._buffer or self.closed.is_set():
-                    return [self._buffer.pop() for _ in range(min(most, len(self._buffer)))]
-                self._filled.clear()
-                self._idle.set()
-            await self._filled.wait()
-
-    def close(self) -> None:
-        """No more outputs will come. Call it on the event loop."""
-        self.closed.set()
-        self._filled.set()

@@ -8,7 +8,7 @@ import aiomqtt
 from trackd.config.service import Address, Mqtt, is_output
 from trackd.service import clock
 from trackd.service.access import access_to
-from trackd.service.client import make_client
+from trackd.service.client import connected
 from trackd.service.errors import ServiceError
 
 _MOST_MESSAGES, _MOST_BYTES = 10_000, 2**26
@@ -31,10 +31,8 @@ async def listen_to(broker: Address, topic: str, settings: Mqtt, seconds: float)
                 enough.set()
 
     try:
-        async with make_client(
-            broker, access=access_to(broker, settings), on_message=keep
-        ) as client:
-            await client.subscribe(topic, qos=1)
+        async with connected(broker, access=access_to(broker, settings), on_message=keep) as client:
+            await client.subscribe(topic)
             with suppress(TimeoutError):
                 await asyncio.wait_for(enough.wait(), seconds)
     except aiomqtt.MqttError as error:

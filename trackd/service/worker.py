@@ -19,7 +19,8 @@ from trackd.service import clock
 from trackd.service.checkpoints import Checkpoints
 from trackd.service.metrics import Metrics
 from trackd.service.notices import Notices
-from trackd.service.queues import Inbox, Outbox, Parcel
+from trackd.service.outbox import Outbox
+from trackd.service.queues import Inbox, Parcel
 from trackd.service.recorder import Recorder
 from trackd.service.throttle import Throttle
 from trackd.sources.payloads import Arrival, Payloads
@@ -55,11 +56,12 @@ class Worker:
         inbox: Inbox,
         outbox: Outbox,
         metrics: Metrics,
+        notices: Notices,
         hub: Hub,
     ) -> None:
         self._config, self._inbox, self._outbox, self._metrics = config, inbox, outbox, metrics
-        self._notices = notices = Notices(outbox, metrics, config.mqtt.encoding, hub.note)
-        self._hub, self._payloads = hub, Payloads(config.sensors)
+        self._notices = notices
+        self._hub, self._payloads = hub, Payloads(config.sensors, notices.event)
         state, record, discard = storage
         self._recorder = Recorder(record, config, notices, metrics) if record else None
         self._checkpoints = Checkpoints(state, discard, notices, metrics) if state else None
@@ -99,7 +101,8 @@ class Worker:
 
     def _warm_up(self) -> None:
         kind = tracker_class(self._config)  # loads numba, while HTTP already answers
-        self._tracker = kind(self._config, smoothed=True, intensity=True, listener=self._emit)
+        wanted = {name: name in self._config.mqtt.outputs for name in ("smoothed", "intensity")}
+        self._tracker = kind(self._config, **wanted, listener=self._emit)
         if self._checkpoints:
             self._checkpoints.resume(self._tracker)
             self._used = self._tracker.pending  # those were counted by the process that got them
@@ -201,6 +204,8 @@ class Worker:
             return
         if self._checkpoints:
             self._checkpoints.before_publishing(self._tracker.next_id)
+        if topic not in self._config.mqtt.outputs:
+            return
         payload, started = encode(output.to_message(), self._config.mqtt.encoding), clock.now()
         self._outbox.put(topic, payload, linger=_HEAD_START if topic == "tracks" else 0.0)
         self._computing -= clock.now() - started
