@@ -33,10 +33,15 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "The broker does not take the outputs fast enough."}
       - alert: TrackdCannotWrite
-        expr: trackd_alarm == 1
+        expr: trackd_alarm{alarm=~"checkpoint|ids|recording"} == 1
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "A checkpoint, the id limit or the recording cannot be written."}
+      - alert: TrackdCannotDeliver
+        expr: trackd_alarm{alarm=~"delivery|link|prefix"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Outputs are refused, shed, or mixed with another daemon's."}
       - alert: TrackdStrained
         expr: min_over_time(trackd_filter_strain[2m]) > 0
         for: 3m

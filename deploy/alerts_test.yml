@@ -75,6 +75,16 @@ tests:
             exp_annotations: {summary: "A checkpoint, the id limit or the recording cannot be written."}
   - interval: 1m
     input_series:
+      - {series: 'trackd_alarm{alarm="delivery"}', values: 0 0 1x10}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: TrackdCannotWrite, exp_alerts: []}
+      - eval_time: 10m
+        alertname: TrackdCannotDeliver
+        exp_alerts:
+          - exp_labels: {severity: critical, alarm: delivery}
+            exp_annotations: {summary: "Outputs are refused, shed, or mixed with another daemon's."}
+  - interval: 1m
+    input_series:
       - {series: 'trackd_filter_strain', values: 0 0 2x10}
     alert_rule_test:
       - {eval_time: 1m, alertname: TrackdStrained, exp_alerts: []}
