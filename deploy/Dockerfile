@@ -8,8 +8,9 @@ RUN pip install --no-cache-dir "/source[asterix,geo]" \
     && install -d -o trackd /state /cache
 
 USER trackd
-# Kernels are compiled for the processor that runs them, so they are cached at the first start.
+# Kernels are compiled for one model of processor. On another, the first start compiles them again.
 ENV NUMBA_CACHE_DIR=/cache
+RUN trackd compile
 VOLUME ["/state", "/cache"]
 EXPOSE 9750
 HEALTHCHECK CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:9750/healthz')"]

@@ -2,25 +2,32 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload
 
-from trackd.numba_internals import cache_on_disk
+from trackd.numba_internals import FOR_CALLING, FOR_LINKING, cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and without the GIL.
 
-    Division by zero gives infinity or NaN, so that a failure stays in the track that it hit.
+    Another kernel may call it too, and then holds its own copy of the code. Division by zero gives
+    infinity or NaN, so that a failure stays in the track that it hit.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = numba.njit(nogil=True, **_OPTIONS, **FOR_CALLING)(function)
     cache_on_disk(compiled)
-    return cast(Function, compiled)
+    # numba would link a dispatcher's finished code, with its wrapper for Python, into its callers.
+    compiled.kernel = update_wrapper(partial(compiled), function)
+    return cast(Function, _for_kernels(compiled.kernel, function, _nrt=True))
 
 
 def inner(function: Function) -> Function:
@@ -29,15 +36,17 @@ def inner(function: Function) -> Function:
     It skips reference counting, which would cost more than its arithmetic. Called from Python, it
     is an ordinary function.
     """
-    return cast(
-        Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
-    )
+    return _for_kernels(function, function, _nrt=False, forceinline=True)
 
 
 def inlined(function: Function) -> Function:
-    """Like `inner`, for a kernel's whole body, which may allocate. See `belief.is_planar`."""
-    options = {"_nrt": True, "forceinline": True, "error_model": "numpy"}
-    return cast(Function, register_jitable(**options)(function))
+    """Like `inner`, for a function that may allocate."""
+    return _for_kernels(function, function, _nrt=True, forceinline=True)
+
+
+def _for_kernels(name: Function, body: Callable[..., Any], **options: bool) -> Function:
+    overload(name, jit_options=_OPTIONS | FOR_LINKING | options, strict=False)(lambda *_: body)
+    return name
 
 
 class _FirstCompile(event.Listener):  # type: ignore[misc]

@@ -28,7 +28,8 @@ _CHECKSUM = hashlib.sha256().digest_size
 @cache
 def source_digest(module: str) -> str:
     """Of a module's source and of the kernel modules that it imports, whose code it holds too."""
-    path = _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
+    path = _PACKAGE.joinpath(*module.split("."))
+    path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
     source = path.read_bytes() if path.exists() else b""
     imported = "".join(source_digest(name.decode()) for name in _IMPORT.findall(source))
     return _digest(source + imported.encode())
@@ -70,6 +71,10 @@ def save(module: str, key: str, data: bytes) -> None:
             shutil.rmtree(stale, ignore_errors=True)
         return
     _warn_once(cause)
+
+
+def saving_fails() -> bool:
+    return _warn_once.cache_info().currsize > 0
 
 
 def _path(root: Path, module: str, key: str) -> Path:

@@ -1,17 +1,18 @@
 """The library's front door: scans in, frames out. The daemon and replay are thin shells on it."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from trackd.compiling import Progress, run_compiled
 from trackd.config import Config
 from trackd.fusion import (
     Dropped,
     FrameScans,
+    History,
     Jump,
     PeriodicSynchroniser,
     Poses,
@@ -26,7 +27,7 @@ from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
 from trackd.pipeline import FrameInputs, Listener, Pipeline
 from trackd.reporting.counting import Counting
 from trackd.snapshot import Snapshot
-from trackd.state import State, Stateful, stored
+from trackd.state import Stateful, stored
 
 
 class Tracker(Stateful):
@@ -48,6 +49,7 @@ class Tracker(Stateful):
         poses="_poses",
         counting="_counting",
     )
+    _STATE_STRIDE = 32  # see `History`
 
     def __init__(
         self,
@@ -60,6 +62,8 @@ class Tracker(Stateful):
         self.config, settings = config, config.tracker
         self._listener = listener or (lambda topic, output: None)
         self._smoothed, self._intensity = smoothed, intensity
+        self._piecemeal = {name for name, sensor in config.sensors.items() if sensor.piecemeal}
+        self._stale_after = (2 * settings.window + 3) * settings.period + settings.wait
         self._pipeline = self._make_pipeline()
         self._start_timeline()
         self._timeline = Timeline(
@@ -177,17 +181,24 @@ class Tracker(Stateful):
         super().restore(state)
         self._history.clear()
 
-    def warm_up(self, on_compile: Callable[[], None] | None = None) -> None:
+    def warm_up(
+        self, on_compile: Callable[[], None] | None = None, *, progress: Progress | None = None
+    ) -> None:
         """Load every kernel that this config needs, so that the first frame is as fast as the rest.
 
-        `on_compile` is called once, first, if any kernel is not in the cache and must be compiled.
+        If any is not in the cache, `on_compile()` is called once, and they are compiled on all
+        cores. `progress(done, total)` counts them, and may be called from another thread.
         """
-        with announcing_compilation(on_compile):
+
+        def rehearse() -> None:
             spare = Tracker(self.config, smoothed=self._smoothed, intensity=self._intensity)
             for scan in _warm_up_scans(self.config, self._pipeline.sensors):
                 spare.push(scan)
             spare.flush()
             spare._pipeline.warm_up(scan)
+
+        with announcing_compilation(on_compile):
+            run_compiled(rehearse, progress)
 
     def close(self) -> None:
         """Let go of other processes, if there are any. Call it from the thread that made this."""
@@ -200,10 +211,10 @@ class Tracker(Stateful):
 
         A report of a sweep or a target is used at its age, and needs no second run.
         """
-        closed = self._history[0][1].after if self._history else self._fusion.released
-        settings = self.config.tracker
-        stale = self._timeline.present - (2 * settings.window + 3) * settings.period - settings.wait
-        return stale if self.config.sensors[scan.sensor].piecemeal else max(closed, stale)
+        stale = self._timeline.present - self._stale_after
+        if scan.sensor in self._piecemeal:
+            return stale
+        return max(self._history.closed if self._history else self._fusion.released, stale)
 
     def _obey(self, verdicts: Iterable[Verdict]) -> list[Frame]:
         frames = []
@@ -228,15 +239,15 @@ class Tracker(Stateful):
             )
         self.reruns += self._is_late(scan)
         while self._is_late(scan):
-            state, batch = self._history.pop()
-            self._fusion.reopen(batch)
+            state, batches = self._history.rewind()
+            for batch in batches:
+                self._fusion.reopen(batch)
             self._pipeline.rewind(state)
-        self._fusion.add(replace(scan, tag=self._tag), arrival)
+        self._fusion.add(scan.tagged(self._tag), arrival)
         self._tag += len(scan.z)
 
     def _is_late(self, scan: Scan) -> bool:
-        whole = not self.config.sensors[scan.sensor].piecemeal
-        return whole and bool(self._history) and scan.t < self._history[-1][1].end
+        return scan.sensor not in self._piecemeal and scan.t < self._history.end
 
     def _jump(self, before: float, after: float) -> list[Frame]:
         """Forward, tracks coast across the gap. Back, they end, and tracking starts afresh."""
@@ -271,7 +282,9 @@ class Tracker(Stateful):
             else self._periodic
         )
         self._repeats = Repeats()
-        self._history: deque[tuple[State, FrameScans]] = deque(maxlen=settings.window)
+        self._history = History(
+            settings.window, 1 if self._periodic is not None else self._STATE_STRIDE
+        )
 
     def _release(self, now: float | None) -> list[Frame]:
         frames: list[Frame] = []
@@ -300,7 +313,7 @@ class Tracker(Stateful):
 
     def _process(self, batch: FrameScans) -> list[Frame]:
         """No frame comes of a batch that is run again and was published before."""
-        self._history.append((self._pipeline.capture(), batch))
+        self._history.add(batch, self._pipeline.capture)
         self.used += batch.fresh
         if self._periodic is None:
             result = self._pipeline.process(batch.scans, self._listener)
@@ -314,7 +327,10 @@ class Tracker(Stateful):
         for event in self._counting.update(result.tracks, events):
             self._listener("events", event)
             events.append(event)
-        self._newest = replace(result, events=events, smoothed=smoothed, waited=batch.waited)
+        tracks, intensity = result.tracks, result.intensity
+        self._newest = Frame(
+            result.t, tracks, smoothed, intensity, events, result.scans, batch.waited
+        )
         self._events, self._revised = [], []
         return [self._newest]
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from trackd.cli import check, evaluate, init, live, plot, replay
+from trackd.cli import check, compile, evaluate, init, live, plot, replay
 from trackd.logs import configure_logging
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ _OFFLINE: list[Command] = [
     evaluate.score,
     plot.plot,
     check.check,
+    compile.compile,
 ]
 for _command in _LIVE + _OFFLINE:
     app.command()(_command)

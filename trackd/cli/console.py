@@ -4,7 +4,7 @@ import logging
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from trackd.logs import printable
 
@@ -30,7 +30,9 @@ def progress(total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, unit=unit, unit_scale=True, leave=False, dynamic_ncols=True) as bar:
+    with tqdm(
+        total=total, unit=unit, unit_scale=unit == "B", leave=False, dynamic_ncols=True
+    ) as bar:
         yield lambda position: bar.update(position - bar.n)
 
 
@@ -56,4 +58,19 @@ class Skips:
 
 
 def announce_compilation() -> None:
-    say("Compiling kernels that have not been used before. It can take a minute, once.")
+    say("Compiling kernels that have not been used before. This takes about half a minute, once.")
+
+
+@contextmanager
+def compilation_bar() -> Iterator[Callable[[int, int], None]]:
+    """Give a `progress` for `Tracker.warm_up`. Only a terminal shows the bar."""
+    with ExitStack() as stack:
+        bars: list[Callable[[int], object]] = []
+
+        def show(done: int, total: int) -> None:
+            if not done:
+                stack.close()
+                bars.append(stack.enter_context(progress(total, " kernels")))
+            bars[-1](done)
+
+        yield show

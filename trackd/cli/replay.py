@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from trackd.cli.console import announce_compilation, counted, progress, say
+from trackd.cli.console import announce_compilation, compilation_bar, counted, progress, say
 from trackd.cli.options import ConfigOption, HttpOption, OrderOption, RecordingArgument, SetOption
 from trackd.cli.playback import Playback, settings_for
 from trackd.errors import InputError
@@ -83,7 +83,8 @@ def replay(
             wanted = {"smoothed": bool(smoothed or view), "intensity": bool(intensity or view)}
             tracker = tracker_class(settings)(settings, **wanted, listener=playback.hear)
             stack.callback(tracker.close)
-            tracker.warm_up(on_compile=announce_compilation)
+            with compilation_bar() as bar:
+                tracker.warm_up(announce_compilation, progress=bar)
             if view:
                 playback.open_view(settings, http, speed)
 

@@ -13,6 +13,7 @@ from trackd.cluster.actors import Remote, connect
 from trackd.cluster.layout import Layout
 from trackd.cluster.stitching import Stitcher
 from trackd.cluster.tile import Outcome
+from trackd.compiling import Progress
 from trackd.config import Config
 from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Frame, Scan, Tracks
@@ -205,6 +206,8 @@ class TiledPipeline:
 class TiledTracker(Tracker):
     """Live, frames go on while a tile is restarted. A replay waits for it."""
 
+    _STATE_STRIDE = 1  # each tile keeps the states of one window only
+
     def _make_pipeline(self) -> Any:
         self.tiles = TiledPipeline(self.config, smoothed=self._smoothed, intensity=self._intensity)
         return self.tiles
@@ -221,8 +224,10 @@ class TiledTracker(Tracker):
     def recovering(self) -> bool:
         return self.tiles.recovering()
 
-    def warm_up(self, on_compile: Callable[[], None] | None = None) -> None:
-        super().warm_up(on_compile)
+    def warm_up(
+        self, on_compile: Callable[[], None] | None = None, *, progress: Progress | None = None
+    ) -> None:
+        super().warm_up(on_compile, progress=progress)
         self.tiles.ask("process_id")
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import kernel
+from trackd.jit import inlined
 from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs, blank_beliefs
 from trackd.weighting.problem import Problem
@@ -43,7 +43,7 @@ class Mixture(NamedTuple):
         return Mixture(weight, lineage, self.beliefs.joined(other.beliefs))
 
 
-@kernel
+@inlined
 def blank_forest(
     trees: int, leaves: int, claims: int, window: int, modes: int, size: int
 ) -> Forest:
@@ -76,9 +76,11 @@ def empty_mixture(motion: Motion) -> Mixture:
     return Mixture(np.zeros(0), np.zeros(0, np.int64), beliefs)
 
 
+@inlined
 def trimmed(forest: Forest, leaves: int) -> Forest:
     """A forest without the room that it did not need."""
     problem, claims = forest.problem, forest.problem.first_claim[leaves]
+    mode, mean, cov = forest.beliefs
     return Forest(
         problem=Problem(
             problem.first_leaf,
@@ -94,7 +96,7 @@ def trimmed(forest: Forest, leaves: int) -> Forest:
         detection=forest.detection[:leaves],
         lineage=forest.lineage[:leaves],
         ancestor=forest.ancestor[:leaves],
-        beliefs=Beliefs(*(array[:leaves] for array in forest.beliefs)),
+        beliefs=Beliefs(mode[:leaves], mean[:leaves], cov[:leaves]),
     )
 
 

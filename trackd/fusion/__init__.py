@@ -1,5 +1,6 @@
 """Scans in any order to frames in time order."""
 
+from trackd.fusion.history import History
 from trackd.fusion.periodic import PeriodicSynchroniser
 from trackd.fusion.poses import Poses
 from trackd.fusion.repeats import Repeats
@@ -10,6 +11,7 @@ __all__ = [
     "Accepted",
     "Dropped",
     "FrameScans",
+    "History",
     "Jump",
     "PeriodicSynchroniser",
     "Poses",

@@ -15,25 +15,27 @@ class Repeats(Stateful):
     def __init__(self) -> None:
         self._seen: dict[str, float] = {}  # each scan's time, by its fingerprint
         self._sequence: dict[str, tuple[float, int]] = {}  # each sensor's newest time and `seq`
+        self._last: tuple[Scan | None, str] = None, ""  # each scan is asked about three times
 
     def refuse_duplicate(self, scan: Scan, floor: float) -> None:
         """Scans up to `floor` are forgotten: they may be a recording that starts again."""
         seen = self._seen
         while seen and (seen[oldest := next(iter(seen))] <= floor or len(seen) > _MOST_REMEMBERED):
             del seen[oldest]
-        if scan.t > floor and _fingerprint(scan) in seen:
+        if scan.t > floor and self._fingerprint(scan) in seen:
             raise ScanRejected("duplicate", f"the same scan at t = {scan.t} has come before")
 
     def remember(self, scan: Scan) -> int:
         """Returns how many numbers its `seq` has skipped."""
-        self._seen[_fingerprint(scan)] = scan.t
+        self._seen[self._fingerprint(scan)] = scan.t
         t, seq = self._sequence.get(scan.sensor, (scan.t, None))
         if scan.seq is None or scan.t < t:
             return 0
         self._sequence[scan.sensor] = scan.t, scan.seq
         return scan.seq - seq - 1 if seq is not None and 0 < scan.seq - seq < _LARGEST_GAP else 0
 
-
-def _fingerprint(scan: Scan) -> str:
-    named = zlib.crc32(repr(scan.ids).encode(errors="replace")) if scan.ids else 0
-    return f"{scan.t!r} {zlib.crc32(scan.z.tobytes(), named)} {scan.sensor}"
+    def _fingerprint(self, scan: Scan) -> str:
+        if self._last[0] is not scan:
+            named = zlib.crc32(repr(scan.ids).encode(errors="replace")) if scan.ids else 0
+            self._last = scan, f"{scan.t!r} {zlib.crc32(scan.z.tobytes(), named)} {scan.sensor}"
+        return self._last[1]

@@ -131,7 +131,7 @@ class Synchroniser(Stateful):
         # A scan exactly 0.9 periods later belongs to the next frame, however its time rounds.
         rounding = max(1e-9 * self._period, 2 * math.ulp(opens))
         end = max(opens + FRAME_SPAN * self._period - rounding, math.nextafter(opens, math.inf))
-        return end, self._pending[: bisect_left(self._pending, end, key=lambda p: p.t)]
+        return end, self._pending[: bisect_left(self._pending, (end,))]
 
     def _awaited(self, end: float) -> list[str]:
         return [name for name, r in self._rhythms.items() if not r.silent and r.earliest < end]

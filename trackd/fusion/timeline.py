@@ -74,9 +74,10 @@ class Timeline(Stateful):
 
     def judge(self, scan: Scan, now: float | None) -> Iterator[Verdict]:
         waited = 0.0 if now is None or self._arrival is None else max(now - self._arrival, 0.0)
-        if (
-            math.isnan(self.present)
-            or self._floor(scan) < scan.t <= self.present + self._reach() + waited
+        ahead = scan.t - self.present - waited
+        if math.isnan(ahead) or (
+            self._floor(scan) < scan.t
+            and (ahead <= _AHEAD * self._period or ahead <= self._reach())
         ):
             yield from self._accept(scan, now)
             return

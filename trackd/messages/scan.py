@@ -14,6 +14,7 @@ from trackd.messages.times import seconds_of
 
 MAX_DETECTIONS = 200_000
 MAX_MAGNITUDE = 1e15  # far past any real value, yet its square is nowhere near overflow
+_LEAST_FIELDS = {"sensor", "t", "z"}
 _ROUNDING = 1e-3  # seconds by which a row's time may seem later than its scan's
 
 Names: TypeAlias = list[str | int | None]
@@ -68,6 +69,8 @@ class Scan:
                 raise ScanRejected("malformed", f"{name!r} is missing")
         z = _rows(message["z"])
         (rows, columns), t = z.shape, parse_time(message["t"])
+        if message.keys() <= _LEAST_FIELDS:
+            return cls(named, t, z)
         return cls(
             sensor=named,
             t=t,
@@ -81,6 +84,10 @@ class Scan:
             classes=_names(message.get("class"), "class", rows),
             range_rate=_range_rates(message.get("range_rate"), rows),
         )
+
+    def tagged(self, tag: int) -> "Scan":
+        first = self.sensor, self.t, self.z, self.seq, self.score, self.cov, self.pose, self.ids
+        return Scan(*first, tag, self.times, self.classes, self.range_rate)
 
     def to_message(self) -> dict[str, Any]:
         message: dict[str, Any] = {"sensor": self.sensor, "t": self.t, "z": self.z.tolist()}
@@ -121,7 +128,7 @@ def _is_number(kind: type) -> bool:
 
 
 def _number(value: Any, name: str) -> float:
-    if not _is_number(type(value)):
+    if type(value) is not float and not _is_number(type(value)):
         raise ScanRejected("malformed", f"{name!r} must be a number, not {reprlib.repr(value)}")
     if not abs(value) <= MAX_MAGNITUDE:
         raise _not_finite(name)
@@ -152,7 +159,8 @@ def _numbers(value: Any, name: str, shape: tuple[int, ...]) -> Floats:
 
 
 def _finite(array: Floats, name: str) -> Floats:
-    if array.size and not np.abs(array).max() <= MAX_MAGNITUDE:
+    sizes = np.abs(array.ravel())
+    if len(sizes) and not sizes[sizes.argmax()] <= MAX_MAGNITUDE:  # argmax stops at NaN
         raise _not_finite(name)
     return array
 

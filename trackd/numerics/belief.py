@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.jit import inlined, inner, kernel
+from trackd.numerics.indexing import sort_descending
 
 
 class Beliefs(NamedTuple):
@@ -17,17 +18,17 @@ class Beliefs(NamedTuple):
     cov: Floats  # (rows, modes, state, state)
 
     def take(self, rows: Ints) -> "Beliefs":
-        return Beliefs(self.mode[rows], self.mean[rows], self.cov[rows])
+        return Beliefs(self.mode.take(rows, 0), self.mean.take(rows, 0), self.cov.take(rows, 0))
 
     def positions(self, axes: int) -> Floats:
         """Each row's mean position."""
-        return np.asarray(np.einsum("nk,nki->ni", self.mode, self.mean[:, :, :axes]))
+        return moments(self, axes)[0]
 
     def joined(self, other: "Beliefs") -> "Beliefs":
         return Beliefs(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
 
-@kernel
+@inlined
 def blank_beliefs(rows: int, modes: int, size: int) -> Beliefs:
     """Rows of no weight, ready for `absorb`."""
     return Beliefs(
@@ -119,6 +120,25 @@ def moments(beliefs: Beliefs, size: int) -> tuple[Floats, Floats]:
     for row in range(rows):
         mix_modes(beliefs, row, beliefs.mode[row], mean[row], cov[row])
     return mean, cov
+
+
+@kernel
+def sound_moments(beliefs: Beliefs, size: int, key: Ints) -> tuple[Ints, Floats, Floats]:
+    """The rows that have not failed numerically, in order of their keys, and their `moments`."""
+    count, kept, ordered = len(key), 0, True
+    rows, falling = np.empty(count, np.int64), np.empty(count, np.int64)
+    for n in range(count):
+        rows[n], falling[n] = n, -key[n]
+        ordered &= n == 0 or key[n - 1] < key[n]
+    sort_descending(rows, 0 if ordered else count, falling)
+    mean, cov = np.empty((count, size)), np.empty((count, size, size))
+    for n in range(count):
+        rows[kept], total = rows[n], 0.0
+        mix_modes(beliefs, rows[n], beliefs.mode[rows[n]], mean[kept], cov[kept])
+        for i in range(size):
+            total += mean[kept, i] + cov[kept, i, i]
+        kept += abs(total) < np.inf and cov[kept, 0, 0] >= 0
+    return rows[:kept], mean[:kept], cov[:kept]
 
 
 @inner

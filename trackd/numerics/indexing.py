@@ -1,13 +1,14 @@
-"""Grouping, sorting and growing flat arrays inside kernels."""
+"""Grouping, sorting, searching and growing flat arrays inside kernels."""
 
 from typing import TypeVar
 
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.jit import inlined, inner, kernel
 
 Array = TypeVar("Array", Floats, Ints)
+_LONGEST_TIE = 32
 
 
 @kernel
@@ -40,7 +41,7 @@ def enlarged(array: Array, needed: int) -> Array:
 
 
 @inner
-def sort_descending(items: Ints, count: int, value: Floats) -> None:
+def sort_descending(items: Ints, count: int, value: Array) -> None:
     """Sort items[:count] by falling value[item], in place (Shell's method)."""
     gap = 1
     while gap < count // 3:
@@ -63,3 +64,63 @@ def first_from(ordered: Array, value: float) -> int:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if ordered[middle] < value else (low, middle)
     return low
+
+
+@inlined
+def hash_table(keys: int) -> Ints:
+    """Empty slots for `slot_of`, with room for so many keys."""
+    size = 8
+    while size < 2 * keys:
+        size *= 2
+    return np.full(size, -1)
+
+
+@inner
+def slot_of(table: Ints, keys: Ints, value: int) -> int:
+    """The slot that holds the place of `value` in `keys`, or else the empty one where it would."""
+    mask = len(table) - 1
+    slot = ((value & 0xFFFFFFFF) * 0x61C88647 >> 24) & mask
+    while table[slot] >= 0 and keys[table[slot]] != value:
+        slot = (slot + 1) & mask
+    return slot
+
+
+@kernel
+def places(values: Ints, keys: Ints) -> Ints:
+    """For each value, its first place in `keys`, or -1."""
+    table, found = hash_table(len(keys)), np.empty(len(values), np.int64)
+    for n in range(len(keys) - 1, -1, -1):
+        table[slot_of(table, keys, keys[n])] = n
+    for n in range(len(values)):
+        found[n] = table[slot_of(table, keys, values[n])]
+    return found
+
+
+@kernel
+def picked(values: Ints, index: Ints) -> Ints:
+    """values[index], or -1 where the index is."""
+    out = np.empty(len(index), np.int64)
+    for n in range(len(index)):
+        out[n] = values[index[n]] if index[n] >= 0 else -1
+    return out
+
+
+@kernel
+def break_ties(rows: Floats, order: Ints) -> bool:
+    """Finish, in place, an order by the first column with the other columns.
+
+    It gives up, and returns False, at two equal rows or a long run of ties.
+    """
+    for i in range(1, len(order)):
+        item, j = order[i], i
+        while j > 0 and rows[order[j - 1], 0] == rows[item, 0]:
+            c = 1
+            while c < rows.shape[1] and rows[order[j - 1], c] == rows[item, c]:
+                c += 1
+            if c == rows.shape[1] or i - j > _LONGEST_TIE:
+                return False
+            if rows[order[j - 1], c] < rows[item, c]:
+                break
+            order[j], order[j - 1] = order[j - 1], item
+            j -= 1
+    return True

@@ -1,0 +1,41 @@
+"""`trackd compile`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trackd.cli.console import announce_compilation, compilation_bar, say
+from trackd.cli.options import ConfigOption, SetOption
+from trackd.errors import InputError
+
+
+def compile(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="CONFIG", help="The TOML config, or use --config.")
+    ] = None,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Compile the kernels that a config needs, so that its first start is quick.
+
+    Without a config, it compiles those of the default filter.
+    """
+    from trackd.config import load_config, parse_config
+    from trackd.evaluation import simulate
+    from trackd.kernel_cache import saving_fails
+    from trackd.tracker import Tracker
+
+    if file and config:
+        raise InputError("name one config: trackd compile CONFIG")
+    if path := file or config:
+        settings = load_config(path, overrides or ())
+    else:
+        usual = simulate("demo").config.model_dump(exclude_unset=True)
+        settings = parse_config(usual, overrides or ())
+    with compilation_bar() as bar:
+        tracker = Tracker(settings, smoothed=True, intensity=True)
+        tracker.warm_up(announce_compilation, progress=bar)
+    if saving_fails():
+        raise typer.Exit(1)
+    say("The kernels are compiled and cached.")

@@ -1,0 +1,123 @@
+"""Find the kernels that some work needs, and compile those not in the cache on all cores.
+
+The work is first run with plain Python in place of each missing kernel, which shows the types that
+the kernel is called with. Helper processes then compile into the cache, from which it is loaded.
+"""
+
+import gc
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from trackd.numba_internals import load_if_cached, stand_in
+
+Job = tuple[Any, tuple[Any, ...]]  # a dispatcher, and the types of its arguments
+Progress = Callable[[int, int], object]  # kernels compiled, and all that were missing
+
+_MOST_HELPERS = 7  # each takes about 250 MB
+_JOBS_PER_HELPER = 3  # fewer are not worth its start
+
+
+def run_compiled(work: Callable[[], object], progress: Progress | None = None) -> None:
+    """Run `work`, which must be small and must bear repeating, with all its kernels compiled."""
+    while jobs := _missing(work):
+        _compile(jobs, progress or (lambda *_: None))
+
+
+def _missing(work: Callable[[], object]) -> list[Job]:
+    jobs: dict[Job, None] = {}
+
+    def interpret(compiled: Any, *arguments: Any) -> Any:
+        return compiled.py_func(*arguments)
+
+    def note(compiled: Any, *arguments: Any) -> Any:
+        signature = tuple(map(numba.typeof, arguments))
+        if signature in compiled.overloads or load_if_cached(compiled, signature):
+            return compiled.overloads[signature].entry_point(*arguments)
+        jobs[compiled, signature] = None
+        stand_in.set(interpret)  # the kernels that it calls become part of it
+        try:
+            with np.errstate(all="ignore"):
+                return interpret(compiled, *arguments)
+        finally:
+            stand_in.set(note)
+
+    token = stand_in.set(note)
+    try:
+        work()
+    except ArithmeticError:  # Python's numbers raise where a kernel's would not
+        if not jobs:
+            raise
+    finally:
+        stand_in.reset(token)
+    return sorted(jobs, key=lambda job: -len(str(job[1])))  # roughly, the slowest first
+
+
+def _compile(jobs: list[Job], progress: Progress) -> None:
+    waiting, done = deque(jobs), list[Job]()
+
+    def taken() -> Iterator[Job]:
+        with suppress(IndexError):
+            while True:
+                yield (job := waiting.popleft())
+                done.append(job)
+                progress(len(done), len(jobs))
+
+    progress(0, len(jobs))
+    count = min(_cores() - 1, _MOST_HELPERS, len(jobs) // _JOBS_PER_HELPER)
+    helpers = [threading.Thread(target=_help, args=[taken()], daemon=True) for _ in range(count)]
+    for helper in helpers:
+        helper.start()
+    for compiled, signature in taken():
+        compiled.compile(signature)
+    for helper in helpers:
+        helper.join()
+    for compiled, signature in jobs:  # what a helper failed to compile or to save is compiled here
+        compiled.compile(signature)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _KernelPickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A kernel goes by its name, as a function does."""
+        return vars(value)["__name__"] if isinstance(value, partial) else NotImplemented
+
+
+def _help(jobs: Iterator[Job]) -> None:
+    start = f"import sys; sys.path[0] = {str(Path(__file__).parents[1])!r}; import {__name__} as x"
+    with (
+        suppress(OSError),
+        subprocess.Popen(
+            [sys.executable, "-c", f"{start}; x.serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        ) as helper,
+    ):
+        assert helper.stdin and helper.stdout
+        while helper.stdout.read(1) and (job := next(jobs, None)):
+            _KernelPickler(helper.stdin).dump((job[0].kernel, job[1]))
+            helper.stdin.flush()
+
+
+def serve() -> None:
+    """A helper's whole life: ask for a kernel with one byte, and compile it."""
+    gc.disable()  # it would take a sixth of the time, and free little
+    with suppress(EOFError):
+        while os.write(sys.stdout.fileno(), b"?"):
+            kernel, signature = pickle.load(sys.stdin.buffer)
+            kernel.func.compile(signature)
