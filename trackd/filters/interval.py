@@ -83,10 +83,7 @@ class Interval(Filter):
         return np.array([self._parents.get(line, -1) for line in lineage.tolist()], np.int64)
 
     def claims(self) -> list[Claims]:
-        forest = self.window.forest
-        return forest_claims(
-            forest._replace(probability=forest.probability * self.window.real), self.window.trail
-        )
+        return forest_claims(self.window.forest, self.window.trail, self.window.real)
 
     def notes(self) -> dict[str, Any]:
         notes: dict[str, Any] = {"counts": self._counts.report()} if self._counts else {}

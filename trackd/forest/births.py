@@ -99,19 +99,29 @@ def births_in(scan: Observation, region: Floats, cells: Ints, density: Floats) -
     return out
 
 
-@kernel
 def start_beliefs(births: Births, source: Ints, motion: Motion, beliefs: Beliefs) -> None:
     """Row n of blank `beliefs` becomes a new target at birth source[n], unless that is negative."""
-    _, modes, size = beliefs.mean.shape
+    _start(births.position, births.cov, source, motion.first_mode, motion.prior_variance, *beliefs)
+
+
+@kernel
+def _start(
+    position: Floats,
+    spread: Floats,
+    source: Ints,
+    first_mode: Floats,
+    prior_variance: Floats,
+    mode: Floats,
+    mean: Floats,
+    cov: Floats,
+) -> None:
+    axes = position.shape[1]
     for n in range(len(source)):
-        birth = source[n]
-        if birth < 0:
-            continue
-        for k in range(modes):
-            beliefs.mode[n, k] = motion.first_mode[k]
-            for i in range(motion.axes):
-                beliefs.mean[n, k, i] = births.position[birth, i]
-                for j in range(motion.axes):
-                    beliefs.cov[n, k, i, j] = births.cov[birth, i, j]
-            for i in range(motion.axes, size):
-                beliefs.cov[n, k, i, i] = motion.prior_variance[i]
+        for k in range(len(first_mode) if source[n] >= 0 else 0):
+            mode[n, k] = first_mode[k]
+            for i in range(axes):
+                mean[n, k, i] = position[source[n], i]
+                for j in range(axes):
+                    cov[n, k, i, j] = spread[source[n], i, j]
+            for i in range(axes, len(prior_variance)):
+                cov[n, k, i, i] = prior_variance[i]

@@ -8,7 +8,9 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.forest.arrays import Forest
+from trackd.jit import kernel
 from trackd.messages import Names
+from trackd.numerics.indexing import picked
 from trackd.weighting.claims import Claims
 
 _LEAST = 1e-4  # probability that is reported
@@ -27,20 +29,34 @@ class ScanRecord(NamedTuple):
 
 def rows_taken(trail: list[ScanRecord]) -> list[Ints]:
     """For each scan of the trail, the row that each of the newest leaves took there, or -1."""
-    leaf, rows = np.arange(len(trail[-1].row)), []
-    for step in reversed(trail):
-        rows.append(np.append(step.row, -1)[leaf])
-        leaf = np.append(step.ancestor, -1)[leaf]
+    rows, leaf = [trail[-1].row], trail[-1].ancestor
+    for step in trail[-2::-1]:
+        rows.append(picked(step.row, leaf))
+        leaf = picked(step.ancestor, leaf)
     return rows[::-1]
 
 
-def forest_claims(forest: Forest, trail: list[ScanRecord]) -> list[Claims]:
-    claims = []
-    for step, row in zip(trail, rows_taken(trail), strict=True):
-        took = np.flatnonzero(row >= 0)
-        made = forest.lineage[took], row[took], forest.probability[took]
-        claims.append(step.claims or Claims(step.sensor, step.t, *made))
-    return claims
+def forest_claims(
+    forest: Forest, trail: list[ScanRecord], real: Floats | float = 1.0
+) -> list[Claims]:
+    """`real` is each leaf's chance of following a target."""
+    probability = forest.probability if isinstance(real, float) else forest.probability * real
+    return [
+        step.claims or Claims(step.sensor, step.t, *_with_rows(forest.lineage, row, probability))
+        for step, row in zip(trail, rows_taken(trail), strict=True)
+    ]
+
+
+@kernel
+def _with_rows(lineage: Ints, row: Ints, probability: Floats) -> tuple[Ints, Ints, Floats]:
+    """The three, for the leaves that took a row."""
+    count = len(row)
+    lines, rows, chances = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
+    count = 0
+    for leaf in range(len(row)):
+        lines[count], rows[count], chances[count] = lineage[leaf], row[leaf], probability[leaf]
+        count += row[leaf] >= 0
+    return lines[:count], rows[:count], chances[:count]
 
 
 def assignments(claims: list[Claims], lineage: Ints) -> list[list[dict[str, Any]]]:

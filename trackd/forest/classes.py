@@ -45,6 +45,10 @@ class Classes(LeafValues):
             self._labelled = memory * self._labelled + labelled
             self._mistaken = memory * self._mistaken + mistaken
 
+    @property
+    def in_use(self) -> bool:
+        return self._chance is not None
+
     def of(self, leaf: Ints) -> Names | None:
         """The likeliest of each, if it has had a label; `None` if no sensor gives any."""
         if self._chance is None:

@@ -3,18 +3,19 @@
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.forest.arrays import Forest, blank_forest
+from trackd.forest.arrays import Forest, blank_forest, trimmed
 from trackd.forest.growing import rescale_tree
-from trackd.jit import inner, kernel
+from trackd.jit import inlined, inner, kernel
 from trackd.numerics.belief import absorb, normalise, separation
+from trackd.weighting.cavity import cavity_weights
 from trackd.weighting.problem import Graph
 
 _MINOR = 0.02  # probability of a leaf that may be folded into a like one before its window closes
 _REJOINED = 4.0  # their separation
 
 
-@kernel
-def closed_weights(forest: Forest, graph: Graph, radius: Floats, open_from: int) -> Floats:
+@inlined
+def _closed_weights(forest: Forest, graph: Graph, radius: Floats, open_from: int) -> Floats:
     """Each leaf's weight times the radii of its detections with serials below `open_from`."""
     weight = forest.problem.weight.copy()
     for leaf in range(len(weight)):
@@ -51,8 +52,8 @@ def _redundant(forest: Forest, leaf: int, other: int, axes: int) -> bool:
     return bool(alive and separation(forest.beliefs, other, leaf, 2 * axes) < _REJOINED)
 
 
-@kernel
-def merge(
+@inlined
+def _merge(
     forest: Forest, weight: Floats, open_from: int, frames: int, axes: int, gate: float
 ) -> tuple[Forest, int, Ints]:
     """Slide the window by a frame, and merge the leaves of a tree that agree on the rest.
@@ -113,3 +114,20 @@ def merge(
         problem.first_leaf[tree + 1], new.peak[tree] = count, forest.peak[tree]
         rescale_tree(problem.weight, start, count)
     return new, count, into
+
+
+@kernel
+def close(
+    forest: Forest, open_from: int, frames: int, axes: int, gate: float
+) -> tuple[Forest, Floats, Ints]:
+    """The forest with only `frames` frames open, and each old leaf's mass and new leaf."""
+    weight, mass = forest.probability, np.empty(len(forest.existence))
+    if frames and not len(forest.problem.claim):
+        weight = forest.problem.weight
+    elif frames:
+        _, graph, radius, _ = cavity_weights(forest.problem)
+        weight = _closed_weights(forest, graph, radius, open_from)
+    for leaf in range(len(mass)):
+        mass[leaf] = forest.probability[leaf] * forest.existence[leaf] + 1e-300
+    merged, leaves, into = _merge(forest, weight, open_from, frames, axes, gate)
+    return trimmed(merged, leaves), mass, into

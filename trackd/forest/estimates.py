@@ -21,10 +21,11 @@ from trackd.numerics.belief import (
     normalise,
     separation,
 )
-from trackd.numerics.indexing import sort_descending
+from trackd.numerics.indexing import places, sort_descending
 
 _LEAST_ANCHOR = 0.02  # mass of a tree that may carry an estimate
 _SPILL_GATE = 25.0
+_UNRIVALLED = 0.9  # mass of a pair of a tree and a detection, which leaves no room for a heavier
 
 
 class Estimates(NamedTuple):
@@ -73,9 +74,7 @@ def _transfer(forest: Forest, pool: _Pool, leaf: int, tree: int) -> float:
 
 
 @kernel
-def _anchor_trees(
-    forest: Forest, mass: Floats, tree_of: Ints, column: Ints, columns: int
-) -> tuple[Ints, Ints]:
+def _anchor_trees(forest: Forest, mass: Floats, tree_of: Ints, column: Ints) -> tuple[Ints, Ints]:
     """Pair trees with newest detections, heaviest pair first. Returns each side's partner."""
     first_leaf, trees = forest.problem.first_leaf, len(forest.peak)
     paired, order, count = np.zeros(len(mass)), np.empty(len(mass), np.int64), 0
@@ -95,23 +94,37 @@ def _anchor_trees(
                     order[count] = leaf
                     count += 1
                 paired[order[place]] += mass[leaf]
-    sort_descending(order, count, paired)
-    anchor, owner = np.full(trees, -1), np.full(columns, -1)
-    for leaf in order[:count]:
-        if anchor[tree_of[leaf]] < 0 and owner[column[leaf]] < 0:
-            anchor[tree_of[leaf]], owner[column[leaf]] = leaf, tree_of[leaf]
+    anchor, owner = np.full(trees, -1), np.full(len(column), -1)
+    for least in (_UNRIVALLED, 0.0):  # only the others need sorting
+        left = 0
+        for leaf in order[:count]:
+            if anchor[tree_of[leaf]] < 0 and owner[column[leaf]] < 0:
+                if paired[leaf] > least:
+                    anchor[tree_of[leaf]], owner[column[leaf]] = leaf, tree_of[leaf]
+                else:
+                    order[left] = leaf
+                    left += 1
+        count = left
+        sort_descending(order, count, paired)
     return anchor, owner
 
 
 @kernel
-def _gather(forest: Forest, column: Ints, columns: int, axes: int, threshold: float) -> Estimates:
-    first_leaf, trees, leaves = forest.problem.first_leaf, len(forest.peak), len(column)
+def forest_estimates(forest: Forest, axes: int, threshold: float) -> Estimates:
+    """The targets whose existence is over the threshold."""
+    first_leaf, trees, leaves = forest.problem.first_leaf, len(forest.peak), len(forest.lineage)
+    newest = np.empty(leaves, np.int64)
+    for leaf in range(leaves):
+        newest[leaf] = forest.detection[leaf]
+        if newest[leaf] < 0:
+            newest[leaf] = forest.lineage[leaf]
+    column = places(newest, newest)
     _, modes, size = forest.beliefs.mean.shape
     mass, tree_of = np.empty(leaves), np.empty(leaves, np.int64)
     for tree in range(trees):
         for leaf in range(first_leaf[tree], first_leaf[tree + 1]):
             mass[leaf], tree_of[leaf] = forest.probability[leaf] * forest.existence[leaf], tree
-    anchor, owner = _anchor_trees(forest, mass, tree_of, column, columns)
+    anchor, owner = _anchor_trees(forest, mass, tree_of, column)
     pool = _Pool(mass, anchor, np.zeros(trees), blank_beliefs(trees, modes, size))
     contributor, given = np.full(trees, -1), np.zeros(trees)
     for leaf in range(leaves):  # first to the owner of its newest detection
@@ -144,7 +157,8 @@ def _gather(forest: Forest, column: Ints, columns: int, axes: int, threshold: fl
     for tree in range(trees):
         if pool.filled[tree] > threshold:
             normalise(pool.beliefs, tree)
-            copy_belief(pool.beliefs, tree, pool.beliefs, count)
+            if count < tree:
+                copy_belief(pool.beliefs, tree, pool.beliefs, count)
             pool.filled[count], lineage[count] = pool.filled[tree], forest.lineage[anchor[tree]]
             rival[count] = (
                 forest.lineage[first_leaf[contributor[tree] + 1] - 1]
@@ -154,10 +168,3 @@ def _gather(forest: Forest, column: Ints, columns: int, axes: int, threshold: fl
             count += 1
     kept = Beliefs(pool.beliefs.mode[:count], pool.beliefs.mean[:count], pool.beliefs.cov[:count])
     return Estimates(lineage[:count], pool.filled[:count], kept, rival[:count])
-
-
-def forest_estimates(forest: Forest, axes: int, threshold: float) -> Estimates:
-    """The targets whose existence is over the threshold."""
-    newest = np.where(forest.detection >= 0, forest.detection, forest.lineage)
-    distinct, column = np.unique(newest, return_inverse=True)
-    return _gather(forest, column, len(distinct), axes, threshold)

@@ -14,6 +14,7 @@ from trackd.weighting.problem import LEAST_WEIGHT, Problem
 
 LEAF, COMPONENT, BIRTH, NOTHING = range(4)  # what a child grows from
 _LEAST_BIRTH_ODDS = 1e-12
+_NEGLIGIBLE = 0.01  # odds of a birth, against clutter
 
 
 class Children(NamedTuple):
@@ -131,8 +132,9 @@ def grow(
     """All children of all leaves, then the new trees.
 
     A new tree's leaves are "nothing", of weight 1, and "first seen here", once for each component
-    of the Poisson intensity that gates the detection and once for each birth. A faint one is not
-    started on a detection that an old tree wants so much that it would be pruned at once.
+    of the Poisson intensity that gates the detection and once for each birth. None is started
+    on a detection that an old tree wants so much that it would be pruned at once. Its odds then
+    count as further clutter.
     """
     old, pairs, (rows, serial, _) = forest.problem, gated.pairs, numbering
     component_weight, component_pairs = components.existence, components.pairs
@@ -165,7 +167,7 @@ def grow(
         for pair in range(component_pairs.first[c], component_pairs.first[c + 1]):
             component[pair] = c
     first_pair, pair_of = group_by(component_pairs.detection, rows)
-    birth = 0
+    birth, unstarted, grown = 0, np.zeros(rows), n
     for m in range(rows):
         start = n
         _add(children, n, NOTHING, -1, -1, 1.0, 0.0)
@@ -184,13 +186,16 @@ def grow(
                 n, total = n + 1, total + births.odds[birth]
             birth += 1
         hopeless = total < 0.2 * demand[m] * least_probability(total, threshold)
-        if n == start + 1 or (hopeless and total < 0.01):
-            n = start
+        if n == start + 1 or hopeless:
+            n, unstarted[m] = start, total if total > _NEGLIGIBLE else 0.0
         else:
             peak[trees] = total / (1.0 + total)
             trees += 1
             first_leaf[trees] = n
             rescale_tree(weight, start, n)
+    for child in range(grown):
+        if row[child] >= 0:
+            weight[child] /= 1.0 + unstarted[row[child]]
     claims = first_claim[n]
     problem = Problem(
         first_leaf[: trees + 1], weight[:n], first_claim[: n + 1], claim[:claims], radius[:claims]

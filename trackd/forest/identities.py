@@ -28,6 +28,10 @@ class Identities(LeafValues):
         self._values: dict[str, Floats] = {}  # by sensor, as each may have its own kind of identity
         self._names: dict[float, str | int] = {}  # by code
 
+    @property
+    def in_use(self) -> bool:
+        return bool(self._values)
+
     def of(self, leaf: Ints) -> Names | None:
         """That from the first sensor, by name, that gives one; `None` if no sensor has any."""
         if not self._values:

@@ -18,7 +18,7 @@ from trackd.forest.prediction import Prediction
 from trackd.forest.schedules import Schedules
 from trackd.forest.visibility import Visibility
 from trackd.measurement.prepared import PreparedScan
-from trackd.state import Stateful, stored
+from trackd.state import State, Stateful, stored
 
 
 class LeafEvidence(Stateful):
@@ -38,6 +38,14 @@ class LeafEvidence(Stateful):
         self._identities, self._classes = Identities(), Classes(config.learning.enabled)
         self._echoes = FixedEchoes()
         self._all: list[LeafValues] = [getattr(self, name) for name in self.STATE.values()]
+        self._plain = True  # whether nothing but the visibility has had anything to remember
+
+    def capture(self) -> State:
+        return super().capture() | {"plain": self._plain}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._plain = state.get("plain", False)
 
     def detectable(self, leaves: Prediction, prepared: PreparedScan, forest: Forest) -> Prediction:
         """With each leaf's own chance of being detected by this scan."""
@@ -61,6 +69,10 @@ class LeafEvidence(Stateful):
         return gated._replace(pairs=pairs._replace(odds=odds).where(odds > least[pairs.rows()]))
 
     def follow(self, forest: Forest, row: Ints, prepared: PreparedScan) -> None:
+        self._plain = self._plain and prepared.is_plain
+        if self._plain:
+            self._visibility.follow(forest.ancestor, row, prepared)
+            return
         for values in self._all:
             values.follow(forest.ancestor, row, prepared)
         self._schedules.note_reports(forest, row, prepared)
@@ -70,6 +82,7 @@ class LeafEvidence(Stateful):
     def after_bearings(
         self, forest: Forest, found: Sharpened, leaves: Prediction, prepared: PreparedScan
     ) -> Forest:
+        self._plain = False
         self._visibility.reveal(prepared.name, found.detected)
         return (
             self._bearings.weighed(forest, found, leaves.seen > 0)
@@ -79,21 +92,21 @@ class LeafEvidence(Stateful):
 
     def worth_showing(self, forest: Forest, t: float) -> Floats | float:
         """For each leaf, the chance that it is no fixed echo, and that its place is known."""
-        return self._echoes.real * self._schedules.placed(forest, t)
+        return 1.0 if self._plain else self._echoes.real * self._schedules.placed(forest, t)
 
     def merge(self, mass: Floats, into: Ints, leaves: int) -> None:
-        for values in self._all:
+        for values in [self._visibility] if self._plain else self._all:
             values.merge(mass, into, leaves)
 
     def describe(self, forest: Forest, lineage: Ints) -> dict[str, list[Any]]:
         """The class and the identity of each lineage's likeliest leaf, where sensors give them."""
+        if not (self._classes.in_use or self._identities.in_use):
+            return {}
         sources: dict[str, Classes | Identities] = {
             "class": self._classes,
             "identity": self._identities,
         }
-        sources = {name: x for name, x in sources.items() if x.of(lineage[:0]) is not None}
-        if not sources:
-            return {}
+        sources = {name: x for name, x in sources.items() if x.in_use}
         order = np.argsort(forest.probability * forest.existence + 1e-9 * forest.probability)
         best = dict(zip(forest.lineage[order].tolist(), order.tolist(), strict=True))
         leaves = [best.get(line) for line in lineage.tolist()]

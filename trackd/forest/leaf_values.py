@@ -32,10 +32,11 @@ class LeafValues(Stateful, ABC):
 @kernel
 def inherited(values: Floats, usual: Floats, ancestor: Ints, row: Ints, resets: bool) -> Floats:
     """A new tree has the `usual` values. With `resets`, a leaf with a detection has zeros."""
-    out = np.zeros((len(ancestor), len(usual)))
+    out = np.empty((len(ancestor), len(usual)))
     for n in range(len(ancestor)):
-        for k in range(0 if resets and row[n] >= 0 else len(usual)):
-            out[n, k] = values[ancestor[n], k] if ancestor[n] >= 0 else usual[k]
+        old, reset = ancestor[n], resets and row[n] >= 0
+        for k in range(len(usual)):
+            out[n, k] = 0.0 if reset else values[old, k] if old >= 0 else usual[k]
     return out
 
 
@@ -43,9 +44,11 @@ def inherited(values: Floats, usual: Floats, ancestor: Ints, row: Ints, resets: 
 def averaged(values: Floats, mass: Floats, into: Ints, leaves: int) -> Floats:
     out, total = np.zeros((leaves, values.shape[1])), np.zeros(leaves)
     for n in range(len(mass)):
-        total[into[n]] += mass[n]
+        to = into[n]
+        total[to] += mass[n]
+        share = mass[n] / total[to]
         for k in range(values.shape[1]):
-            out[into[n], k] += (values[n, k] - out[into[n], k]) * (mass[n] / total[into[n]])
+            out[to, k] += (values[n, k] - out[to, k]) * share
     return out
 
 

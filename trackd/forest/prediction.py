@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Floats, among
+from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Mixture
 from trackd.forest.detections import gate_scan
@@ -14,11 +14,17 @@ from trackd.forest.known import OwnDetection
 from trackd.jit import kernel
 from trackd.measurement.coverage import chance_of_crossing, exposure
 from trackd.measurement.gating import Pairs
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.prepared import PreparedScan, Shake
 from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import Motion, predict
 from trackd.numerics.belief import Beliefs
+from trackd.numerics.indexing import places
+
+_STEADY, _NONE = Shake(np.zeros(2), np.zeros(2)), np.zeros(0)
+NOTHING_GATED = Gated(
+    _NONE, _NONE, _NONE, Pairs(np.zeros(1, np.int64), np.zeros(0, np.int64), _NONE)
+)
 
 
 class Prediction(NamedTuple):
@@ -45,12 +51,13 @@ class Prediction(NamedTuple):
 
     def pairs(self, least_odds: Floats, prepared: PreparedScan, limit: int) -> Pairs:
         if not len(self.mass):
-            return Pairs(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0))
+            return NOTHING_GATED.pairs
         if self.detectability is None:
             return gate_scan(self.beliefs, self.motion, least_odds, prepared, limit)
         least_odds = least_odds / (self.detectability + 1e-30)
         pairs = gate_scan(self.beliefs, self.motion, least_odds, prepared, limit)
-        return pairs._replace(odds=pairs.odds * self.detectability[pairs.rows()])
+        _scale_rows(pairs.first, self.detectability, pairs.odds)
+        return pairs
 
 
 class Predictor:
@@ -58,7 +65,7 @@ class Predictor:
 
     def __init__(self, config: Config) -> None:
         self._targets, self._zones = config.targets, Zones(config)
-        self._own = OwnDetection(config)
+        self._own, self._exit = OwnDetection(config), float(config.targets.exit_probability)
         self.motion, self.region = build_motion(config), np.array(config.tracker.limits, np.float64)
 
     def of(
@@ -68,32 +75,21 @@ class Predictor:
         mass, lineage, beliefs = targets
         if not len(mass):
             return Prediction(self.motion, beliefs, mass, mass, mass, None)
-        if dt > 0:
-            survival: Floats | float = math.exp(-dt / self._targets.lifetime)
-            if self._zones.varies_survival:
-                survival = self._zones.survival(beliefs.positions(self.motion.axes), dt)
-            beliefs = predict(beliefs, mass, self.motion, dt)
-            if prepared.shake is not None:
-                beliefs.mean[..., :2] += prepared.shake.shift
-                beliefs.cov[..., (0, 1), (0, 1)] += prepared.shake.variance
-            crossing = chance_of_crossing(beliefs, mass, self.region, dt)
-            staying = survival * (1 - self._targets.exit_probability * crossing)
-            staying[:certain] = 1.0
-            mass = mass * staying
-        covered, playing = exposure(
-            beliefs, mass, self.region, prepared.footprints, prepared.sensor
+        survival, shake = math.exp(-dt / self._targets.lifetime), prepared.shake or _STEADY
+        if dt > 0 and self._zones.varies_survival:
+            lasting = self._zones.survival(beliefs.positions(self.motion.axes), dt)
+            lasting[:certain] = survival = 1.0
+            mass = mass * lasting
+        pd = prepared.observation.detection_probability * prepared.depletes
+        step = _Step(float(dt), survival, self._exit, int(certain), prepared.sensor, float(pd))
+        beliefs, mass, seen, in_play, covered, playing = _foresee(
+            beliefs, mass, self.motion, step, *shake, self.region, prepared.footprints
         )
-        playing[:certain] = beliefs.mode[:certain]
-        if covered.shape[1] == 1:
-            seen, in_play, by_mode = covered[:, 0], playing[:, 0], None
-        else:
-            seen, in_play, by_mode = covered.sum(axis=1), playing.sum(axis=1), (covered, playing)
-        seen *= prepared.observation.detection_probability * prepared.depletes
+        by_mode = (covered, playing) if covered.shape[1] > 1 else None
         detectability = self._own.factors(lineage, prepared.observation.detection_probability)
         if prepared.unresolved is not None:
             close, factors = prepared.unresolved
-            rows = np.where(among(lineage, close), close.searchsorted(lineage), -1)
-            merged = np.append(factors, 1.0)[rows]
+            merged = np.append(factors, 1.0)[places(lineage, close)]
             detectability = merged if detectability is None else detectability * merged
         if prepared.detectability is not None:
             by_place = prepared.detectability(beliefs.positions(self.motion.axes))
@@ -104,6 +100,70 @@ class Predictor:
         if detectability is not None:
             seen *= detectability
         return Prediction(self.motion, beliefs, mass, seen, in_play, detectability, by_mode)
+
+
+class _Step(NamedTuple):
+    dt: float
+    survival: float
+    exit_probability: float
+    certain: int
+    sensor: int
+    detection_probability: float
+
+
+@kernel
+def _foresee(
+    beliefs: Beliefs,
+    mass: Floats,
+    motion: Motion,
+    step: _Step,
+    shift: Floats,
+    shake: Floats,
+    region: Floats,
+    footprints: Floats,
+) -> tuple[Beliefs, Floats, Floats, Floats, Floats, Floats]:
+    """The first fields of a `Prediction`, and the two results of `exposure`.
+
+    r <- r s (1 - P(exit) P(crossing the border)), and seen = Pd sum_k P(mode k, covered).
+    """
+    rows, modes = beliefs.mode.shape
+    if step.dt > 0:
+        beliefs = predict(beliefs, mass, motion, step.dt)
+        for row in range(rows if shake[0] > 0.0 else 0):
+            for k in range(modes):
+                for i in range(2):
+                    beliefs.mean[row, k, i] += shift[i]
+                    beliefs.cov[row, k, i, i] += shake[i]
+        surviving = chance_of_crossing(beliefs, mass, region, step.dt)
+        for row in range(rows):
+            staying = step.survival * (1 - step.exit_probability * surviving[row])
+            surviving[row] = mass[row] * (1.0 if row < step.certain else staying)
+        mass = surviving
+    covered, playing = exposure(beliefs, mass, region, footprints, step.sensor)
+    seen, in_play = np.zeros(rows), np.zeros(rows)
+    for row in range(rows):
+        for k in range(modes):
+            if row < step.certain:
+                playing[row, k] = beliefs.mode[row, k]
+            seen[row] += covered[row, k]
+            in_play[row] += playing[row, k]
+        seen[row] *= step.detection_probability
+    return beliefs, mass, seen, in_play, covered, playing
+
+
+@kernel
+def _scale_rows(first: Ints, factor: Floats, odds: Floats) -> None:
+    for row in range(len(factor)):
+        for pair in range(first[row], first[row + 1]):
+            odds[pair] *= factor[row]
+
+
+@kernel
+def set_missed_modes(given_miss: Floats, source: Ints, row: Ints, mode: Floats) -> None:
+    """Each new leaf that has a source and no detection gets its source's modes given a miss."""
+    for n in range(len(row)):
+        for k in range(mode.shape[1] if source[n] >= 0 and row[n] < 0 else 0):
+            mode[n, k] = given_miss[source[n], k]
 
 
 @kernel

@@ -133,18 +133,25 @@ def prune(
 
 
 @kernel
-def least_odds(forest: Forest, existence: Floats, seen: Floats, threshold: float) -> Floats:
+def least_odds(
+    first_leaf: Ints,
+    peak: Floats,
+    probability: Floats,
+    existence: Floats,
+    seen: Floats,
+    threshold: float,
+) -> Floats:
     """For each leaf, the odds below which a detection cannot give a child that survives pruning.
 
     The child's weight is set against that of the tree's misses, which no rival can take from it.
     """
     odds = np.empty(len(existence))
-    for tree in range(len(forest.peak)):
-        start, stop = forest.problem.first_leaf[tree], forest.problem.first_leaf[tree + 1]
+    for tree in range(len(peak)):
+        start, stop = first_leaf[tree], first_leaf[tree + 1]
         missed = 0.0
         for leaf in range(start, stop):
-            missed += forest.probability[leaf] * (1.0 - existence[leaf] * seen[leaf])
-        least = least_probability(forest.peak[tree], threshold)
+            missed += probability[leaf] * (1.0 - existence[leaf] * seen[leaf])
+        least = least_probability(peak[tree], threshold)
         for leaf in range(start, stop):
-            odds[leaf] = 0.3 * least * missed / (forest.probability[leaf] * existence[leaf])
+            odds[leaf] = 0.3 * least * missed / (probability[leaf] * existence[leaf])
     return odds

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from trackd.jit import inner
+
 _BASE_WORK, _WORK_A_DETECTION = 120_000, 20  # children and claims that a scan may cost
 _CHILDREN = 16  # detections that one leaf may try in one scan
 _HIGHEST = 5
@@ -16,21 +18,25 @@ class Strain(NamedTuple):
 
     level: int = 0
 
-    def after(self, work: int, detections: int) -> "Strain":
-        """The strain for the next scan: up at once as far as needed, and down a level at a time."""
-        load = work / (_BASE_WORK + _WORK_A_DETECTION * detections)
-        if load > 1:
-            return Strain(min(self.level + math.ceil(math.log(load, 4)), _HIGHEST))
-        return Strain(max(self.level - (load < 0.15), 0))
-
     def threshold(self, usual: float) -> float:
         return max(min(usual * 4.0**self.level, 0.05), usual)
-
-    def leaves(self, usual: int) -> int:
-        return max(usual >> self.level, min(usual, 3))
 
     def frames(self, usual: int) -> int:
         return max(usual >> self.level, 1)
 
     def children(self) -> int:
         return max(_CHILDREN >> self.level, 3)
+
+
+@inner
+def next_level(level: int, work: int, detections: int) -> int:
+    """After a scan has grown: up at once as far as needed, and down a level at a time."""
+    load = work / (_BASE_WORK + _WORK_A_DETECTION * detections)
+    if load > 1:
+        return min(level + math.ceil(math.log(load) / math.log(4)), _HIGHEST)
+    return max(level - int(load < 0.15), 0)
+
+
+@inner
+def most_leaves(level: int, usual: int) -> int:
+    return max(usual >> level, min(usual, 3))

@@ -7,6 +7,7 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.forest.births import Births, births_in
+from trackd.jit import kernel
 from trackd.measurement.coverage import cell_coverage
 from trackd.measurement.prepared import PreparedScan
 from trackd.measurement.sensors import Sensors
@@ -34,7 +35,7 @@ class Undetected(Stateful):
         step = (self._region[:, 1] - self._region[:, 0]) / self._cells
         self._offsets = np.indices(tuple(self._cells)).reshape(axes, -1).T + 0.5
         self.centres = np.ascontiguousarray(self._region[:, 0] + self._offsets * step)
-        self._step = step
+        self._step, self._cell_volume = step, float(step.prod())
         self._covered: dict[int, tuple[bytes, Floats]] = {}
         initial = mean_of(self._targets.initial_count, self._targets.initial_law)
         self.counts: Floats = np.full(len(self.centres), initial / len(self.centres))
@@ -51,7 +52,8 @@ class Undetected(Stateful):
     def predict(self, dt: float, footprints: Floats) -> float:
         """dn/dt = birth_rate - n / lifetime. Returns the births that are still alive."""
         survival, born = self._survival_and_births(dt)
-        self.counts = self.counts * survival + born / len(self.counts)
+        if dt:
+            self.counts = self.counts * survival + born / len(self.counts)
         return born
 
     def births(self, prepared: PreparedScan) -> Births:
@@ -73,8 +75,7 @@ class Undetected(Stateful):
             seen = seen * prepared.detectability(self.centres)
         if prepared.schedule:  # at this rate, a new target is first seen after one look on average
             seen = -np.expm1(-seen * prepared.looks)
-        drained = float(self.counts @ seen)
-        self.counts = self.counts * (1 - seen)
+        self.counts, drained = _drained(self.counts, seen)
         return drained
 
     def _survival_and_births(self, dt: float) -> tuple[float, float]:
@@ -84,7 +85,7 @@ class Undetected(Stateful):
 
     def _density(self, sensor: int) -> tuple[Floats, Floats]:
         """The box of the grid from which this sensor's births come, and its cells' densities."""
-        return self._region, self.counts / float(self._step.prod())
+        return self._region, self.counts / self._cell_volume
 
     def _covered_by(self, sensor: int, footprint: Floats) -> Floats:
         """The share of each cell that a sensor sees."""
@@ -170,6 +171,14 @@ class UndetectedInView(Undetected):
         spreads = (np.diag((step / 2) ** 2) for step in self._steps)
         parts = zip(self._grids, spreads, strict=True)
         return np.concatenate([cell_coverage(grid, spread, footprint) for grid, spread in parts])
+
+
+@kernel
+def _drained(counts: Floats, seen: Floats) -> tuple[Floats, float]:
+    left, total = np.empty(len(counts)), 0.0
+    for cell in range(len(counts)):
+        left[cell], total = counts[cell] * (1 - seen[cell]), total + counts[cell] * seen[cell]
+    return left, total
 
 
 def make_undetected(config: Config) -> Undetected:

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Flags, Floats, Ints
+from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import ESTABLISHED, Forest
 from trackd.forest.leaf_values import LeafValues, averaged, inherited
 from trackd.forest.prediction import Prediction
-from trackd.jit import kernel
+from trackd.jit import inner, kernel
 from trackd.measurement.prepared import BRIEF_SPELLS, HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import STILL
@@ -26,9 +26,9 @@ from trackd.state import stored
 
 _ALL = ""  # the chain of being hidden from all sensors; no sensor can have this name
 _SPELLS_PER_DEATH = 0.01  # of each kind: too few to keep a track reported, enough to keep its id
-_IN_BURSTS = (
-    0.5  # of the detections in a zone; the config does not say, so neither kind is favoured
-)
+_IN_BURSTS = 0.5  # of the detections in a zone; the config does not say, so neither is favoured
+_KINDS = len(SPELL_PERIODS)
+_NO_SPELLS, _NO_CHAIN = np.zeros(0), np.zeros((0, _KINDS))
 
 
 class Chain(NamedTuple):
@@ -54,31 +54,41 @@ class Visibility(LeafValues):
         if not prepared.may_hide:
             self._chains, self._bursts = {}, {}
             return leaves
-        able = (forest.peak > ESTABLISHED).repeat(np.diff(forest.problem.first_leaf))
-        factor = self._step(_ALL, t, self._from_all, able, leaves.beliefs.mode @ self._still)
-        if prepared.hiding is None:
-            self._chains.pop(name, None)
-        else:  # the scan's Pd is an average over the hidden and the visible
-            visible = self._step(
-                name, t, prepared.hiding, able | prepared.only_sharpens, np.ones(len(able))
+        chains, count, hiding = self._chains, len(leaves.mass), prepared.hiding
+        of_all = chains.get(_ALL) or Chain(
+            t, np.zeros((count, len(self._spells))), 0 * self._spells
+        )
+        if hiding is None:
+            chains.pop(name, None)
+            own, hiding = Chain(t, _NO_CHAIN, _NO_SPELLS), _NO_SPELLS
+        else:
+            own = chains.get(name) or Chain(
+                t, np.tile(hiding / (1 + hiding.sum()), (count, 1)), hiding
             )
-            factor *= visible * (1 + prepared.hiding.sum())
+        factor = _NO_SPELLS
         if prepared.shadow is None:
             self._bursts.pop(name, None)
         else:
-            factor *= self._step_burst(
+            factor = self._step_burst(
                 name, t, prepared.shadow(leaves.beliefs.positions(self._axes))
             )
-        factor = np.minimum(factor, HIGHEST_DETECTION / (leaves.seen + 1e-300))
-        seen = leaves.seen * factor
-        missed = 1 / (1 - seen)[:, None]
-        for key in self._chains.keys() & {_ALL, name}:
-            self._chains[key] = self._chains[key]._replace(chance=self._chains[key].chance * missed)
+        from_all, from_own, usual, seen, factor = _dim(
+            (t - of_all.t, of_all.chance, self._from_all),
+            (t - own.t, own.chance, hiding),
+            (self._spells, self._still, prepared.only_sharpens),
+            (forest.problem.first_leaf, forest.peak, leaves.beliefs.mode),
+            leaves.seen,
+            factor,
+        )
+        chains[_ALL] = Chain(t, from_all, of_all.usual)
+        if len(hiding):
+            chains[name] = Chain(t, from_own, usual)
         if burst := self._bursts.get(name):
             clear = np.maximum(burst.chance - (self._burst_after_hit * seen)[:, None], 0.0)
-            self._bursts[name] = burst._replace(chance=clear * missed)
+            self._bursts[name] = burst._replace(chance=clear / (1 - seen)[:, None])
         detectability = factor if leaves.detectability is None else factor * leaves.detectability
-        return leaves._replace(seen=seen, detectability=detectability)
+        motion, beliefs, mass, _, in_play, _, by_mode = leaves
+        return Prediction(motion, beliefs, mass, seen, in_play, detectability, by_mode)
 
     def reveal(self, sensor: str, detected: Floats) -> None:
         """After a scan that made no branches, in which each leaf was detected with this chance."""
@@ -98,8 +108,8 @@ class Visibility(LeafValues):
 
     def merge(self, mass: Floats, into: Ints, leaves: int) -> None:
         for chains in (self._chains, self._bursts):
-            for name, chain in chains.items():
-                chains[name] = chain._replace(chance=averaged(chain.chance, mass, into, leaves))
+            for name, (t, chance, usual) in chains.items():
+                chains[name] = Chain(t, averaged(chance, mass, into, leaves), usual)
 
     def _step_burst(self, name: str, t: float, shadow: Floats) -> Floats:
         """What multiplies each leaf's Pd, which on average is 1."""
@@ -113,35 +123,76 @@ class Visibility(LeafValues):
         self._burst_after_hit = clear / (detected + 1e-300)
         return np.asarray(detected / (shadow + 1e-300))
 
-    def _step(self, name: str, t: float, odds: Floats, able: Flags, lasting: Floats) -> Floats:
-        """Move a chain on to t. Returns each leaf's chance of being visible."""
-        usual = odds / (1 + odds.sum()) * (name != _ALL)
-        before = self._chains.get(name) or Chain(t, np.tile(usual, (len(able), 1)), usual)
-        staying = np.exp((before.t - t) / self._spells)
-        starting = odds * (1 - staying)
-        starting *= min(1.0, odds.sum() / (1 + odds.sum()) / (starting.sum() + 1e-300))
-        hidden, visible = _step_chain(before.chance, staying, starting, able, lasting)
-        self._chains[name] = Chain(t, hidden, usual)
-        return visible
+
+@inner
+def _rates(dt: float, odds: Floats, spells: Floats, staying: Floats, starting: Floats) -> float:
+    """The chances that a spell of each kind lasts dt, and that one starts. Returns sum(odds)."""
+    total, starts = 0.0, 1e-300
+    for k in range(len(odds)):
+        staying[k] = math.exp(-dt / spells[k])
+        starting[k] = odds[k] * (1 - staying[k])
+        total, starts = total + odds[k], starts + starting[k]
+    for k in range(len(odds)):
+        starting[k] *= min(1.0, total / (1 + total) / starts)
+    return total
 
 
-@kernel
-def _step_chain(
-    hidden: Floats, staying: Floats, starting: Floats, able: Flags, lasting: Floats
-) -> tuple[Floats, Floats]:
-    """h_k <- h_k staying_k + (1 - sum h) starting_k, and 1 - sum h after that.
+@inner
+def _step(hidden: Floats, n: int, rates: Floats, able: bool, lasting: float, out: Floats) -> float:
+    """h_k <- h_k staying_k + (1 - sum h) starting_k. Returns 1 - sum h after that.
 
     Only a leaf that is `able` starts a spell, and one that is not brief with the chance `lasting`.
     """
-    leaves, kinds = hidden.shape
-    out, visible = np.empty((leaves, kinds)), np.ones(leaves)
-    for n in range(leaves):
-        before = 1.0
-        for k in range(kinds):
-            before -= hidden[n, k]
-        before = max(before, 0.0) * able[n]
-        for k in range(kinds):
-            share = 1.0 if k < BRIEF_SPELLS else lasting[n]
-            out[n, k] = hidden[n, k] * staying[k] + before * starting[k] * share
-            visible[n] = max(visible[n] - out[n, k], 0.0)
-    return out, visible
+    before, visible = 1.0, 1.0
+    for k in range(_KINDS):
+        before -= hidden[n, k]
+    before = max(before, 0.0) if able else 0.0
+    for k in range(_KINDS):
+        share = 1.0 if k < BRIEF_SPELLS else lasting
+        out[n, k] = hidden[n, k] * rates[0, k] + before * rates[1, k] * share
+        visible -= out[n, k]
+    return max(visible, 0.0)
+
+
+@kernel
+def _dim(
+    of_all: tuple[float, Floats, Floats],
+    own: tuple[float, Floats, Floats],
+    model: tuple[Floats, Floats, bool],
+    trees: tuple[Ints, Floats, Floats],
+    seen: Floats,
+    burst: Floats,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Step two chains, each given as dt, chances and odds. `own` and `burst` may be empty.
+
+    Returns both chains given a miss, the usual chances of the sensor's own, each leaf's chance of
+    being detected, and the factor that the chains put on it.
+    """
+    (spells, still, anyone), (first_leaf, peak, mode) = model, trees
+    rates, own_rates, kinds = np.empty((2, _KINDS)), np.empty((2, _KINDS)), len(own[2])
+    _rates(of_all[0], of_all[2], spells, rates[0], rates[1])
+    hiding, usual = _rates(own[0], own[2], spells, own_rates[0], own_rates[1]), np.empty(kinds)
+    for k in range(kinds):
+        usual[k] = own[2][k] / (1 + hiding)
+    from_all, from_own = np.empty((len(seen), _KINDS)), np.empty((len(own[1]), _KINDS))
+    dimmed, factors = np.empty(len(seen)), np.empty(len(seen))
+    for tree in range(len(peak)):
+        able = peak[tree] > ESTABLISHED
+        for n in range(first_leaf[tree], first_leaf[tree + 1]):
+            lasting = 0.0
+            for k in range(len(still)):
+                lasting += mode[n, k] * still[k]
+            factor = _step(of_all[1], n, rates, able, lasting, from_all)
+            if kinds:  # the scan's Pd is an average over the hidden and the visible
+                factor *= _step(own[1], n, own_rates, able or anyone, 1.0, from_own) * (1 + hiding)
+            if len(burst):
+                factor *= burst[n]
+            if factor * seen[n] > HIGHEST_DETECTION:
+                factor = HIGHEST_DETECTION / seen[n]
+            dimmed[n], factors[n] = seen[n] * factor, factor
+            missed = 1 / (1 - dimmed[n])
+            for k in range(_KINDS):
+                from_all[n, k] *= missed
+            for k in range(_KINDS if kinds else 0):
+                from_own[n, k] *= missed
+    return from_all, from_own, usual, dimmed, factors

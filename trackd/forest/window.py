@@ -7,20 +7,22 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
-from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture, trimmed
+from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture
 from trackd.forest.bearings import sharpen
 from trackd.forest.births import Births
+from trackd.forest.branching import branch, strained
 from trackd.forest.claims import ScanRecord
-from trackd.forest.closing import closed_weights, merge
+from trackd.forest.closing import close
 from trackd.forest.detections import births_with_rates, start_scan, update_scan
 from trackd.forest.growing import BIRTH, COMPONENT, LEAF, Children, Gated, Numbering, grow
 from trackd.forest.known import FIRST_KNOWN
 from trackd.forest.leaf_evidence import LeafEvidence
-from trackd.forest.prediction import Prediction, Predictor
+from trackd.forest.prediction import NOTHING_GATED, Prediction, Predictor, set_missed_modes
 from trackd.forest.pruning import Pruning, least_odds, prune
 from trackd.forest.strain import Strain
 from trackd.forest.undetected import make_undetected
 from trackd.measurement.prepared import PreparedScan
+from trackd.numerics.indexing import picked
 from trackd.state import Stateful, stored
 from trackd.weighting import Weights, weigh
 from trackd.weighting.claims import Claims
@@ -56,8 +58,8 @@ class Window(Stateful):
     ) -> None:
         self.evidence = LeafEvidence(config) if labelled else None
         self.config, self.certain, self._predictor = config, certain, Predictor(config)
-        self.motion = self._predictor.motion
-        self.forest: Forest = empty_forest(frames, self.motion)
+        self.motion, self._max_leaves = self._predictor.motion, config.tracker.max_leaves
+        self.forest = self._bare = empty_forest(frames, self.motion)
         self.mixture = empty_mixture(self.motion)
         self.undetected = make_undetected(config)
         self.t = math.nan  # of the newest scan
@@ -75,18 +77,16 @@ class Window(Stateful):
         Returns the component of the mixture from which each leaf has just come, or -1.
         """
         threshold = self.strain.threshold(threshold)
-        numbering = Numbering(len(prepared.rows), self.serial, prepared.tag)
         leaves, components = self._predict(prepared)
         if prepared.only_sharpens:
             return self._sharpen(prepared, leaves, components)
         gated = self._gate(prepared, leaves, components, threshold)
         births = births_with_rates(self.undetected.births(prepared), self.motion, prepared)
-        children = grow(self.forest, *gated, births, numbering, threshold)
-        children, weights = self._weigh(prepared, children, method)
-        source, row = self._prune(children, weights, numbering, threshold)
+        pruning = Pruning(threshold, self._max_leaves, self._frame_starts[0], self.certain)
+        source, row = self._branch(prepared, gated, births, pruning, method)
         self._update(prepared, (leaves, components, births), source, row)
         self._miss(prepared, components)
-        return np.asarray(source[COMPONENT])
+        return source[COMPONENT]  # type: ignore[no-any-return]
 
     def slide(self, merge_gate: float) -> None:
         """End a frame, and close the oldest open one."""
@@ -94,16 +94,11 @@ class Window(Stateful):
         self.trail = []
         frames = self.strain.frames(self.forest.path.shape[1])
         open_from = self._frame_starts[max(-frames, -len(self._frame_starts))]
-        weight: Floats = self.forest.probability
-        if frames > 1:
-            _, graph, radius, _ = weigh(self.forest.problem, "cavity")
-            weight = closed_weights(self.forest, graph, radius, open_from)
-        axes = self.motion.axes
-        merged, leaves, into = merge(self.forest, weight, open_from, frames - 1, axes, merge_gate)
-        mass = self.forest.probability * self.forest.existence + 1e-300
+        self.forest, mass, into = close(
+            self.forest, open_from, frames - 1, self.motion.axes, merge_gate
+        )
         if self.evidence:
-            self.evidence.merge(mass, into, leaves)
-        self.forest = trimmed(merged, leaves)
+            self.evidence.merge(mass, into, len(self.forest.existence))
 
     @property
     def real(self) -> Floats | float:
@@ -116,14 +111,16 @@ class Window(Stateful):
     def targets(self) -> Forest:
         """The forest in which to exist is to be a real target, whose place is known."""
         shown = self.evidence.worth_showing(self.forest, self.t) if self.evidence else 1.0
-        return self.forest._replace(existence=self.forest.existence * (self.real * shown))
+        if isinstance(share := self.real * shown, float):
+            return self.forest
+        return self.forest._replace(existence=self.forest.existence * share)
 
     def marginals(self, trees: int | None = None) -> Forest:
         """The first so many trees, each as one leaf with the moments of all."""
+        if trees == 0:
+            return self._bare
         forest = self.targets()._replace(peak=self.forest.peak[:trees])
-        return trimmed(
-            *merge(forest, forest.probability, self.serial, 0, self.motion.axes, math.inf)[:2]
-        )
+        return close(forest, self.serial, 0, self.motion.axes, math.inf)[0]
 
     def method(self, one_frame: bool) -> str:
         """The configured weighting. `saddle` solves nearest rivals exactly only on one frame."""
@@ -164,36 +161,49 @@ class Window(Stateful):
     ) -> tuple[Gated, Gated]:
         """Each tries only the detections that could give it a child that survives pruning."""
         limit = self.strain.children()
-        least = least_odds(self.forest, leaves.mass, leaves.seen, threshold)
+        trees = self.forest.problem.first_leaf, self.forest.peak, self.forest.probability
+        least = least_odds(*trees, leaves.mass, leaves.seen, threshold)
+        gate = self.evidence.gated if self.evidence else Prediction.gated
+        gated = gate(leaves, least, prepared, limit)
+        if not len(components.mass):
+            return gated, NOTHING_GATED
         lightest = 0.01 * threshold / (components.mass + 1e-300)
-        gated = self.evidence.gated if self.evidence else Prediction.gated
-        return gated(leaves, least, prepared, limit), components.gated(lightest, prepared, limit)
+        return gated, components.gated(lightest, prepared, limit)
+
+    def _branch(
+        self,
+        prepared: PreparedScan,
+        gated: tuple[Gated, Gated],
+        births: Births,
+        pruning: Pruning,
+        method: str,
+    ) -> tuple[Ints, Ints]:
+        """The surviving children become the forest. Returns their sources and rows: see `prune`."""
+        old, lineage, level = self.forest, self.mixture.lineage, self.strain.level
+        numbering = Numbering(len(prepared.rows), self.serial, prepared.tag)
+        if method == "cavity" and prepared.clutter_law is None:
+            found = branch(old, *gated, lineage, births, numbering, pruning, level)
+            (self.forest, source, row, level), self.approximate = found, 0
+        else:
+            children = grow(old, *gated, births, numbering, pruning.threshold)
+            level, pruning = strained(level, children, numbering.rows, pruning)
+            children, weights = self._weigh(prepared, children, "cavity" if level else method)
+            self.forest, source, row = prune(old, lineage, children, weights, pruning, numbering)
+            self.approximate = weights.approximate
+        self.serial, self.strain = self.serial + numbering.rows, Strain(level)
+        return source, row
 
     def _weigh(
         self, prepared: PreparedScan, children: Children, method: str
     ) -> tuple[Children, Weights]:
         """A law of false alarms weights k detected targets by the chance of so many others."""
         law, rows = prepared.clutter_law, len(prepared.rows)
-        self.strain = self.strain.after(len(children.existence) + len(children.problem.claim), rows)
-        method = "cavity" if self.strain.level else method
         if law is None:
             return children, weigh(children.problem, method, self.serial)
         problem, weights, _ = weigh_with_total(
             children.problem, method, self.serial, children.detection >= 0, lambda k: law(rows - k)
         )
         return children._replace(problem=problem), weights
-
-    def _prune(
-        self, children: Children, weights: Weights, numbering: Numbering, threshold: float
-    ) -> tuple[Ints, Ints]:
-        """The survivors become the forest. Returns their sources and rows: see `prune`."""
-        most = self.strain.leaves(self.config.tracker.max_leaves)
-        pruning = Pruning(threshold, most, self._frame_starts[0], self.certain)
-        self.forest, source, row = prune(
-            self.forest, self.mixture.lineage, children, weights, pruning, numbering
-        )
-        self.serial, self.approximate = self.serial + numbering.rows, weights.approximate
-        return source, row
 
     def _update(
         self,
@@ -206,8 +216,7 @@ class Window(Stateful):
         (leaves, components, births), motion, forest = priors, self.motion, self.forest
         update_scan(leaves.beliefs, motion, source[LEAF], row, prepared, forest.beliefs)
         if leaves.by_mode:
-            missed = np.flatnonzero((source[LEAF] >= 0) & (row < 0))
-            forest.beliefs.mode[missed] = leaves.missed().mode[source[LEAF, missed]]
+            set_missed_modes(leaves.missed().mode, source[LEAF], row, forest.beliefs.mode)
         if len(components.mass):
             update_scan(
                 components.beliefs, motion, source[COMPONENT], row, prepared, forest.beliefs
@@ -215,16 +224,18 @@ class Window(Stateful):
         start_scan(births, motion, source[BIRTH], row, prepared, forest.beliefs)
         if self.evidence:
             self.evidence.follow(forest, row, prepared)
-        taken = np.append(prepared.rows, -1)[row]
+        taken = picked(prepared.rows, row)
         self.trail.append(
             ScanRecord(prepared.name, prepared.t, prepared.ids, forest.ancestor, taken)
         )
 
     def _miss(self, prepared: PreparedScan, components: Prediction) -> None:
         """What the scan did not detect stays in the Poisson intensity."""
-        missed = components.mass * (components.in_play - components.seen)
-        self.mixture = self.mixture._replace(weight=missed, beliefs=components.missed())
-        self.drained += self.undetected.miss(prepared) + float(components.mass @ components.seen)
+        self.drained += self.undetected.miss(prepared)
+        if len(components.mass):
+            missed = components.mass * (components.in_play - components.seen)
+            self.mixture = Mixture(missed, self.mixture.lineage, components.missed())
+            self.drained += float(components.mass @ components.seen)
 
     def _sharpen(self, prepared: PreparedScan, leaves: Prediction, components: Prediction) -> Ints:
         forest, mixture = self.forest, self.mixture

@@ -95,6 +95,11 @@ class PreparedScan(NamedTuple):
     def only_sharpens(self) -> bool:
         return not locates(self.observation.kind) and not self.starts_tracks
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a whole scan whose detections have nothing but their places."""
+        return self.real_odds is None and not (self.schedule or self.identities or self.classes)
+
     def as_empty_looks(self) -> "PreparedScan":
         """One empty scan that is as likely for a target as `looks` of them."""
         pd = 1 - (1 - self.observation.detection_probability) ** self.looks

@@ -26,7 +26,9 @@ def measure(
 
 
 def invert(footprint: Floats, z: Floats, axes: int, x: Floats, jacobian: Floats) -> float:
-    c, s = math.cos(footprint[HEADING]), math.sin(footprint[HEADING])
+    c, s = 1.0, 0.0
+    if footprint[HEADING] != 0.0:
+        c, s = math.cos(footprint[HEADING]), math.sin(footprint[HEADING])
     x[0] = footprint[0] + c * z[0] - s * z[1]
     x[1] = footprint[1] + s * z[0] + c * z[1]
     x[2] = footprint[2] + z[2]

@@ -1,14 +1,12 @@
 """Leaf probabilities: each possible history's share of Bayes' rule."""
 
-from trackd.weighting.cavity import cavity
+from trackd.weighting.cavity import SWEEPS, TOLERANCE, cavity
 from trackd.weighting.hessian import hessian_ratios
 from trackd.weighting.problem import Problem, Weights, link
 from trackd.weighting.refine import refine
 
 __all__ = ["Problem", "Weights", "weigh"]
 
-_TOLERANCE = 1e-3  # on the change of a probability p in a sweep, in units of sqrt(p)
-_SWEEPS = 50
 _NEAREST = 6  # trees that are solved together inside a larger cluster
 _SMALL_CLUSTER, _SMALL_STEPS = 12, 10_000
 _EXACT_STEPS = 200_000
@@ -22,7 +20,7 @@ def weigh(problem: Problem, method: str, newest: int = 0) -> Weights:
     fixed point alone, and `nearest` goes on to solve each tree exactly with its nearest rivals.
     """
     graph, radius = link(problem)
-    state = cavity(problem, graph, radius, 1e-12 if method == "exact" else _TOLERANCE, _SWEEPS)
+    state = cavity(problem, graph, radius, 1e-12 if method == "exact" else TOLERANCE, SWEEPS)
     probability, approximate = state.probability, 0
     if method == "exact":
         trees = len(problem.first_leaf)

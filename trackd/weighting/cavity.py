@@ -15,9 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.jit import inner, kernel
-from trackd.weighting.problem import Graph, Problem, edge_shares, weigh_leaves
+from trackd.jit import inlined, inner, kernel
+from trackd.weighting.problem import Graph, Problem, Weights, edge_shares, link, weigh_leaves
 
+TOLERANCE = 1e-3  # on the change of a probability p in a sweep, in units of sqrt(p)
+SWEEPS = 50
 _LARGEST_ODDS = 1e150
 
 
@@ -99,7 +101,10 @@ def cavity(problem: Problem, graph: Graph, radius: Floats, tolerance: float, swe
     )
     scratch = np.empty(edges)
     for tree in range(len(problem.first_leaf) - 1):
-        _visit(problem, graph, state, tree, True, scratch)
+        if graph.first_edge[tree] == graph.first_edge[tree + 1]:
+            weigh_leaves(problem, graph, tree, state.radius, state.probability)
+        else:
+            _visit(problem, graph, state, tree, True, scratch)
     for cluster in range(len(graph.first_member) - 1):
         for _ in range(sweeps):
             moved = 0.0
@@ -110,3 +115,11 @@ def cavity(problem: Problem, graph: Graph, radius: Floats, tolerance: float, swe
             if moved < tolerance:
                 break
     return state
+
+
+@inlined
+def cavity_weights(problem: Problem) -> Weights:
+    """What `weigh(problem, "cavity")` gives, for use inside a kernel."""
+    graph, radius = link(problem)
+    state = cavity(problem, graph, radius, TOLERANCE, SWEEPS)
+    return Weights(state.probability, graph, state.radius, 0)
