@@ -110,7 +110,7 @@ class GroundCamera(Camera):
         self._reach = boxes.max_range or (math.inf if bounded else calibration.reach)
         point = {"kind": "range-bearing", "noise": [0.3, 0.01]}
         super().__init__(boxes, boxes.model_copy(update=point), region, globe)
-        self._units = np.ones(2)  # its angles are its own, whatever the unit of its heading
+        self._use_units(np.ones(2))  # its angles are its own, whatever the unit of its heading
 
     def footprint_at(self, pose: Pose) -> Floats:
         """A position and a heading, configured or sent, move the calibration's whole world."""

@@ -40,7 +40,7 @@ class Observation(NamedTuple):
 
     def take(self, rows: Ints) -> "Observation":
         z, noise = self.z.take(rows, axis=0), self.noise.take(rows, axis=0)
-        return self._replace(z=z, noise=noise, clutter=self.clutter[rows])
+        return Observation(*self[:3], z, noise, self.clutter[rows], *self[6:])
 
 
 def _by_code(functions: list[Callable[..., Any]], first: int = 0) -> Callable[..., Any]:

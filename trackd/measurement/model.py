@@ -26,9 +26,10 @@ class SensorModel:
         self.kind = settings.geometry
         angle = settings.radians_per_unit
         units = {"bearing": -angle if settings.compass else angle, "elevation": angle}
-        self._units = np.array([units.get(column, 1.0) for column in settings.columns])
+        self._use_units(np.array([units.get(column, 1.0) for column in settings.columns]))
         self._bearing = self.kind.bearing_column
         self.noise = np.diag((np.array(settings.noise) * self._units) ** 2)
+        self._noises = self.noise[None]  # enough of them for any scan so far
         law = settings.false_alarm_law
         self.false_alarms = max(mean_of(settings.false_alarms, law), _FEWEST_FALSE_ALARMS)
         self.clutter_law = None if law is None else partial(against_poisson, self.false_alarms, law)
@@ -44,18 +45,21 @@ class SensorModel:
         if scan.pose is not None:
             footprint = self.footprint_at(scan.pose)
             volume = self._measure(footprint) if sized else volume
-        z = scan.z.reshape(-1, len(self._units)) * self._units
+        z = scan.z.reshape(-1, len(self._units))
+        z = z.astype(np.float64, order="C") if self._in_own_units else z * self._units
         if self._globe and self.kind.on_globe and len(z):
             z = self._globe.to_plane(z) - footprint[: z.shape[1]]
-        if biases is not None and biases.any():
+        if biases is not None:
             footprint = footprint + np.array([biases[X], biases[Y], 0, biases[TURN], 0, 0])
             z[:, 0] -= biases[RANGE]
         if self._bearing >= 0:
             z[:, self._bearing] = (z[:, self._bearing] + math.pi) % math.tau - math.pi
         if scan.cov is None:
-            noise = np.repeat(self.noise[None], len(z), axis=0)
+            if len(z) > len(self._noises):
+                self._noises = self.noise[None].repeat(2 * len(z), 0)
+            noise = self._noises[: len(z)]
         else:
-            noise = scan.cov * np.outer(self._units, self._units)
+            noise = np.ascontiguousarray(scan.cov * self._squared_units)
         observation = Observation(
             kind=CODES[self.kind.name],
             axes=len(self._region),
@@ -104,6 +108,10 @@ class SensorModel:
         view = math.tau if settings.field_of_view is None else settings.field_of_view * angle
         half_angle = math.pi if view > 6.28 else view / 2
         return np.array([*position, heading, settings.max_range or math.inf, half_angle])
+
+    def _use_units(self, units: Floats) -> None:
+        self._units, self._squared_units = units, np.outer(units, units)
+        self._in_own_units = bool((units == 1).all())
 
     def _measure(self, footprint: Floats) -> float:
         """The size of the coverage in the sensor's own coordinates."""

@@ -15,6 +15,7 @@ from trackd.measurement.prepared import TIME, Appearance, PreparedScan
 from trackd.measurement.range_rate import RangeRates, SensorVelocity
 from trackd.measurement.zones import Zones
 from trackd.messages import Names, Scan, ScanRejected
+from trackd.numerics.indexing import break_ties
 from trackd.state import State, Stateful
 from trackd.text import plain_label
 
@@ -27,7 +28,7 @@ class Sensors(Stateful):
         self.names = sorted(config.sensors)
         self._index = {name: index for index, name in enumerate(self.names)}
         self._globe = Globe(config.tracker.origin) if config.tracker.origin else None
-        self._settings = config.sensors
+        self._columns = {name: sensor.columns for name, sensor in config.sensors.items()}
         self.models = [_model(config, name, region, self._globe) for name in self.names]
         self.footprints = np.array([model.footprint for model in self.models])
         self._zones, self._speed = Zones(config), config.targets.speed
@@ -57,7 +58,7 @@ class Sensors(Stateful):
         if scan.sensor not in self._index:
             detail = f"no sensor {reprlib.repr(scan.sensor)} in the config, which has"
             raise ScanRejected("unknown_sensor", f"{detail} {reprlib.repr(self.names)}")
-        columns = self._settings[scan.sensor].columns
+        columns = self._columns[scan.sensor]
         if len(scan.z) and scan.z.shape[1] != len(columns):
             detail = f"rows of 'z' must be [{', '.join(columns)}], not {scan.z.shape[1]} numbers"
             raise ScanRejected("wrong_shape", detail)
@@ -102,8 +103,9 @@ class Sensors(Stateful):
         rows = self._zones.not_ignored(scan.sensor, observation, rows)
         observation = observation.take(rows)
         score = None if scan.score is None else scan.score[rows]
-        self.footprints = self.footprints.copy()
-        self.footprints[index] = observation.footprint
+        if observation.footprint.tobytes() != self.footprints[index].tobytes():
+            self.footprints = self.footprints.copy()
+            self.footprints[index] = observation.footprint
         starts = model.settings.starts_tracks
         if starts is None:
             starts = model.kind.locates or self._only_bearings
@@ -170,9 +172,7 @@ def _distinct_rows(z: Floats, scan: Scan) -> Ints:
     """
     if len(z) < 2:
         return np.arange(len(z))
-    first = z[:, 0].copy()
-    first = first[order := first.argsort()]
-    if not (first[1:] == first[:-1]).any():
+    if break_ties(z, order := z[:, 0].argsort()):
         return order
     if scan.ids is not None:
         z = np.column_stack([z, np.unique(list(map(str, scan.ids)), return_inverse=True)[1]])

@@ -39,6 +39,8 @@ class Zones:
 
     def shadow(self, sensor: str) -> Field | None:
         """The zones' part of that."""
+        if not self._zones:
+            return None
         shadows = [
             (0.0 if zone.ignore else zone.detection, polygon)
             for zone, polygon in self._zones

@@ -17,6 +17,7 @@ _ENOUGH, _ENOUGH_MESSAGES = 50, 20  # detections and messages, before anything i
 _SURPLUS = 2.0  # times the configured false alarms, over which some detections are targets
 _NEARLY_ALL = 0.9
 _LATEST, _SHORTEST_IN_MILLISECONDS = 1e11, 4.0  # a time in seconds, and a period
+_RECHECK = 10  # of those frames, one in so many will do for a sensor that was mostly inside
 _CHECKED, _CYCLE = 60, 600  # bound the work: 60 frames in 600 are set against the region
 
 
@@ -43,7 +44,11 @@ class Advice(Stateful):
         """From a frame's messages, what the filter was given of them, and its tracks."""
         found = [(scan.sensor, *x) for scan in scans for x in self._unused(scan)]
         if self._frames % _CYCLE < _CHECKED or not len(tracks.id):
-            found += [(prepared.name, *x) for prepared in frame for x in self._outside(prepared)]
+            found += [
+                (prepared.name, *x)
+                for prepared in frame
+                for x in self._outside(prepared, bool(tracks))
+            ]
         self._frames += 1
         if len(tracks.id):
             self._tallies = {}
@@ -74,17 +79,17 @@ class Advice(Stateful):
         if sensor.identifies and len(scan.z) and not scan.ids:
             yield f"{key}.identifies", "it sends rows without ids"
 
-    def _outside(self, prepared: PreparedScan) -> Iterator[tuple[str, str]]:
-        scan, (low, high) = prepared.observation, self._limits.T
-        if not (len(scan.z) and locates(scan.kind)):
+    def _outside(self, prepared: PreparedScan, tracked: bool) -> Iterator[tuple[str, str]]:
+        scan = prepared.observation
+        outside, count = self._places.get(prepared.name, (0, 0))
+        settled = tracked and count >= _ENOUGH / 2 and outside < count / 2
+        if not (len(scan.z) and locates(scan.kind)) or (settled and self._frames % _RECHECK):
             return
         rows = np.arange(0, len(scan.z), len(scan.z) // _ENOUGH + 1)
+        low, high = self._limits.T
         points = in_the_world(scan, rows)[:, : len(low)]
-        outside, count = self._places.get(prepared.name, (0, 0))
-        outside, count = (
-            outside + int(((points < low) | (points > high)).any(axis=1).sum()),
-            count + len(rows),
-        )
+        outside += int(((points < low) | (points > high)).any(axis=1).sum())
+        count += len(rows)
         self._places[prepared.name] = [x if count < _ENOUGH else x // 2 for x in (outside, count)]
         if count >= _ENOUGH and outside >= _NEARLY_ALL * count:
             place = ", ".join(f"{x:.4g}" for x in np.median(points, axis=0))

@@ -1,18 +1,21 @@
 """When each track was first and last detected."""
 
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Floats, Ints, among, sums
+from trackd.arrays import Floats, Ints
 from trackd.forest.known import FIRST_KNOWN
+from trackd.jit import kernel
 from trackd.measurement.prepared import PreparedScan
-from trackd.state import Stateful, stored
+from trackd.numerics.indexing import places
+from trackd.state import State, Stateful, stored
 from trackd.weighting.claims import Claims
 
 _MOST_SCANS = 4096  # that are remembered; no track stays unconfirmed for so long
 _SCANS_OF_ROWS = 16  # that are remembered at least, where each row has its own time
+_UNFILED, _NO_TIMES = 256, np.zeros(0)
 _DETECTED = 1 / 3  # of its existence; under a half, as a knot splits a target among lineages
 
 
@@ -32,48 +35,53 @@ class DetectionTimes(Stateful):
         self._tags, self._times = np.zeros(0, np.int64), np.zeros(0)  # of the newest scans
         self._seen = Seen(0.0, np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
         self._past: deque[Seen] = deque(maxlen=lag + 1)
+        self._unfiled: list[tuple[int, float]] = []  # tags and times that are not yet in those
         self._row_times: list[Floats | None] = []  # for each scan of the frame
+
+    def capture(self) -> State:
+        self._file_scans()
+        return super().capture()
+
+    def restore(self, state: State) -> None:
+        self._unfiled = []
+        super().restore(state)
 
     def note_scans(self, frame: list[PreparedScan]) -> None:
         """A lineage is the tag of its first detection, so a scan's tag gives that one's time."""
-        self._row_times = [prepared.times for prepared in frame]
-        if frame := [prepared for prepared in frame if len(prepared.rows)]:
-            times = [np.array([x.t]) if x.times is None else x.times[x.rows] for x in frame]
-            tags = [x.tag + np.arange(len(own)) for x, own in zip(frame, times, strict=True)]
-            most = _MOST_SCANS + _SCANS_OF_ROWS * sum(len(own) - 1 for own in times)
-            self._tags = np.concatenate((self._tags, *tags))[-most:]
-            self._times = np.concatenate((self._times, *times))[-most:]
+        self._row_times, rows = [prepared.times for prepared in frame], 0
+        for prepared in frame:
+            if prepared.times is not None:
+                times = prepared.times[prepared.rows].tolist()
+                self._unfiled += enumerate(times, prepared.tag)
+                rows += max(len(times) - 1, 0)
+            elif len(prepared.rows):
+                self._unfiled.append((prepared.tag, prepared.t))
+        if rows or len(self._unfiled) > _UNFILED:
+            self._file_scans(rows)
 
     def update(
         self, t: float, ids: Ints, lineage: Ints, existence: Floats, claims: list[Claims]
     ) -> None:
         """From the tracks of a frame, and who made its detections."""
-        if not (known := among(ids, self._seen.id)).all():
-            self._add(ids[~known], self._born(lineage[~known], t))
-        order, last = np.argsort(lineage), self._seen.last.copy()
-        rows, lineage = self._seen.id.searchsorted(ids[order]), lineage[order]
-        least = _DETECTED * existence[order]
+        if len(rows := places(ids, self._seen.id)) and rows[rows.argmin()] < 0:
+            self._add(ids[rows < 0], self._born(lineage[rows < 0], t))
+            rows = places(ids, self._seen.id)
+        last = self._seen.last.copy()
         row_times = self._row_times if len(self._row_times) == len(claims) else [None] * len(claims)
-        for scan, times in zip(claims, row_times, strict=True) if len(ids) else ():
-            track = np.minimum(lineage.searchsorted(scan.lineage), len(ids) - 1)
-            probability = scan.probability * (lineage[track] == scan.lineage)
-            detected, when = sums(track, probability, len(ids)) > least, np.full(len(ids), scan.t)
-            if times is not None:
-                likeliest_last = np.argsort(probability)
-                when[track[likeliest_last]] = times[scan.row[likeliest_last]]
-            seen = rows[detected]
-            last[seen] = np.maximum(last[seen], when[detected])
+        for (_, scan_t, *made), times in zip(claims, row_times, strict=True):
+            times = _NO_TIMES if times is None else times
+            _note_detections(lineage, existence, rows, tuple(made), float(scan_t), times, last)
         self._seen = Seen(t, self._seen.id, self._seen.first, last)
         self._past.append(self._seen)
 
     def of(self, ids: Ints, t: float) -> tuple[Floats, Floats]:
         """The first and the last time as of frame t. Before its confirmation a track has only t."""
-        first, last = np.full(len(ids), t), np.full(len(ids), t)
-        for seen in (self._seen, *(x for x in self._past if x.t == t != self._seen.t)):
-            known = among(ids, seen.id)
-            rows = seen.id.searchsorted(ids[known])
-            first[known], last[known] = seen.first[rows], seen.last[rows]
-        return np.minimum(first, t), np.minimum(last, t)
+        times = np.empty((2, len(ids)))
+        times.fill(t)
+        then = [] if t == self._seen.t else [x for x in self._past if x.t == t]
+        for _, known, first, last in (self._seen, *then):
+            _look_up(ids, known, first, last, float(t), times)
+        return times[0], times[1]
 
     def newest(self, ids: Ints) -> Floats:
         """The last time of each, as of now."""
@@ -84,8 +92,17 @@ class DetectionTimes(Stateful):
         if len(self._seen.id) > 2 * len(ids):
             self._seen = self._take(self._seen, np.flatnonzero(np.isin(self._seen.id, ids)))
 
+    def _file_scans(self, rows: int = 0) -> None:
+        """`rows` is how many more times than scans the last frame had."""
+        if self._unfiled:
+            (tags, times), self._unfiled = zip(*self._unfiled, strict=True), []
+            most = _MOST_SCANS + _SCANS_OF_ROWS * rows
+            self._tags = np.append(self._tags, tags)[-most:]
+            self._times = np.append(self._times, times)[-most:]
+
     def _born(self, lineage: Ints, t: float) -> Floats:
         """A target that the config gave, or that split from an intensity, starts now."""
+        self._file_scans()
         if not len(self._tags):
             return np.full(len(lineage), t)
         order = np.argsort(self._tags, kind="stable")
@@ -100,3 +117,38 @@ class DetectionTimes(Stateful):
     @staticmethod
     def _take(seen: Seen, rows: Ints) -> Seen:
         return Seen(seen.t, seen.id[rows], seen.first[rows], seen.last[rows])
+
+
+@kernel
+def _note_detections(
+    lineage: Ints,
+    existence: Floats,
+    rows: Ints,
+    claims: tuple[Any, ...],
+    t: float,
+    times: Floats,
+    last: Floats,
+) -> None:
+    """Raise last[rows] to the time of each track's likeliest detection, if it was detected."""
+    claimant, row, probability = claims
+    track, found = places(claimant, lineage), np.zeros((len(lineage), 3))  # sum, most, its time
+    for claim in range(len(track)):
+        n = track[claim]
+        if n >= 0:
+            found[n, 0] += probability[claim]
+            if probability[claim] >= found[n, 1]:
+                found[n, 1], found[n, 2] = (
+                    probability[claim],
+                    times[row[claim]] if len(times) else t,
+                )
+    for n in range(len(lineage)):
+        if found[n, 0] > _DETECTED * existence[n]:
+            last[rows[n]] = max(last[rows[n]], found[n, 2])
+
+
+@kernel
+def _look_up(ids: Ints, known: Ints, first: Floats, last: Floats, t: float, out: Floats) -> None:
+    rows = places(ids, known)
+    for n in range(len(ids)):
+        if rows[n] >= 0:
+            out[0, n], out[1, n] = min(first[rows[n]], t), min(last[rows[n]], t)

@@ -3,7 +3,9 @@
 import numpy as np
 
 from trackd.arrays import Flags, Ints, among
+from trackd.jit import kernel
 from trackd.messages import Event
+from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
 
 _OPEN = np.iinfo(np.int64).max
@@ -27,10 +29,14 @@ class Labels(Stateful):
 
     def known(self, lineage: Ints) -> Flags:
         """Which of these have an id."""
-        return among(lineage, self._lineage)
+        return places(lineage, self._lineage) >= 0
 
     def ids(self, lineage: Ints) -> Ints:
-        return self._id[np.searchsorted(self._lineage, lineage)]
+        return self._id[places(lineage, self._lineage)]
+
+    def going(self, lineage: Ints) -> tuple[Ints, int]:
+        """The id of each that has one and has not ended, or else 0; and the number of those 0."""
+        return _going(lineage, self._lineage, self._id, self._ended)
 
     def ids_if_known(self, lineage: Ints) -> list[int | None]:
         table = dict(zip(self._lineage.tolist(), self._id.tolist(), strict=True))
@@ -65,8 +71,9 @@ class Labels(Stateful):
     def end_frame(self, t: float, alive: Ints) -> list[Event]:
         """End the tracks whose lineages are gone. Their ids stay for the smoothed output."""
         self._frame += 1
-        gone = self._ended == _OPEN
-        gone[np.searchsorted(self._lineage, alive[self.known(alive)])] = False
+        gone, changes = _gone(self._lineage, self._ended, alive, self._frame - self._lag)
+        if not changes:
+            return []
         self._ended = np.where(gone, self._frame, self._ended)
         events = [Event("track_ended", t, {"id": i}) for i in self._id[gone].tolist()]
         self._keep(np.flatnonzero(self._ended >= self._frame - self._lag))
@@ -81,3 +88,22 @@ class Labels(Stateful):
         self._lineage = self._lineage[rows]
         self._id = self._id[rows]
         self._ended = self._ended[rows]
+
+
+@kernel
+def _going(lineage: Ints, known: Ints, ids: Ints, ended: Ints) -> tuple[Ints, int]:
+    found, others = places(lineage, known), 0
+    for n in range(len(found)):
+        found[n] = ids[found[n]] if found[n] >= 0 and ended[found[n]] == _OPEN else 0
+        others += found[n] == 0
+    return found, others
+
+
+@kernel
+def _gone(known: Ints, ended: Ints, alive: Ints, oldest: int) -> tuple[Flags, int]:
+    """Which tracks end now, and how many do so or have ended before frame `oldest`."""
+    found, gone, changes = places(known, alive), np.empty(len(known), np.bool_), 0
+    for n in range(len(known)):
+        gone[n] = ended[n] == _OPEN and found[n] < 0
+        changes += gone[n] or ended[n] < oldest
+    return gone, changes

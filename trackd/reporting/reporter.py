@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Flags, Floats, Ints, among
+from trackd.arrays import Flags, Floats, Ints
 from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.forest.claims import assignments
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import names_of
+from trackd.jit import kernel
 from trackd.measurement.cameras import corners_of
 from trackd.measurement.coverage import chance_in_view
 from trackd.measurement.globe import Globe
@@ -18,7 +19,8 @@ from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Tracks
 from trackd.motion.box import BOX_STATE, SIZE
 from trackd.motion.imm import modes_of
-from trackd.numerics.belief import moments
+from trackd.numerics.belief import moments, sound_moments
+from trackd.numerics.indexing import places
 from trackd.reporting.detection_times import DetectionTimes
 from trackd.reporting.labels import Labels
 from trackd.state import Stateful, stored
@@ -52,6 +54,7 @@ class Reporter(Stateful):
     def __init__(self, config: Config, source: Filter, sensors: Sensors) -> None:
         self._settings, self._filter, self._sensors = config.tracker, source, sensors
         self._names, self._modes = names_of(config), list(modes_of(config))
+        self._named, self._axes = np.array(list(self._names), np.int64), config.tracker.dimensions
         self._globe = Globe(config.tracker.origin) if config.tracker.origin else None
         self.labels = Labels(config.tracker.lag)
         self.times = DetectionTimes(config.tracker.lag)
@@ -77,16 +80,23 @@ class Reporter(Stateful):
         """Those over the threshold, and those of the last frame that have not sunk far below it."""
         if rerun:
             estimates = estimates._replace(contributor=self._predecessors(t, estimates))
-        keep = estimates.existence > self._settings.report_threshold
-        keep &= self._may_be_confirmed(estimates)
-        if not keep.all():
-            keep[~keep] = among(estimates.lineage[~keep], np.sort(self.shown.lineage))
-            estimates = estimates.take(np.flatnonzero(keep))
-        events = self.labels.confirm(t, estimates.lineage, estimates.contributor)
-        ids = self.labels.ids(estimates.lineage)
+        ids, without = self.labels.going(estimates.lineage)
+        threshold, events = float(self._settings.report_threshold), []
+        rows = _worth_reporting(
+            estimates.lineage, estimates.existence, threshold, self.shown.lineage
+        )
+        if len(rows) < len(ids):
+            estimates, ids = estimates.take(rows), ids[rows]
+        if without and not ids.all():
+            allowed = self._may_be_confirmed(estimates)
+            if not allowed.all():
+                allowed |= places(estimates.lineage, self.shown.lineage) >= 0
+                estimates = estimates.take(np.flatnonzero(allowed))
+            events = self.labels.confirm(t, estimates.lineage, estimates.contributor)
+            ids = self.labels.ids(estimates.lineage)
         self.times.update(t, ids, estimates.lineage, estimates.existence, claims)
         self.times.keep(self.labels.in_use)
-        tracks, lineage = self._tracks(t, estimates)
+        tracks, lineage = self._tracks(t, estimates, ids)
         self.shown = Shown(t, lineage, tracks.position, tracks.velocity, tracks.covariance)
         if "assignments" in self._settings.outputs:
             tracks.extras["assignments"] = assignments(claims, lineage)
@@ -98,13 +108,16 @@ class Reporter(Stateful):
         fresh = []
         for t, estimates in frames:
             if t > self._smoothed_to:
-                likely = np.flatnonzero(estimates.existence > self._settings.report_threshold)
-                fresh.append(self._tracks(t, estimates.take(likely))[0])
+                threshold = self._settings.report_threshold
+                likely = estimates.take(np.flatnonzero(estimates.existence > threshold))
+                fresh.append(self._tracks(t, likely, self.labels.ids(likely.lineage))[0])
                 self._smoothed_to = t
         return fresh
 
     def new_misfits(self, events: list[Event]) -> list[Event]:
         """Each sensor and key is complained of once."""
+        if not events:
+            return []
         named = {f"{event.fields['sensor']} {event.fields['key']}": event for event in events}
         fresh = [name for name in named if name not in self._complaints]
         self._complaints += fresh
@@ -128,7 +141,7 @@ class Reporter(Stateful):
         """Those that no sensor covers. A named target is reported wherever it is."""
         mean, cov = moments(estimates.beliefs, self._settings.dimensions)
         unseen = chance_in_view(mean, cov, self._limits, self._sensors.footprints) < 0.5
-        return np.asarray(unseen & ~np.isin(estimates.lineage, list(self._names)))
+        return np.asarray(unseen & (places(estimates.lineage, self._named) < 0))
 
     def _predecessors(self, t: float, estimates: Estimates) -> Ints:
         """A late scan can give a published target a new lineage: find its old one by its place."""
@@ -147,42 +160,33 @@ class Reporter(Stateful):
                     contributor[row] = shown.lineage[lost[squared.argmin()]]
         return contributor
 
-    def _extras(self, lineage: Ints, modes: Floats) -> dict[str, list[Any]]:
+    def _extras(self, lineage: Ints, modes: Floats, rows: Ints) -> dict[str, list[Any]]:
         extras = self._filter.describe(lineage)
         if self._names:
             extras["name"] = [self._names.get(line) for line in lineage.tolist()]
         if (parents := self._filter.parents(lineage)) is not None:
             extras["parent"] = self.labels.ids_if_known(parents)
         if len(self._modes) > 1:
-            extras["modes"] = [dict(zip(self._modes, row, strict=True)) for row in modes.tolist()]
+            extras["modes"] = [
+                dict(zip(self._modes, row, strict=True)) for row in modes[rows].tolist()
+            ]
         return extras
 
-    def _tracks(self, t: float, estimates: Estimates) -> tuple[Tracks, Ints]:
-        axes = self._settings.dimensions
-        mean, cov = moments(estimates.beliefs, BOX_STATE if self._in_image else 2 * axes)
-        rows = np.arange(len(mean))
-        if not math.isfinite(mean.sum() + cov.sum()):
-            rows = rows[np.isfinite(mean.sum(axis=1) + cov.sum(axis=(1, 2)))]
-        ids = self.labels.ids(estimates.lineage[rows])
+    def _tracks(self, t: float, estimates: Estimates, ids: Ints) -> tuple[Tracks, Ints]:
+        axes = self._axes
+        size = BOX_STATE if self._in_image else 2 * axes
+        rows, mean, cov = sound_moments(estimates.beliefs, size, ids)
+        ids = ids[rows]
         first, last = self.times.of(ids, t)
-        order = np.argsort(ids)
-        if self._in_image:  # a box soon drifts off its target, unless a later detection holds it
-            order = order[t - self.times.newest(ids[order]) <= self._coast]
-        elif len(stale := np.flatnonzero(t - last > self._coast)):
-            gone = stale[self._out_of_view(estimates.take(rows[stale]))]
-            order = order[~among(order, gone)]
-        rows = rows[order]
-        mean, cov = mean.take(rows, axis=0), cov.take(rows, axis=0)
-        tracks = Tracks(
-            t=t,
-            id=ids[order],
-            position=mean[:, :axes],
-            velocity=mean[:, axes : 2 * axes],
-            covariance=cov[:, :axes, :axes].copy(),
-            existence=estimates.existence[rows],
-            extras=self._extras(estimates.lineage[rows], estimates.beliefs.mode[rows]),
-        )
-        tracks.extras.update(first_seen=first[order].tolist(), last_seen=last[order].tolist())
+        if (kept := self._not_lost(t, estimates, rows, ids, last)) is not None:
+            rows, ids, first, last = rows[kept], ids[kept], first[kept], last[kept]
+            mean, cov = mean[kept], cov[kept]
+        lineage = estimates.lineage[rows]
+        extras = self._extras(lineage, estimates.beliefs.mode, rows)
+        extras["first_seen"], extras["last_seen"] = first.tolist(), last.tolist()
+        position, velocity = mean[:, :axes], mean[:, axes : 2 * axes]
+        covariance, existence = cov[:, :axes, :axes].copy(), estimates.existence[rows]
+        tracks = Tracks(t, ids, position, velocity, covariance, existence, extras)
         if "velocity_covariance" in self._settings.outputs:
             tracks.extras["velocity_covariance"] = cov[:, axes : 2 * axes, axes : 2 * axes].tolist()
         if self._in_image:
@@ -193,4 +197,26 @@ class Reporter(Stateful):
             tracks.extras["latitude"], tracks.extras["longitude"] = self._globe.to_globe(
                 tracks.position
             )
-        return tracks, estimates.lineage[rows]
+        return tracks, lineage
+
+    def _not_lost(
+        self, t: float, estimates: Estimates, rows: Ints, ids: Ints, last: Floats
+    ) -> Flags | None:
+        """Which of these rows have not coasted for too long; `None` if none has."""
+        if not len(last) or t - last[last.argmin()] <= self._coast:
+            return None
+        if self._in_image:  # a box soon drifts off its target, unless a later detection holds it
+            return t - self.times.newest(ids) <= self._coast
+        kept = t - last <= self._coast
+        kept[~kept] = ~self._out_of_view(estimates.take(rows[~kept]))
+        return kept
+
+
+@kernel
+def _worth_reporting(lineage: Ints, existence: Floats, threshold: float, shown: Ints) -> Ints:
+    rows, count = places(lineage, shown), 0
+    for n in range(len(rows)):
+        if existence[n] > threshold or rows[n] >= 0:
+            rows[count] = n
+            count += 1
+    return rows[:count]
