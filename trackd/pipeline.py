@@ -22,7 +22,7 @@ from trackd.measurement.prepared import PreparedScan, Schedule
 from trackd.measurement.reports import Reports
 from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
-from trackd.numerics.belief import moments
+from trackd.numerics.belief import sound_moments
 from trackd.reporting.advice import Advice
 from trackd.reporting.reporter import Reporter
 from trackd.state import State, Stateful, stored
@@ -201,7 +201,7 @@ class Pipeline(Stateful):
 
     def _yet_to_apply(self, scans: list[Scan]) -> list[PreparedScan]:
         """Those not yet applied. If a scan has come in before one that was, all are undone."""
-        if [scan for scan, _ in self._early] != scans[: len(self._early)]:
+        if self._early and [scan for scan, _ in self._early] != scans[: len(self._early)]:
             rerun = self._rerun
             self.rewind(self._before_early)
             self._rerun = rerun
@@ -225,12 +225,9 @@ class Pipeline(Stateful):
 
     def _learn(self, frame: list[PreparedScan], estimates: Estimates, claims: list[Claims]) -> None:
         if self.learner and not self.learner.skips(frame):
-            mean, cov = moments(estimates.beliefs, self.learner.state_size)
-            sound = np.isfinite(mean.sum(axis=1) + cov[:, 0, 0]) & (cov[:, 0, 0] > 0)
-            order = np.argsort(estimates.lineage)
-            tracks = ConfirmedTracks(frame[-1].t, estimates.lineage, mean, cov).take(
-                order[sound[order]]
-            )
+            size, lineage = self.learner.state_size, estimates.lineage
+            rows, mean, cov = sound_moments(estimates.beliefs, size, lineage)
+            tracks = ConfirmedTracks(frame[-1].t, lineage[rows], mean, cov)
             self.learner.learn(frame, claims, tracks)
 
     def _start_beside(self, frame: list[PreparedScan]) -> Callable[[], None]:

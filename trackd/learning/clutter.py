@@ -12,12 +12,13 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.jit import kernel
 from trackd.learning.clutter_map import ClutterMap, as_sources
 from trackd.learning.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
 from trackd.learning.extra_returns import ExtraReturns
 from trackd.measurement.geometry import Observation, locates
 from trackd.measurement.prepared import PreparedScan
-from trackd.state import Stateful, stored
+from trackd.state import State, Stateful, stored
 
 _RATE_SCANS, _WEIGHT_SCANS, _GAIN_SCANS = 30.0, 10.0, 120.0  # that are remembered; plateau
 _CONVINCED = 3.0  # gain in log likelihood, "strong" on the scale of Kass and Raftery
@@ -28,6 +29,7 @@ _ANYWHERE = 0.02  # of the rate, which no map can explain away; plateau
 # These two bound the work: an unused mixture learns from about so many false alarms per scan, by
 # skipping to one scan in so many at most, or twice that while the clutter is plainly uniform.
 _SAMPLE, _RAREST = 8.0, 32
+_NEXT_TO_NONE = 0.05  # false alarms in a scan
 _MAPS, _EXTRAS = slice(1, 4), slice(4, 9)  # of the weights
 _NEAR = slice(4, 6)  # the two smaller halos
 
@@ -41,6 +43,7 @@ class Clutter(Stateful):
         found="_found",
         offered="_offered",
         gain="gain",
+        unweighed="_unweighed",
     )
 
     def __init__(self, configured: float, maps: bool, extras: bool, doubles: float = 0.0) -> None:
@@ -49,15 +52,20 @@ class Clutter(Stateful):
         self._configured, self._parts = configured, np.array([True, *[maps] * 3, *[extras] * 5])
         self.map, self._extras = ClutterMap(), ExtraReturns()
         self._count = self._exposure = self.gain = 0.0
+        self.rate = configured  # false alarms per scan
+        self._has_parts = maps or extras
+        self._unweighed = 0.0  # looks without a false alarm, which count at the next with one
         self._found, self._offered = np.zeros(len(_FIRST)), np.zeros(len(_FIRST))
 
     @property
     def scans(self) -> int:
         return int(self.map.scans)
 
-    @property
-    def rate(self) -> float:
-        """False alarms per scan."""
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self.rate = self._likeliest_rate()
+
+    def _likeliest_rate(self) -> float:
         if not self._exposure:
             return self._configured
         mean = (self._count + 0.5) / self._exposure
@@ -70,10 +78,9 @@ class Clutter(Stateful):
 
     @property
     def weights(self) -> Floats:
-        first = _FIRST * np.append(self.rate, np.ones(len(_FIRST) - 1))
-        weights = (
-            self._parts * (self._found + _FIRST_WORTH * first) / (self._offered + _FIRST_WORTH)
-        )
+        first = _FIRST_WORTH * _FIRST
+        first[0] *= self.rate
+        weights = self._parts * (self._found + first) / (self._offered + _FIRST_WORTH)
         if self._doubles:  # twin tracks would take them for their own, and so unlearn them
             weights[_NEAR] = np.maximum(weights[_NEAR], self._doubles / 2)
         return np.asarray(weights)
@@ -83,13 +90,15 @@ class Clutter(Stateful):
         """Detections per scan that a target makes beyond its first."""
         return float(self.weights[_EXTRAS].sum()) * self.in_use
 
-    @property
-    def wants_tracks(self) -> bool:
-        """Whether the weights learn from the next scan, for which they need every track."""
+    def weighs(self, false: Floats) -> bool:
+        """Whether the weights learn from a scan, for which they need every track."""
+        return self._is_sampled() and (self.in_use or float(false.sum()) > _NEXT_TO_NONE)
+
+    def _is_sampled(self) -> bool:
         every = 1 if self.in_use else min(math.ceil(self.rate / _SAMPLE + 1e-9), _RAREST)
         if every > 1 and self.gain <= -_CONVINCED:  # plainly uniform so far
             every *= 2
-        return (self.scans + 1) % every == 0 and bool(self._parts[1:].any())
+        return (self.scans + 1) % every == 0 and self._has_parts
 
     def intensity(self, prepared: PreparedScan, tracks: PredictedDetections) -> Floats:
         """At each detection, per look."""
@@ -104,30 +113,31 @@ class Clutter(Stateful):
 
     def learn(self, prepared: PreparedScan, tracks: PredictedDetections, false: Floats) -> None:
         """`false` is each detection's chance of being a false alarm."""
-        scan, uniform, looks = (
-            prepared.observation,
-            prepared.uniform,
-            min(prepared.looks, _RATE_SCANS),
-        )
-        weighing, memory, mapped = self.wants_tracks, (1 - 1 / _RATE_SCANS) ** looks, false
-        self._count = memory * self._count + float(false.sum())
+        scan, uniform = prepared.observation, prepared.uniform
+        looks, count, mapped = min(prepared.looks, _RATE_SCANS), float(false.sum()), false
+        sampled = self._is_sampled()
+        self._unweighed += looks * sampled
+        memory = (1 - 1 / _RATE_SCANS) ** looks
+        self._count = memory * self._count + count
         self._exposure = memory * self._exposure + looks
-        if weighing:
+        self.rate = self._likeliest_rate()
+        if sampled and (self.in_use or count > _NEXT_TO_NONE):
+            looks_since, self._unweighed = self._unweighed, 0.0
             terms, expected, offered = self._parts_at(scan, uniform, tracks)
-            mixture, memory = terms.sum(axis=1) + 1e-300, (1 - 1 / _WEIGHT_SCANS) ** looks
-            shares = terms * (false / mixture)[:, None]
-            self._found = memory * self._found + shares.sum(axis=0)
-            self._offered = memory * self._offered + offered * looks
-            self._extras.learn(scan, tracks, shares[:, _EXTRAS], looks)
+            shares, found, gain = _shared_out(terms, false, uniform * max(expected, 1e-300))
+            memory = (1 - 1 / _WEIGHT_SCANS) ** looks_since
+            earlier = _WEIGHT_SCANS * ((1 - 1 / _WEIGHT_SCANS) ** looks - memory)
+            self._found = memory * self._found + found
+            self._offered = memory * self._offered + offered * (looks + earlier)
+            self._extras.learn(scan, tracks, shares[:, _EXTRAS].copy(), looks + earlier)
             if self.in_use:  # what lies right beside a track may be its own, or a hidden target's
                 mapped = false - shares[:, _EXTRAS.start]
-            gain = float(false @ np.log(mixture / (uniform * max(expected, 1e-300))))
-            self.gain = max((1 - 1 / _GAIN_SCANS) ** looks * self.gain + gain, -_CONVINCED)
+            self.gain = max((1 - 1 / _GAIN_SCANS) ** looks_since * self.gain + gain, -_CONVINCED)
         if not locates(scan.kind):
             # Any track on the ray can claim a source's bearings, and would so erase it from the
             # map. All bearings are mapped, then; those of a target that moves spread out thinly.
             mapped = np.ones(len(false))
-        self.map.add(scan, mapped * self._parts[1], looks)
+        self.map.add(scan, mapped if self._parts[1] else mapped[:0], looks)
 
     def _parts_at(
         self, scan: Observation, uniform: float, tracks: PredictedDetections
@@ -141,6 +151,21 @@ class Clutter(Stateful):
             extras = self._extras.terms(scan, sigma, tracks, weights[_EXTRAS])
             terms[:, _EXTRAS], integral[_EXTRAS], offered[_EXTRAS] = extras
         return terms * weights, float(weights @ integral), offered
+
+
+@kernel
+def _shared_out(terms: Floats, false: Floats, uniform: float) -> tuple[Floats, Floats, float]:
+    """Each detection's chance of being of each part, their sums, and the gain in log likelihood."""
+    shares, found, gain = np.empty(terms.shape), np.zeros(terms.shape[1]), 0.0
+    for m in range(len(terms)):
+        mixture = 1e-300
+        for c in range(len(found)):
+            mixture += terms[m, c]
+        for c in range(len(found)):
+            shares[m, c] = terms[m, c] * (false[m] / mixture)
+            found[c] += shares[m, c]
+        gain += false[m] * math.log(mixture / uniform)
+    return shares, found, gain
 
 
 def _sigma(scan: Observation) -> Floats:

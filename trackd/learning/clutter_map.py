@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.jit import kernel
 from trackd.learning.densities import densities
 from trackd.measurement.geometry import Observation
 from trackd.measurement.places import as_seen, in_the_world
+from trackd.numerics.indexing import first_from
 from trackd.state import Stateful, stored
 
 _MEMORY = np.array([100.0, 20.0, 7.0])  # scans, from the narrowest width to the widest; plateau
@@ -38,29 +40,51 @@ class ClutterMap(Stateful):
     def __init__(self) -> None:
         self.points = Points(np.zeros((0, 3)), np.zeros(0), np.zeros(0, np.int64))
         self.scans = 0.0  # a part of a turn counts as a part of one
+        self._last: tuple[object, object, float, tuple[Floats, Floats]]  # a scan asks twice
+        self._last = None, None, 0.0, (self.points.position, self.points.weight)
 
     def add(self, scan: Observation, weight: Floats, looks: float = 1.0) -> None:
-        if len(rows := np.flatnonzero(weight > _LEAST)):
-            old, most = self.points, _MOST_POINTS + 10 * len(rows)
+        if len(rows := (weight > _LEAST).nonzero()[0]):
+            old, start = self.points, -_MOST_POINTS - 9 * len(rows)
             self.points = Points(
-                np.concatenate([old.position, in_the_world(scan, rows)])[-most:],
-                np.concatenate([old.weight, weight[rows]])[-most:],
-                np.concatenate([old.scan, np.full(len(rows), int(self.scans))])[-most:],
+                np.concatenate((old.position[start:], in_the_world(scan, rows))),
+                np.concatenate((old.weight[start:], weight[rows])),
+                np.concatenate((old.scan[start:], [int(self.scans)] * len(rows))),
             )
         self.scans += looks
 
     def terms(self, scan: Observation, sigma: Floats) -> tuple[Floats, Floats]:
         """Each width's intensity per scan at each detection, and its integral."""
-        (position, weight, number), now = self.points, int(self.scans)
-        if not (ripe := int(np.searchsorted(number, now - _UNRIPE))):
-            return np.zeros((len(scan.z), 3)), np.zeros(3)
-        seen, age = as_seen(scan, position[:ripe]), now - _UNRIPE - 1 - number[:ripe]
-        scans = np.expm1(-(age[0] + 1) / _MEMORY) / np.expm1(-1 / _MEMORY)
-        weights = weight[:ripe, None] * np.exp(-age[:, None] / _MEMORY) / scans
-        narrow = _NARROW * sigma
-        wide = np.maximum(_WIDEST * np.ptp(seen[:, : len(sigma)], axis=0), 2 * narrow)
-        widths = np.array([narrow, np.sqrt(narrow * wide), wide])
-        return densities(scan, seen, weights, widths, False), weights.sum(axis=0)
+        z, points, scans, terms = self._last
+        if z is not scan.z or points is not self.points or scans != self.scans:
+            terms = _terms(scan, sigma, self.points, int(self.scans))
+            self._last = scan.z, self.points, self.scans, terms
+        return terms
+
+
+@kernel
+def _terms(scan: Observation, sigma: Floats, points: Points, now: int) -> tuple[Floats, Floats]:
+    """A point of age a weighs exp(-a / memory), against the sum of that over all scans so far."""
+    number, columns = points.scan, len(sigma)
+    ripe = first_from(number, now - _UNRIPE)
+    seen, weights = as_seen(scan, points.position[:ripe]), np.empty((ripe, 3))
+    integral, widths = np.zeros(3), np.empty((3, columns))
+    for c in range(3 if ripe else 0):
+        scans = math.expm1((number[0] + _UNRIPE - now) / _MEMORY[c]) / math.expm1(-1 / _MEMORY[c])
+        fading = 0.0
+        for n in range(ripe):
+            if n == 0 or number[n] != number[n - 1]:
+                fading = math.exp((number[n] + _UNRIPE + 1 - now) / _MEMORY[c]) / scans
+            weights[n, c] = points.weight[n] * fading
+            integral[c] += weights[n, c]
+    for i in range(columns):
+        low, high = math.inf, -math.inf
+        for n in range(ripe):
+            low, high = min(low, seen[n, i]), max(high, seen[n, i])
+        widths[0, i] = _NARROW * sigma[i]
+        widths[2, i] = max(_WIDEST * (high - low), 2 * widths[0, i])
+        widths[1, i] = math.sqrt(widths[0, i] * widths[2, i])
+    return densities(scan, seen, weights, widths, False), integral
 
 
 def as_sources(intensity: Floats, sigma: Floats) -> Floats:
@@ -69,5 +93,5 @@ def as_sources(intensity: Floats, sigma: Floats) -> Floats:
     A source that shows in a share p of the scans gives one detection at most, as a target does. So
     it competes with the odds p / (1 - p), where Poisson clutter would with p alone.
     """
-    share = intensity * float(np.prod(_SOURCE_WIDTH * math.sqrt(2 * math.pi) * sigma))
+    share = intensity * math.prod(_SOURCE_WIDTH * math.sqrt(math.tau) * x for x in sigma.tolist())
     return np.asarray(intensity / (1 - np.minimum(share, _STEADIEST)))

@@ -15,12 +15,12 @@ _PAIRS = 100_000  # of point and detection, past which the wider maps use only s
 
 
 @inner
-def _biweight(gap: float, width: float) -> float:
-    return 15 / 16 * (1 - (gap / width) ** 2) ** 2 / width if abs(gap) < width else 0.0
+def _biweight(gap: float, per_width: float) -> float:
+    return 15 / 16 * per_width * max(1 - (gap * per_width) ** 2, 0.0) ** 2
 
 
 @inner
-def _gap(scan: Observation, m: int, i: int, centre: Floats) -> float:
+def gap_to(scan: Observation, m: int, i: int, centre: Floats) -> float:
     gap = scan.z[m, i] - centre[i]
     return wrap(gap) if i == bearing_column(scan.kind) else float(gap)
 
@@ -36,6 +36,10 @@ def densities(
     """
     count, columns = scan.z.shape
     total, first, wraps = np.zeros((count, 3)), scan.z[:, 0], bearing_column(scan.kind) == 0
+    per_width = np.empty((3, columns))
+    for c in range(3):
+        for i in range(columns):
+            per_width[c, i] = 1 / widths[c, i]
     stride = 1 if spare else 1 + len(centres) * count // _PAIRS
     for n in range(len(centres)):
         widest = 2 if n % stride == 0 else 0
@@ -46,14 +50,14 @@ def densities(
         for m in range(low, high if spare else low):
             squared = 0.0
             for i in range(columns):
-                squared += (_gap(scan, m, i, centres[n]) / widths[0, i]) ** 2
+                squared += (gap_to(scan, m, i, centres[n]) * per_width[0, i]) ** 2
             if squared < nearest:
                 own, nearest = m, squared
         for m in range(low, high):
             for c in range(widest, -1, -1):
                 value = weights[n, c] * (stride if c else 1) if m != own else 0.0
                 for i in range(columns):
-                    value *= _biweight(_gap(scan, m, i, centres[n]), widths[c, i])
+                    value *= _biweight(gap_to(scan, m, i, centres[n]), per_width[c, i])
                 if value == 0.0:
                     break
                 total[m, c] += value
@@ -74,6 +78,6 @@ def echoes(
             for c in range(len(widths) if scan.z[m, 0] > tracks[n, 0] + clearance else 0):
                 value = rates[n] / max(reach - tracks[n, 0], 4 * clearance)
                 for i in range(1, columns):
-                    value *= _biweight(_gap(scan, m, i, tracks[n]), widths[c, i])
+                    value *= _biweight(gap_to(scan, m, i, tracks[n]), 1 / widths[c, i])
                 total[m, c] += value
     return total

@@ -10,7 +10,7 @@ from trackd.measurement.coverage import chance_covered
 from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.measurement.prepared import PreparedScan
 from trackd.measurement.update import project
-from trackd.numerics.indexing import first_from
+from trackd.numerics.indexing import first_from, places
 from trackd.numerics.linalg import wrap
 
 SIGNIFICANT = 3.0  # sigmas, which chance passes once in 370 times
@@ -32,10 +32,10 @@ class ConfirmedTracks(NamedTuple):
         states[:, :2] += (t - self.t) * states[:, 2:4]
         return states
 
-    def take(self, rows: Ints) -> "ConfirmedTracks":
-        return ConfirmedTracks(
-            self.t, self.lineage[rows], self.mean.take(rows, 0), self.cov.take(rows, 0)
-        )
+    def oldest(self, count: int) -> "ConfirmedTracks":
+        if len(self.lineage) <= count:
+            return self
+        return ConfirmedTracks(self.t, self.lineage[:count], self.mean[:count], self.cov[:count])
 
 
 class PredictedDetections(NamedTuple):
@@ -76,7 +76,10 @@ class ScanEvidence(NamedTuple):
 def predict_detections(
     confirmed: ConfirmedTracks, times: Floats, scan: Observation, region: Floats, noise: float
 ) -> PredictedDetections:
-    """Each at its own time. At constant velocity, with white acceleration of density `noise`."""
+    """At constant velocity, with white acceleration of density `noise`.
+
+    `times` has one for each track, or one for all.
+    """
     count, axes = len(confirmed.lineage), scan.axes
     out = PredictedDetections(
         confirmed.lineage,
@@ -87,7 +90,7 @@ def predict_detections(
     )
     x, p = np.empty(axes), np.empty((axes, axes))
     for n in range(count):
-        cov, dt = confirmed.cov[n], times[n] - confirmed.t
+        cov, dt = confirmed.cov[n], times[min(n, len(times) - 1)] - confirmed.t
         for i in range(axes):
             x[i] = confirmed.mean[n, i] + dt * confirmed.mean[n, axes + i]
             for j in range(axes):
@@ -101,16 +104,22 @@ def predict_detections(
 
 
 @kernel
-def match(
-    confirmed: Ints,
-    predicted: PredictedDetections,
+def associate(
+    tracks: ConfirmedTracks,
+    times: Floats,
     scan: Observation,
-    lineage: Ints,
-    row: Ints,
-    probability: Floats,
+    region: Floats,
+    noise: float,
+    rows: Ints,
+    claims: tuple[Ints, Ints, Floats],
 ) -> tuple[Associations, Floats]:
-    """From who made which detection: the associations, and each one's chance of being false."""
-    count, columns = len(confirmed), scan.z.shape[1]
+    """The tracks' associations, and each detection's chance of being false.
+
+    `claims` are the lineages, rows as sent, and probabilities; `rows` are the detections' own.
+    """
+    predicted = predict_detections(tracks, times, scan, region, noise)
+    confirmed, (lineage, sent, probability) = tracks.lineage, claims
+    count, columns, row = len(confirmed), scan.z.shape[1], places(sent, rows)
     unexplained, best = np.ones(len(scan.z)), np.full(count, -1)
     seen, strongest = np.zeros(count), np.zeros(count)
     for claim in range(len(row)):

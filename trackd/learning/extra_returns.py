@@ -10,14 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Floats, Ints, among, sums
-from trackd.learning.densities import densities, echoes
+from trackd.arrays import Floats, Ints
+from trackd.jit import inlined, kernel
+from trackd.learning.densities import densities, echoes, gap_to
 from trackd.learning.evidence import PredictedDetections
 from trackd.measurement.geometry import Observation, bearing_column
+from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
 
 _HALOS = np.array([3.0, 6.0, 12.0])  # radii, in sigmas of the noise; plateau
 _ECHOES = np.array([3.0, 8.0])  # half widths, in sigmas of the bearing; plateau
+_SIGMAS = np.append(_HALOS, _ECHOES)
 _AVERAGE_WORTH = 1.5  # scans of the track's own; plateau
 _MEMORY = 0.9  # from one scan to the next; plateau
 
@@ -41,38 +44,88 @@ class ExtraReturns(Stateful):
 
         All are before these weights, the rates of the average track, apply.
         """
-        terms, (integral, count) = np.zeros((len(scan.z), 5)), np.zeros((2, 5))
-        if len(near := tracks.expected[tracks.covered]):
-            found, scans = self._of(tracks.lineage[tracks.covered])
-            average = np.add.reduceat(weights, [0, 3]) + 1e-9
-            own = (_AVERAGE_WORTH + found / average) / (_AVERAGE_WORTH + scans)
-            halos = _HALOS[:, None] * sigma
-            terms[:, :3] = densities(scan, near, own[:, :1].repeat(3, axis=1), halos, True)
-            integral[:3], count[:3] = own[:, 0].sum(), len(near)
-            if bearing_column(scan.kind) == 1:
-                bands = _ECHOES[:, None] * sigma
-                terms[:, 3:] = echoes(scan, near, own[:, 1].copy(), bands, halos[0, 0])
-                integral[3:], count[3:] = own[:, 1].sum(), len(near)
-        return terms, integral, count
+        return _terms(scan, sigma, tracks, self._returns, weights)
 
     def learn(
         self, scan: Observation, tracks: PredictedDetections, shares: Floats, looks: float
     ) -> None:
         """`shares` is each detection's chance of being of each term. The nearest track made it."""
-        lineage, near = tracks.lineage[tracks.covered], tracks.expected[tracks.covered]
-        found, scans = (_MEMORY**looks * x for x in self._of(lineage))
-        if len(near) and len(rows := np.flatnonzero(shares.sum(axis=1) > 0.01)):
-            gap, b = scan.z[rows, None] - near[:, : scan.z.shape[1]], bearing_column(scan.kind)
-            if b >= 0:
-                gap[..., b] = (gap[..., b] + math.pi) % math.tau - math.pi
-            gap, share = gap**2 / scan.usual_variance, np.add.reduceat(shares[rows], [0, 3], 1)
-            found[:, 0] += sums(gap.sum(axis=2).argmin(axis=1), share[:, 0], len(near))
-            found[:, 1] += sums(gap[..., b].argmin(axis=1), share[:, 1], len(near))
-        self._returns = Returns(lineage, found, scans + looks)
+        self._returns = _counted(scan, tracks, self._returns, shares, float(looks))
 
-    def _of(self, lineage: Ints) -> tuple[Floats, Floats]:
-        found, scans = np.zeros((len(lineage), 2)), np.zeros((len(lineage), 1))
-        known = among(lineage, self._returns.lineage)
-        rows = self._returns.lineage.searchsorted(lineage[known])
-        found[known], scans[known] = self._returns.found[rows], self._returns.scans[rows]
-        return found, scans
+
+@inlined
+def _in_view(tracks: PredictedDetections, known: Returns, memory: float) -> tuple[Floats, Returns]:
+    """Where the covered tracks should be seen, and their counts, faded."""
+    total, row, count = len(tracks.lineage), places(tracks.lineage, known.lineage), 0
+    near, found, scans = np.empty((total, 3)), np.zeros((total, 2)), np.zeros((total, 1))
+    lineage = np.empty(total, np.int64)
+    for n in range(total):
+        if tracks.covered[n]:
+            lineage[count] = tracks.lineage[n]
+            for i in range(3):
+                near[count, i] = tracks.expected[n, i]
+            for i in range(2 if row[n] >= 0 else 0):
+                found[count, i] = memory * known.found[row[n], i]
+                scans[count, 0] = memory * known.scans[row[n], 0]
+            count += 1
+    return near[:count], Returns(lineage[:count], found[:count], scans[:count])
+
+
+@kernel
+def _terms(
+    scan: Observation, sigma: Floats, tracks: PredictedDetections, known: Returns, weights: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """A track's rate against the average is (worth + found / average) / (worth + scans)."""
+    near, (_, found, scans) = _in_view(tracks, known, 1.0)
+    terms, integral, count = np.zeros((len(scan.z), 5)), np.zeros(5), np.zeros(5)
+    radar = bearing_column(scan.kind) == 1
+    in_halos, in_bands = np.empty((len(near), 3)), np.empty(len(near))
+    averages = weights[0] + weights[1] + weights[2] + 1e-9, weights[3] + weights[4] + 1e-9
+    for c in range(5 if radar else 3):
+        for n in range(len(near)):
+            own = (_AVERAGE_WORTH + found[n, c // 3] / averages[c // 3]) / (
+                _AVERAGE_WORTH + scans[n, 0]
+            )
+            integral[c], count[c] = integral[c] + own, count[c] + 1
+            if c < 3:
+                in_halos[n, c] = own
+            else:
+                in_bands[n] = own
+    widths = np.empty((5, len(sigma)))
+    for c in range(5):
+        for i in range(len(sigma)):
+            widths[c, i] = _SIGMAS[c] * sigma[i]
+    halos = densities(scan, near, in_halos, widths[:3], True)
+    bands = echoes(scan, near[: len(near) * radar], in_bands, widths[3:], widths[0, 0])
+    for m in range(len(scan.z)):
+        for c in range(5):
+            terms[m, c] = halos[m, c] if c < 3 else bands[m, c - 3]
+    return terms, integral, count
+
+
+@kernel
+def _counted(
+    scan: Observation, tracks: PredictedDetections, known: Returns, shares: Floats, looks: float
+) -> Returns:
+    """A halo's share goes to the nearest track, and a band's to the nearest in bearing."""
+    near, returns = _in_view(tracks, known, _MEMORY**looks)
+    columns, middle = scan.z.shape[1], len(scan.z) // 2
+    along = bearing_column(scan.kind) % columns
+    for m in range(len(scan.z) if len(near) else 0):
+        halo, band = shares[m, 0] + shares[m, 1] + shares[m, 2], shares[m, 3] + shares[m, 4]
+        if not halo + band > 0.01:
+            continue
+        nearest, least, behind, least_angle = 0, math.inf, 0, math.inf
+        for n in range(len(near)):
+            squared, angle = 0.0, abs(gap_to(scan, m, along, near[n]))
+            for i in range(columns):
+                squared += gap_to(scan, m, i, near[n]) ** 2 / scan.noise[middle, i, i]
+            if squared < least:
+                nearest, least = n, squared
+            if angle < least_angle:
+                behind, least_angle = n, angle
+        returns.found[nearest, 0] += halo
+        returns.found[behind, 1] += band
+    for n in range(len(near)):
+        returns.scans[n, 0] += looks
+    return returns

@@ -37,7 +37,7 @@ class Innovations(Stateful):
     @property
     def size(self) -> list[float]:
         """For each column, the root mean square in predicted sigmas: 1 if the config is right."""
-        return [math.sqrt((squares + 1) / (self.count + 1)) for squares in self._squares]
+        return [math.sqrt((squares + 1) / (self.count + 1)) for squares in self._squares.tolist()]
 
     @property
     def tail(self) -> float:
@@ -63,7 +63,10 @@ class Innovations(Stateful):
 
     def learn(self, scan: Observation, associations: Associations) -> None:
         outlying = _OUTLYING[self._columns - 1]
-        lineage, scaled, squares, outliers = _standardised(scan, associations, outlying)
+        seen = associations.lineage, associations.row, associations.residual
+        lineage, scaled, squares, outliers = _standardised(
+            *seen, associations.predicted.spread, scan.noise, outlying
+        )
         products, paired = _lag_products(self._lineage, self._last, lineage, scaled)
         if not len(lineage):
             return
@@ -78,30 +81,29 @@ class Innovations(Stateful):
 
 @kernel
 def _standardised(
-    scan: Observation, associations: Associations, outlying: float
+    followed: Ints, rows: Ints, residuals: Floats, spread: Floats, noise: Floats, outlying: float
 ) -> tuple[Ints, Floats, Floats, int]:
     """The tracks seen, their e_i = r_i / sqrt(S_ii), the sums of e_i^2, and the outliers' count.
 
     An outlier has r' S^-1 r over `outlying`.
     """
-    tracks, columns = associations.residual.shape
+    tracks, columns = residuals.shape
     lineage, scaled = np.empty(tracks, np.int64), np.empty((tracks, columns))
     s, residual, squares = np.empty((3, 3)), np.empty(3), np.zeros(columns)
-    spread, noise = associations.predicted.spread, scan.noise
     count, outliers = 0, 0
     for n in range(tracks):
-        row = associations.row[n]
+        row = rows[n]
         if row < 0:
             continue
         for i in range(columns):
             for j in range(columns):
                 s[i, j] = spread[n, i, j] + noise[row, i, j]
-            residual[i] = associations.residual[n, i]
+            residual[i] = residuals[n, i]
             scaled[count, i] = min(max(residual[i] / math.sqrt(s[i, i]), -5.0), 5.0)
             squares[i] += scaled[count, i] ** 2
         cholesky(s, columns)
         outliers += whiten(s, residual, columns) > outlying
-        lineage[count] = associations.lineage[n]
+        lineage[count] = followed[n]
         count += 1
     return lineage[:count], scaled[:count], squares, outliers
 

@@ -5,27 +5,27 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.learning.camera import CameraLearner
-from trackd.learning.densities import densities, echoes
 from trackd.learning.evidence import (
     MOST_FOLLOWED,
+    Associations,
     ConfirmedTracks,
     PredictedDetections,
     ScanEvidence,
-    match,
+    associate,
     predict_detections,
 )
 from trackd.learning.registration.estimator import Registration
 from trackd.learning.sensor import SensorLearner
 from trackd.measurement.cameras import FIRST_APPEARANCE, Camera
-from trackd.measurement.places import as_seen, in_the_world
 from trackd.measurement.prepared import BIASES, Appearance, PreparedScan
 from trackd.measurement.sensors import Sensors
 from trackd.messages import Event
 from trackd.motion.box import BOX_STATE
+from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
 from trackd.weighting.claims import Claims
 
-_BUSY, _LESSON, _CYCLE = 2000, 12, 96  # bound the work: of busier frames, 12 in 96 teach
+_BUSY, _LESSON, _CYCLE = 500, 12, 96  # bound the work: of busier frames, 12 in 96 teach
 _CLEAR = 0.95  # detectability, under which a miss says nothing of Pd or of hiding; plateau
 _CHECK_EVERY = 10  # frames between looks for misfits; bounds the work
 
@@ -42,7 +42,7 @@ class Learner(Stateful):
     )
 
     def __init__(self, config: Config, sensors: Sensors) -> None:
-        self._config, self._names = config, sorted(config.sensors)
+        self._noise, self._names = float(config.targets.process_noise), sorted(config.sensors)
         self._region = np.array(config.tracker.limits, np.float64)
         self.sensors = {
             name: SensorLearner(config, name, model)
@@ -57,6 +57,7 @@ class Learner(Stateful):
         self._registration = Registration(config)
         self._registers = config.learning.registration and len(self._names) > 1
         self._frames = self._tracks_frame = 0
+        self._busy = False  # whether this frame is
         self._suspected: dict[str, int] = {}  # checks in a row that have found each misfit
         self.forget_tracks()
 
@@ -66,8 +67,10 @@ class Learner(Stateful):
             0.0, np.zeros(0, np.int64), np.zeros((0, size)), np.zeros((0, size, size))
         )
 
-    def biases(self, sensor: str) -> Floats:
-        return np.asarray(self._registration.biases[self._names.index(sensor)])
+    def biases(self, sensor: str) -> Floats | None:
+        """`None` if it has none."""
+        biases: Floats = self._registration.biases[self._names.index(sensor)]
+        return biases if any(biases.tolist()) else None
 
     def appearance(self, sensor: str) -> Appearance:
         camera = self._cameras.get(sensor)
@@ -84,14 +87,15 @@ class Learner(Stateful):
     def skips(self, frame: list[PreparedScan]) -> bool:
         """Count a frame, and tell whether `learn` can be left out for it."""
         self._frames += 1
-        if not self._resting(frame, self._frames):
+        self._busy = sum([len(prepared.rows) for prepared in frame]) > _BUSY
+        if not self._resting(self._frames):
             return False
         for sensor in self.sensors.values():
             sensor.pause()
         needs_tracks = bool(self._cameras) or any(
             sensor.needs_tracks for sensor in self.sensors.values()
         )
-        return not needs_tracks and self._resting(frame, self._frames + 1)
+        return not needs_tracks and self._resting(self._frames + 1)
 
     def learn(
         self,
@@ -102,70 +106,39 @@ class Learner(Stateful):
         """`claims` gives, for each scan, who made which of its rows. `tracks` are those after."""
         before, self._tracks = self._tracks, tracks
         fresh, self._tracks_frame = self._tracks_frame == self._frames - 1, self._frames
-        if self._resting(frame, self._frames) or not fresh:
+        if self._resting(self._frames) or not fresh:
             return
-        shared = []
-        confirmed = before.take(np.arange(min(len(before.lineage), MOST_FOLLOWED)))
-        for prepared, (_, _, lineage, row, probability) in zip(frame, claims, strict=True):
-            place = np.zeros(prepared.rows.max(initial=0) + 1, np.int64)
-            place[prepared.rows] = np.arange(len(prepared.rows))
-            sensor, predicted = self.sensors[prepared.name], self._predict(confirmed, prepared)
-            made = prepared.observation, lineage, place[row], probability
-            associations, false = match(confirmed.lineage, predicted, *made)
-            if prepared.times is not None:  # now that the time of each track's detection is known
-                predicted = self._predict(confirmed, prepared, associations.row)
-                associations, false = match(confirmed.lineage, predicted, *made)
-            everyone = (
-                self._predict(before, prepared)
-                if sensor.clutter.wants_tracks or sensor.needs_tracks
-                else predicted
-            )
-            if camera := self._cameras.get(prepared.name):
-                camera.learn_occlusion(prepared, before, associations)
-                if camera.appearance and prepared.boxes:
-                    after = match(tracks.lineage, self._predict(tracks, prepared), *made)[0]
-                    camera.appearance.learn(prepared.observation, prepared.boxes, after, false)
-            if (share := _detectability(prepared, confirmed)) is not None:
-                associations = associations._replace(
-                    predicted=predicted._replace(covered=predicted.covered & (share > _CLEAR)),
-                    chance=associations.chance / np.maximum(share, _CLEAR),  # as if all were clear
-                )
-            shared.append(ScanEvidence(prepared, associations, false))
-            born = (
-                probability[lineage == prepared.tag + place[row]].sum() if prepared.schedule else 0
-            )
-            sensor.learn(shared[-1], everyone, float(born))
+        confirmed = before.oldest(MOST_FOLLOWED)
+        shared = [
+            self._learn_from(prepared, made, before, confirmed)
+            for prepared, made in zip(frame, claims, strict=True)
+        ]
         if len(self.sensors) > 1:
             detected = np.any([x.row >= 0 for _, x, _ in shared], axis=0)
             for prepared, x, _ in shared:
-                alone = self.sensors[prepared.name].resolution.alone(
-                    prepared.observation, x.predicted, x.row >= 0
-                )
-                self.sensors[prepared.name].detection.note_existence(
-                    confirmed.lineage[detected & alone]
-                )
+                sensor = self.sensors[prepared.name]
+                alone = sensor.resolution.alone(prepared.observation, x.predicted, x.row >= 0)
+                sensor.detection.note_existence(confirmed.lineage[detected & alone])
         if self._registers and self._registration.learn(confirmed, shared):
             for sensor in self.sensors.values():
                 sensor.forget_tracks()
 
     def warm_up(self, prepared: PreparedScan) -> None:
         """Load the kernels that only some scans need."""
-        points, widths = (
-            as_seen(prepared.observation, in_the_world(prepared.observation, prepared.rows)),
-            np.ones((3, 3)),
-        )
+        predicted = self._predict(self._tracks, prepared)
         if self._registers:
             self._registration.warm_up(self._tracks)
-        densities(prepared.observation, points, np.ones((len(points), 3)), widths, False)
-        echoes(prepared.observation, points, np.ones(len(points)), widths, 1.0)
+        self.sensors[prepared.name].warm_up(prepared, predicted)
 
     def figures(self) -> dict[str, dict[str, float]]:
         """For each sensor, by name. Biases are what is added to its position and heading."""
         return {
             name: sensor.figures()
             | (self._cameras[name].figures() if name in self._cameras else {})
-            | {f"{x}_bias": b for x, b in zip(BIASES, self.biases(name).tolist(), strict=True)}
-            for name, sensor in self.sensors.items()
+            | {f"{x}_bias": b for x, b in zip(BIASES, biases, strict=True)}
+            for (name, sensor), biases in zip(
+                self.sensors.items(), self._registration.biases.tolist(), strict=True
+            )
         }
 
     def misfits(self, t: float) -> list[Event]:
@@ -182,19 +155,59 @@ class Learner(Stateful):
         lasting = (x for x, name in zip(found, names, strict=True) if self._suspected[name] > 2)
         return [Event("sensor_misfit", t, fields) for fields in lasting]
 
-    @staticmethod
-    def _resting(frame: list[PreparedScan], number: int) -> bool:
-        return sum(len(prepared.rows) for prepared in frame) > _BUSY and number % _CYCLE > _LESSON
+    def _resting(self, number: int) -> bool:
+        return self._busy and number % _CYCLE > _LESSON
 
-    def _predict(
-        self, tracks: ConfirmedTracks, prepared: PreparedScan, row: Ints | None = None
-    ) -> PredictedDetections:
-        """Each at the time of its `row`, or else at the scan's mean time."""
-        times = np.full(len(tracks.lineage), prepared.t)
-        if (age := prepared.age) is not None and len(age):
-            times -= age.mean() if row is None else np.append(age, age.mean())[row]
-        noise = float(self._config.targets.process_noise)
-        return predict_detections(tracks, times, prepared.observation, self._region, noise)
+    def _learn_from(
+        self,
+        prepared: PreparedScan,
+        made: Claims,
+        before: ConfirmedTracks,
+        followed: ConfirmedTracks,
+    ) -> ScanEvidence:
+        sensor = self.sensors[prepared.name]
+        associations, false = self._associate(followed, prepared, made)
+        if prepared.times is not None:  # now that the time of each track's detection is known
+            associations, false = self._associate(followed, prepared, made, associations.row)
+        everyone = predicted = associations.predicted
+        if (before is not followed or prepared.times is not None) and (
+            sensor.needs_tracks or sensor.clutter.weighs(false)
+        ):
+            everyone = self._predict(before, prepared)
+        if camera := self._cameras.get(prepared.name):
+            camera.learn_occlusion(prepared, before, associations)
+            if camera.appearance and prepared.boxes:
+                after = self._associate(self._tracks, prepared, made)[0]
+                camera.appearance.learn(prepared.observation, prepared.boxes, after, false)
+        if (share := _detectability(prepared, followed)) is not None:
+            associations = associations._replace(
+                predicted=predicted._replace(covered=predicted.covered & (share > _CLEAR)),
+                chance=associations.chance / np.maximum(share, _CLEAR),  # as if all were clear
+            )
+        born, evidence = 0.0, ScanEvidence(prepared, associations, false)
+        if prepared.schedule:
+            first = made.lineage == prepared.tag + places(made.row, prepared.rows)
+            born = float(made.probability[first].sum())
+        sensor.learn(evidence, everyone, born)
+        return evidence
+
+    def _predict(self, tracks: ConfirmedTracks, prepared: PreparedScan) -> PredictedDetections:
+        times, scan = _times(prepared, None), prepared.observation
+        return predict_detections(tracks, times, scan, self._region, self._noise)
+
+    def _associate(
+        self, tracks: ConfirmedTracks, prepared: PreparedScan, made: Claims, row: Ints | None = None
+    ) -> tuple[Associations, Floats]:
+        times, scan, claims = _times(prepared, row), prepared.observation, made[2:]
+        return associate(tracks, times, scan, self._region, self._noise, prepared.rows, claims)
+
+
+def _times(prepared: PreparedScan, row: Ints | None) -> Floats:
+    """For each track the time of its `row`, or else the scan's mean time."""
+    if (age := prepared.age) is None or not len(age):
+        return np.array([float(prepared.t)])
+    ages = np.append(age, age.mean())
+    return prepared.t - (ages[-1:] if row is None else ages[row])
 
 
 def _detectability(prepared: PreparedScan, tracks: ConfirmedTracks) -> Floats | None:

@@ -43,6 +43,9 @@ class Newcomers(Stateful):
         terms = _terms(prepared.observation, prepared.uniform, tracks.expected, False)
         return np.asarray(rate * (terms @ self._weights))
 
+    def warm_up(self, prepared: PreparedScan) -> None:
+        _terms(prepared.observation, prepared.uniform, np.zeros((1, 3)), False)
+
     def learn(self, prepared: PreparedScan, tracks: PredictedDetections, new: float) -> None:
         """`new` is the expected number of its reports that no earlier track made."""
         memory, before = math.exp(-prepared.looks / _LOOKS), self._looks

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.jit import kernel
 from trackd.state import Stateful, stored
 
 _REMEMBERED = 2000  # detections; the slope is then known to about a tenth
@@ -27,56 +28,62 @@ class Scores(Stateful):
         self._score, self._real = np.zeros(0), np.zeros(0)
         self._level, self.slope = 0.0, _FIRST_SLOPE
 
-    def evidence(self, score: Floats) -> tuple[Floats, Floats]:
+    def evidence(self, score: Floats, own_word: bool = False) -> tuple[Floats, Floats]:
         """log p(score | target) / p(score | false), and the log odds that what persists is real.
 
         Most of what is false does not persist, so the second starts from even odds at the least.
+
+        With `own_word` the second is by the detector's word alone. In a video a false box persists
+        as a true one does, so the fitted line would only confirm itself. The odds are then even at
+        a fixed score, or lower for a detector whose best are low.
         """
-        known = np.append(self._score, score)
-        log_odds = self._level + _offset(known) + self.slope * _feature(known, known)
-        share = (np.sum(1 + np.tanh(log_odds / 2)) / 2 + 0.5) / (len(known) + 1)  # of targets'
+        offset, feature = _features(np.concatenate((self._score, score)))
+        log_odds = self.slope * feature + (self._level + offset)
+        share = ((len(feature) + np.tanh(log_odds / 2).sum()) / 2 + 0.5) / (len(feature) + 1)
         log_odds = log_odds[len(self._score) :]
         log_ratio = log_odds - math.log(share / (1 - share))
-        return log_ratio, np.maximum(log_ratio, log_odds)
-
-    def own_word(self, score: Floats) -> Floats:
-        """The log odds that what persists is real, by the detector's word alone.
-
-        In a video a false box persists as a true one does, so the fitted line would only confirm
-        itself. The odds are even at a fixed score, or lower for a detector whose best are low.
-        """
-        known = np.append(self._score, score)
-        log_odds = _offset(known) + _FIRST_SLOPE * _feature(known, known)
-        good = np.partition(log_odds, rank := int(_GOOD * len(known)))[rank]
-        return np.asarray(log_odds[len(self._score) :] - min(_EVEN, good - _BELOW_GOOD))
+        if not own_word:
+            return log_ratio, np.maximum(log_ratio, log_odds)
+        good = np.partition(feature, rank := int(_GOOD * len(feature)))[rank]
+        even = min(_EVEN, offset + _FIRST_SLOPE * good - _BELOW_GOOD)
+        return log_ratio, _FIRST_SLOPE * feature[len(self._score) :] + (offset - even)
 
     def learn(self, score: Floats, real: Floats) -> None:
         """One Newton step of the logistic regression."""
-        self._score = known = np.append(self._score, score)[-_REMEMBERED:]
-        self._real = np.append(self._real, real)[-_REMEMBERED:]
-        x = np.column_stack([np.ones(len(known)), _feature(known, known)])
-        line = np.array([self._level, self.slope])
-        stiffness = np.array([_LEVEL_DOUBT, _FIRST_SLOPE]) ** -2.0
-        fitted = (1 + np.tanh((x @ line + _offset(known)) / 2)) / 2
-        gradient = (self._real - fitted) @ x - stiffness * (line - [0, _FIRST_SLOPE])
-        step = np.linalg.solve(x.T * fitted * (1 - fitted) @ x + np.diag(stiffness), gradient)
-        self._level, self.slope = (line + step / max(np.abs(step).max(), 1)).tolist()
+        self._score = np.concatenate((self._score, score))[-_REMEMBERED:]
+        self._real = np.concatenate((self._real, real))[-_REMEMBERED:]
+        offset, feature = _features(self._score)
+        centred = np.tanh(self.slope / 2 * feature + (self._level + offset) / 2)
+        self._level, self.slope = _newton_step(
+            self._level, self.slope, feature, centred, self._real
+        )
 
 
-def _are_probabilities(known: Floats) -> bool:
-    """Scores that are all zero are a field that nobody filled in."""
-    return bool(known.min() >= 0 and 0 < known.max() <= 1)
+@kernel
+def _newton_step(
+    level: float, slope: float, feature: Floats, centred: Floats, real: Floats
+) -> tuple[float, float]:
+    """(level, slope) += H^-1 g, by at most 1. `centred` is twice the fitted chance, less 1."""
+    h00, h01, h11 = _LEVEL_DOUBT**-2.0, 0.0, _FIRST_SLOPE**-2.0
+    g0, g1 = -h00 * level, -h11 * (slope - _FIRST_SLOPE)
+    for n in range(len(feature)):
+        x, error, weight = feature[n], real[n] - (1 + centred[n]) / 2, (1 - centred[n] ** 2) / 4
+        g0, g1 = g0 + error, g1 + error * x
+        h00, h01, h11 = h00 + weight, h01 + weight * x, h11 + weight * x * x
+    determinant = h00 * h11 - h01 * h01
+    first, second = (h11 * g0 - h01 * g1) / determinant, (h00 * g1 - h01 * g0) / determinant
+    longest = max(max(abs(first), abs(second)), 1.0)
+    return level + first / longest, slope + second / longest
 
 
-def _offset(known: Floats) -> float:
-    return 0.0 if _are_probabilities(known) else _FIRST_SLOPE / 2
+def _features(score: Floats) -> tuple[float, Floats]:
+    """The first log odds at a feature of 0, and a third of each logit or its rank about 0.
 
-
-def _feature(score: Floats, known: Floats) -> Floats:
-    """A third of the logit, or the rank from -1/2 to 1/2. Equal scores share a rank."""
-    if _are_probabilities(known):
-        score = score.clip(1 - _SUREST, _SUREST)
-        return np.asarray(np.log(score / (1 - score)) / _FIRST_SLOPE)
-    ordered = np.sort(known)
-    below = np.searchsorted(ordered, score) + np.searchsorted(ordered, score, "right")
-    return np.asarray((below + 1) / (2 * len(ordered) + 2) - 0.5)
+    Equal scores share a rank. Scores that are all zero are a field that nobody filled in.
+    """
+    if score.min() >= 0 and 0 < score.max() <= 1:
+        score = np.minimum(np.maximum(score, 1 - _SUREST), _SUREST)
+        return 0.0, np.log(score / (1 - score)) / _FIRST_SLOPE
+    ordered = np.sort(score)
+    below = ordered.searchsorted(score) + ordered.searchsorted(score, "right")
+    return _FIRST_SLOPE / 2, (below + 1) / (2 * len(ordered) + 2) - 0.5

@@ -1,9 +1,11 @@
 """All that is learned about one sensor, and which of its settings that contradicts."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.learning.clutter import Clutter
 from trackd.learning.detection import Detection
@@ -13,6 +15,7 @@ from trackd.learning.newcomers import Newcomers
 from trackd.learning.resolution import Resolution
 from trackd.learning.scores import Scores
 from trackd.learning.still_clutter import StillClutter
+from trackd.measurement.geometry import Observation
 from trackd.measurement.model import SensorModel
 from trackd.measurement.prepared import HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
 from trackd.numerics.counts import mean_of
@@ -73,53 +76,58 @@ class SensorLearner(Stateful):
     def adapt(self, prepared: PreparedScan, tracks: PredictedDetections | None) -> PreparedScan:
         """The scan with learned values for configured ones. The clutter map needs `tracks`."""
         scan, on, clutter = prepared.observation, self._on, prepared.observation.clutter
+        changes: dict[str, Any] = {"may_hide": on.visibility, "sources_known": on.clutter_map}
         if prepared.clutter_law is None and len(clutter):
             if tracks is not None and self.clutter.in_use:
                 clutter = self.clutter.intensity(prepared, tracks)
-            elif on.false_alarms and self.clutter.rate != self._alarms:
-                clutter = np.full(len(clutter), self.clutter.rate * prepared.uniform)
+            elif on.false_alarms and (rate := self.clutter.rate) != self._alarms:
+                clutter = np.full(len(clutter), rate * prepared.uniform)
         if on.scores and prepared.score is not None and len(clutter):
-            log_ratio, real_odds = self._scores.evidence(prepared.score)
-            if prepared.boxes is not None:
-                real_odds = self._scores.own_word(prepared.score)
-            bounded = log_ratio.clip(-_STRONGEST_SCORE, _STRONGEST_SCORE)
-            clutter, birth_weight = (
-                clutter / np.exp(bounded),
-                np.exp(np.minimum(log_ratio - bounded, 0)),
-            )
-            prepared = prepared._replace(birth_weight=birth_weight, real_odds=real_odds)
+            log_ratio, real_odds = self._scores.evidence(prepared.score, prepared.boxes is not None)
+            bounded = np.minimum(np.maximum(log_ratio, -_STRONGEST_SCORE), _STRONGEST_SCORE)
+            clutter, changes["real_odds"] = clutter / np.exp(bounded), real_odds
+            changes["birth_weight"] = np.exp(np.minimum(log_ratio - bounded, 0))
         if tracks is not None and self._newcomers and prepared.schedule and len(clutter):
             factors = self._newcomers.factors(prepared, tracks)
-            scored = 1.0 if prepared.birth_weight is None else prepared.birth_weight
-            prepared = prepared._replace(birth_weight=factors * scored)
+            changes["birth_weight"] = factors * changes.get("birth_weight", 1.0)
         if prepared.range_rate is not None and on.false_alarms:
-            prepared = prepared._replace(
-                range_rate=prepared.range_rate._replace(still_share=self._still.share)
-            )
+            changes["range_rate"] = prepared.range_rate._replace(still_share=self._still.share)
         if tracks is not None and self.merging:
-            prepared = prepared._replace(unresolved=self.resolution.factors(scan, tracks))
-        visible = self.detection.probability if on.detection else scan.detection_probability
-        hiding = self.detection.hiding
-        if prepared.only_sharpens and on.visibility:
-            hiding = np.maximum(hiding, _MAY_BE_BLIND)
-        if self._mapping(prepared):
-            visible = 0.0
-        if not self._looks_around:
-            visible, hiding = scan.detection_probability, 0 * hiding
-        scan = scan._replace(
+            changes["unresolved"] = self.resolution.factors(scan, tracks)
+        visible, hiding = self._visibility(prepared)
+        hidden = sum(hiding.tolist())
+        changes["observation"] = Observation(
+            *scan[:5],
             clutter=np.maximum(clutter, 1e-9 * prepared.uniform),
-            detection_probability=min(visible, HIGHEST_DETECTION) / (1 + float(hiding.sum())),
+            detection_probability=min(visible, HIGHEST_DETECTION) / (1 + hidden),
             tail=max(self._innovations.tail, _BOX_TAIL * (prepared.boxes is not None))
             * on.outliers,
         )
-        redundancy = self._innovations.redundancy if on.outliers else 1.0
-        return prepared._replace(
-            observation=scan,
-            hiding=hiding if hiding.any() else None,
-            may_hide=on.visibility,
-            sources_known=on.clutter_map,
-            redundancy=redundancy,
-        )
+        changes["hiding"] = hiding if hidden else None
+        changes["redundancy"] = self._innovations.redundancy if on.outliers else 1.0
+        return prepared._replace(**changes)
+
+    def _visibility(self, prepared: PreparedScan) -> tuple[float, Floats]:
+        """The Pd of a target that is not hidden, and the odds of each kind of spell."""
+        visible, hiding = prepared.observation.detection_probability, self.detection.hiding
+        if not self._looks_around:
+            return visible, 0 * hiding
+        if self._on.detection:
+            visible = self.detection.probability
+        if prepared.only_sharpens and self._on.visibility:
+            hiding = np.maximum(hiding, _MAY_BE_BLIND)
+        return 0.0 if self._mapping(prepared) else visible, hiding
+
+    def warm_up(self, prepared: PreparedScan, tracks: PredictedDetections) -> None:
+        """Load the kernels that only some scans need."""
+        false = np.ones(len(prepared.rows))
+        while self.clutter.scans < _MAPPING_SCANS:
+            self.clutter.learn(prepared, tracks, false)
+        self.clutter.intensity(prepared, tracks)
+        self.resolution.factors(prepared.observation, tracks)
+        self.detection.warm_up()
+        if self._newcomers:
+            self._newcomers.warm_up(prepared)
 
     def learn(self, evidence: ScanEvidence, tracks: PredictedDetections, born: float) -> None:
         """`born` is the expected number of the scan's detections that started a tree."""

@@ -20,15 +20,14 @@ from trackd.learning.registration.disagreements import (
     displacements,
     no_detections,
 )
+from trackd.learning.registration.equations import WORTH, add_equations, equations, scales
 from trackd.learning.registration.gross_errors import GrossSearch, Match
 from trackd.learning.registration.solving import EVIDENT, log_bayes_factor, solve
 from trackd.measurement.geometry import locates
 from trackd.measurement.prepared import RANGE, TIME, TURN, X, Y
 from trackd.state import State, Stateful, stored
 
-_WORTH = np.array([1000.0, 20.0])  # equations in the long memory and in the short one; plateau
 _USUAL, _GROSS = 2.0, 20.0  # sigmas of its noise by which a bias moves detections; plateau
-_LARGEST_TURN = 0.1  # radians: the prior's widest, however noisy the sensor; plateau
 _MOST_REPEATS = 5.0  # scans that may count as one; plateau
 _MATCH_EVERY = 5  # frames, in which a separate track can be confirmed
 
@@ -41,6 +40,8 @@ class Registration(Stateful):
         site="_site",
         last="_last",
         news="_news",
+        solved="_solved",
+        unsolved="_unsolved",
         frames="_frames",
         tried="_tried",
     )
@@ -57,6 +58,7 @@ class Registration(Stateful):
         self._effect = np.zeros((count, SIZE + 1))
         self._last = no_detections(np.zeros(0, np.int64), count)
         self._news, self._frames = 0.0, 0
+        self._solved = self._unsolved = 0.0  # equations that the biases rest on, and newer ones
         self._tried: dict[str, int] = {}  # the frame in which its detections were last matched
 
     def capture(self) -> State:
@@ -71,11 +73,8 @@ class Registration(Stateful):
     def learn(self, tracks: ConfirmedTracks, frame: list[ScanEvidence]) -> bool:
         """From the tracks before a frame. Returns whether the biases have jumped."""
         self._last = carried_over(self._last, tracks.lineage)
-        self._normal, self._effect, self._site = (
-            self._normal.copy(),
-            self._effect.copy(),
-            self._site.copy(),
-        )
+        self._normal, self._effect = self._normal.copy(), self._effect.copy()
+        self._site = self._site.copy()
         noise, mounts = float(self._config.targets.process_noise), self._mounts()
         for evidence in frame:
             prepared, associations, _ = evidence
@@ -92,21 +91,23 @@ class Registration(Stateful):
                 mounts,
                 noise,
             )
-            repeats = prepared.redundancy
+            repeats = float(prepared.redundancy)
             if locates(scan.kind):  # a bias looks like persistent errors, and must not hide so
                 repeats = min(repeats, _MOST_REPEATS)
-            memory = np.exp(-weight / _WORTH[:, None])
-            self._normal[:, b] = memory[..., None, None] * self._normal[:, b] + normal / repeats
-            self._effect[b] = math.exp(-effect[SIZE] / _WORTH[0]) * self._effect[b] + effect
-            self._news += float(weight.sum())
+            self._news += add_equations(
+                self._normal, self._effect, b, normal, weight, effect, repeats
+            )
         self._frames += 1
         before = self.biases
         matched = self._match(tracks, frame)
-        if matched or self._news > _WORTH[1] / 4 * (len(self._names) - 1):
-            self._solve()
-            if (np.abs(self.biases - before) > self._scale(_USUAL)).any():
+        if matched or self._news > WORTH[1] / 4 * (len(self._names) - 1):
+            self._solve(matched)
+            if (
+                self.biases is not before
+                and (np.abs(self.biases - before) > self._scale(_USUAL)).any()
+            ):
                 if not matched:  # only the smaller disagreements had passed the gates so far
-                    self._normal[0] = self._normal[1]
+                    self._normal[0], self._solved = self._normal[1], 0.0
                 return True
         return False
 
@@ -115,8 +116,9 @@ class Registration(Stateful):
         n = self._names.index(name)
         if not self.biases[n].any():
             return {}
-        own, scale = slice(n * SIZE, (n + 1) * SIZE), self._scale(_USUAL)[n]
-        information = self._equations(0)[0][own, own] + np.eye(SIZE) * (_USUAL / _GROSS) ** 2
+        own, usual = slice(n * SIZE, (n + 1) * SIZE), self._scale(_USUAL)
+        information, scale = equations(self._normal[0], usual.ravel())[0], usual[n]
+        information = information[own, own] + np.eye(SIZE) * (_USUAL / _GROSS) ** 2
         doubt = SIGNIFICANT * scale * np.sqrt(np.linalg.inv(information).diagonal())
         large = np.abs(self.biases[n]) > np.maximum(doubt, scale / _USUAL)
         x, y, heading, reach, time = self.biases[n].tolist()
@@ -137,39 +139,31 @@ class Registration(Stateful):
 
     def warm_up(self, tracks: ConfirmedTracks) -> None:
         displacements(self._mounts(), 0, tracks)
+        self._solve(matched=True)
 
     def _mounts(self) -> Mounts:
         return Mounts(self._site, self._ranges, self.biases)
 
     def _scale(self, sigmas: float) -> Floats:
         """The biases that would move each sensor's detections by so many sigmas of its noise."""
-        effect = self._effect[:, :SIZE] / np.maximum(self._effect[:, SIZE:], 1e-9)
-        effect[:, [X, Y]] = effect[:, [X, Y]].mean(axis=1, keepdims=True)
-        widest = np.array(
-            [np.inf, np.inf, _LARGEST_TURN, np.inf, sigmas * self._config.tracker.period]
-        )
-        scale = 1 / np.sqrt(effect / sigmas**2 + widest**-2.0 + 1e-300)
-        return np.asarray(scale * self._free * (self._effect[:, SIZE:] > 0) * (scale < 1e100))
+        return scales(self._effect, self._free, sigmas, float(self._config.tracker.period))
 
-    def _equations(self, memory: int) -> tuple[Floats, Floats]:
-        """The information and the evidence of all biases, in units of their usual scale."""
-        count, normal = len(self._names), self._normal[memory]
-        of_a, of_b = slice(0, SIZE), slice(SIZE, 2 * SIZE)
-        blocks = normal[:, :, of_b, of_a] + normal[:, :, of_a, of_b].swapaxes(0, 1)
-        own = normal[:, :, of_a, of_a].sum(axis=0) + normal[:, :, of_b, of_b].sum(axis=1)
-        blocks[range(count), range(count)] += own
-        evidence = normal[:, :, of_a, -1].sum(axis=0) + normal[:, :, of_b, -1].sum(axis=1)
+    def _solve(self, matched: bool) -> None:
+        """The short memory is tested often. The long one is solved when a tenth of it is new."""
         scale = self._scale(_USUAL).ravel()
-        information = blocks.swapaxes(1, 2).reshape(len(scale), len(scale))
-        return information * np.outer(scale, scale), evidence.ravel() * scale
-
-    def _solve(self) -> None:
-        scale, (information, evidence) = self._scale(_USUAL).ravel(), self._equations(1)
-        applied = self.biases.ravel() / np.where(scale > 0, scale, np.inf)
-        if log_bayes_factor(information, evidence - information @ applied) > EVIDENT:
-            self._normal[0] = self._normal[1]
-        found = solve(*self._equations(0), scale > 0) * scale
-        self.biases, self._news = found.reshape(self.biases.shape), 0.0
+        information, evidence = equations(self._normal[1], scale)
+        applied, everyone = (
+            self.biases.ravel() / np.where(scale > 0, scale, np.inf),
+            np.arange(len(scale)),
+        )
+        self._unsolved, self._news = self._unsolved + self._news, 0.0
+        if log_bayes_factor(information, evidence - information @ applied, everyone) > EVIDENT:
+            self._normal[0], self._solved = self._normal[1], 0.0
+        if matched or self._unsolved > self._solved / 10:
+            found = solve(*equations(self._normal[0], scale), scale > 0) * scale
+            most = WORTH[0] * len(self._names) * (len(self._names) - 1) / 2
+            self._solved = 0.0 if matched else min(self._solved + self._unsolved, most)
+            self.biases, self._unsolved = found.reshape(self.biases.shape), 0.0
 
     def _match(self, tracks: ConfirmedTracks, frame: list[ScanEvidence]) -> bool:
         search = GrossSearch(

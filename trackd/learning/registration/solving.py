@@ -6,22 +6,37 @@ corrections are shared out so that they average to zero and the fused tracks sta
 and a gross one goes to the sensor that the others outvote.
 """
 
+import math
+
 import numpy as np
 
-from trackd.arrays import Flags, Floats
+from trackd.arrays import Flags, Floats, Ints
+from trackd.jit import kernel
 from trackd.measurement.prepared import BIASES, RANGE, TIME, TURN, X, Y
+from trackd.numerics.linalg import cholesky, whiten
 
 EVIDENT = 5.0  # log Bayes factor, "very strong" on the scale of Kass and Raftery
 _NEEDED = 1.0  # log Bayes factor that keeps a kind: "positive" on that scale
 _REWEIGHTINGS = 12  # plateau
 
 
-def log_bayes_factor(information: Floats, evidence: Floats) -> float:
-    """Of biases with a unit normal prior against none, from their normal equations."""
-    posterior = information + np.eye(len(evidence))
-    return (
-        float(evidence @ np.linalg.solve(posterior, evidence) - np.linalg.slogdet(posterior)[1]) / 2
-    )
+@kernel
+def log_bayes_factor(information: Floats, evidence: Floats, chosen: Ints) -> float:
+    """Of the chosen biases, with a unit normal prior, against none: (e' A^-1 e - log |A|) / 2.
+
+    A is their information plus the identity, and e their evidence.
+    """
+    size = len(chosen)
+    posterior, own = np.empty((size, size)), np.empty(size)
+    for i in range(size):
+        own[i] = evidence[chosen[i]]
+        for j in range(i + 1):
+            posterior[i, j] = information[chosen[i], chosen[j]] + (i == j)
+    cholesky(posterior, size)
+    total = whiten(posterior, own, size) / 2
+    for i in range(size):
+        total -= math.log(posterior[i, i])
+    return total
 
 
 def solve(information: Floats, evidence: Floats, free: Flags) -> Floats:
@@ -33,7 +48,7 @@ def solve(information: Floats, evidence: Floats, free: Flags) -> Floats:
     """
 
     def score(chosen: Flags) -> float:
-        return log_bayes_factor(information[np.ix_(chosen, chosen)], evidence[chosen])
+        return log_bayes_factor(information, evidence, chosen.nonzero()[0])
 
     (sensor, kind), best = np.divmod(np.arange(len(free)), len(BIASES)), score(free)
     for group in (kind == TIME, kind == RANGE, kind == TURN, (kind == X) | (kind == Y)):
