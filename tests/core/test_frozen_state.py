@@ -14,6 +14,7 @@ from trackd.snapshot import Snapshot
 
 STATE_V1 = zipfile.Path(Path(__file__).parents[1] / "frozen" / "state-v1.zip")
 STATE_V2 = zipfile.Path(Path(__file__).parents[1] / "frozen" / "state-v2.zip")
+STATE_V3 = zipfile.Path(Path(__file__).parents[1] / "frozen" / "state-v3.zip")
 FILTERS = ("interval", "interval-ifilter", "ifilter", "cphd", "jpda", "jipda", "hybrid", "jifi")
 
 
@@ -32,7 +33,11 @@ def assert_holds(present, saved):
 
 @pytest.mark.parametrize(
     "sample",
-    [*(STATE_V1 / name for name in (*FILTERS, "forensic")), *STATE_V2.iterdir()],
+    [
+        *(STATE_V1 / name for name in (*FILTERS, "forensic")),
+        *STATE_V2.iterdir(),
+        *STATE_V3.iterdir(),
+    ],
     ids=lambda sample: f"{Path(sample.root.filename).stem}-{sample.name}",
 )
 def test_a_released_checkpoint_opens_whole(sample):

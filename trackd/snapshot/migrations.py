@@ -10,7 +10,13 @@ from collections.abc import Callable
 from trackd.snapshot.version_2 import migrate as to_version_2
 from trackd.state import State
 
-MIGRATIONS: list[Callable[[State], State]] = [to_version_2]
+
+def to_version_3(state: State) -> State:
+    """It only adds: cameras, counts, the feed's pace, an image's shift. Those start afresh."""
+    return state
+
+
+MIGRATIONS: list[Callable[[State], State]] = [to_version_2, to_version_3]
 
 
 def current_version() -> int:
