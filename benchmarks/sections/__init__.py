@@ -12,6 +12,7 @@ from typing import Any, Protocol, cast
 SECTIONS = {  # module: whether a run without --only includes it
     "accuracy": True,
     "speed": True,
+    "compiled": True,
     "weighting": True,
     "window": True,
     "filters": True,

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.machine import megabytes
 from benchmarks.page import table
 from benchmarks.running import in_processes
@@ -14,7 +16,16 @@ from trackd.evaluation import simulate
 Rows = list[dict[str, float]]
 
 SCENE, FRAMES = "crossing", 200_000  # its paths repeat, so that every tenth has the same load
-_DRIFT = {"mb": ("memory", 1.02), "ms": ("time a frame", 1.2)}  # most growth that counts as flat
+_DRIFT = {"mb": ("memory", 1.02), "ratio": ("time per frame", 1.1)}  # growth that counts as flat
+_REFERENCE_EVERY = 10  # frames
+
+
+def _reference() -> float:
+    """The CPU time of a fixed load of small array operations, as a frame mostly is."""
+    started, values = time.process_time(), np.arange(40.0)
+    for _ in range(100):
+        values = np.sort(np.append(values[1:], values.sum() % 7))
+    return time.process_time() - started
 
 
 def _run(frames: int) -> Rows:
@@ -23,14 +34,16 @@ def _run(frames: int) -> Rows:
     tracker.warm_up()
     feed, tenth, rows = simulation.frames(), frames // 10, []
     for done in range(tenth, frames + 1, tenth):
-        seconds, tracks = 0.0, 0
-        for scans, _ in islice(feed, tenth):
+        seconds, tracks, reference = 0.0, 0, 0.0
+        for number, (scans, _) in enumerate(islice(feed, tenth)):
+            reference += 0.0 if number % _REFERENCE_EVERY else _reference()
             started = time.process_time()
             tracks += sum(len(frame.tracks) for scan in scans for frame in tracker.push(scan))
             seconds += time.process_time() - started
         memory = megabytes(Path("/proc/self/status").read_text(), "VmRSS")
+        ms, ratio = 1000 * seconds / tenth, seconds / (_REFERENCE_EVERY * reference)
         rows.append(
-            {"frames": done, "tracks": tracks / tenth, "ms": 1000 * seconds / tenth, "mb": memory}
+            {"frames": done, "tracks": tracks / tenth, "ms": ms, "ratio": ratio, "mb": memory}
         )
     return rows
 
@@ -40,8 +53,11 @@ def measure(quick: bool) -> Rows:
 
 
 def render(rows: Rows, image: Path) -> str:
-    lines = ([row["frames"], row["tracks"], row["ms"], f"{row['mb']:.1f}"] for row in rows)
-    return table(["Up to frame", "Tracks", "CPU ms a frame", "Resident MB"], lines, labels=0)
+    lines = (
+        [row["frames"], row["tracks"], row["ms"], row["ratio"], f"{row['mb']:.1f}"] for row in rows
+    )
+    header = ["Up to frame", "Tracks", "CPU ms per frame", "Against the reference", "Resident MB"]
+    return table(header, lines, labels=0)
 
 
 def losses(rows: Rows) -> Iterator[str]:
