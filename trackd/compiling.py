@@ -4,22 +4,16 @@ The work is first run with plain Python in place of each missing kernel, which s
 the kernel is called with. Helper processes then compile into the cache, from which it is loaded.
 """
 
-import gc
-import os
-import pickle
-import subprocess
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 
+from trackd.helper_process import HelperProcess, cores
 from trackd.numba_internals import load_if_cached, stand_in
 
 Job = tuple[Any, tuple[Any, ...]]  # a dispatcher, and the types of its arguments
@@ -75,7 +69,7 @@ def _compile(jobs: list[Job], progress: Progress) -> None:
                 progress(len(done), len(jobs))
 
     progress(0, len(jobs))
-    count = min(_cores() - 1, _MOST_HELPERS, len(jobs) // _JOBS_PER_HELPER)
+    count = min(cores() - 1, _MOST_HELPERS, len(jobs) // _JOBS_PER_HELPER)
     helpers = [threading.Thread(target=_help, args=[taken()], daemon=True) for _ in range(count)]
     for helper in helpers:
         helper.start()
@@ -87,37 +81,11 @@ def _compile(jobs: list[Job], progress: Progress) -> None:
         compiled.compile(signature)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-class _KernelPickler(pickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        """A kernel goes by its name, as a function does."""
-        return vars(value)["__name__"] if isinstance(value, partial) else NotImplemented
-
-
 def _help(jobs: Iterator[Job]) -> None:
-    start = f"import sys; sys.path[0] = {str(Path(__file__).parents[1])!r}; import {__name__} as x"
-    with (
-        suppress(OSError),
-        subprocess.Popen(
-            [sys.executable, "-c", f"{start}; x.serve()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-        ) as helper,
-    ):
-        assert helper.stdin and helper.stdout
-        while helper.stdout.read(1) and (job := next(jobs, None)):
-            _KernelPickler(helper.stdin).dump((job[0].kernel, job[1]))
-            helper.stdin.flush()
+    with HelperProcess() as helper:
+        for compiled, signature in jobs:
+            helper.call(_compile_one, compiled.kernel, signature)
 
 
-def serve() -> None:
-    """A helper's whole life: ask for a kernel with one byte, and compile it."""
-    gc.disable()  # it would take a sixth of the time, and free little
-    with suppress(EOFError):
-        while os.write(sys.stdout.fileno(), b"?"):
-            kernel, signature = pickle.load(sys.stdin.buffer)
-            kernel.func.compile(signature)
+def _compile_one(kernel: Any, signature: tuple[Any, ...]) -> None:
+    kernel.func.compile(signature)

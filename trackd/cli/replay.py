@@ -58,6 +58,8 @@ def replay(
 
     with ExitStack() as stack:
         with _loading():
+            from trackd.helper_process import HelperProcess, cores
+            from trackd.messages.large import predecoded
             from trackd.recordings import MessageWriter, read_recording, refuse_overwriting
             from trackd.recordings.writing import has_suffix, json_line, renderer
 
@@ -76,6 +78,12 @@ def replay(
                 )
                 for topic, path in paths.items()
             }
+
+            if cores() > 1 and not view and scans.has_long_lines():
+                scans.helper = stack.enter_context(HelperProcess())
+                scans.helper.submit(predecoded, (0, b""))  # it starts while the kernels load
+                for writer in writers.values():
+                    stack.callback(writer.finish)
 
             from trackd.cluster import tracker_class
 
@@ -101,7 +109,9 @@ def replay(
                 }
                 for topic, writer in writers.items():
                     for result in results[topic]:
-                        writer.write(result.to_message())
+                        writer.write_output(result, scans.helper)
+        for writer in writers.values():
+            writer.finish()
         if not frames:
             raise InputError(f"{scans.name}: no scan fits {config}; {skips}")
         seconds = time.perf_counter() - started

@@ -2,8 +2,9 @@
 
 import reprlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from functools import reduce
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -26,6 +27,9 @@ class ScanRejected(InputError):
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(detail)
         self.reason = reason
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.reason, str(self))
 
 
 class Pose(NamedTuple):
@@ -148,7 +152,7 @@ def _numbers(value: Any, name: str, shape: tuple[int, ...]) -> Floats:
         if not set(map(type, flat)) <= {list, tuple, np.ndarray} or set(map(len, flat)) - {length}:
             expected = " x ".join(map(str, shape))
             raise ScanRejected("wrong_shape", f"{name!r} must be lists of {expected} numbers")
-        flat = list(chain.from_iterable(flat))
+        flat = reduce(list.__iadd__, flat, [])
     if not all(map(_is_number, set(map(type, flat)))):
         raise ScanRejected("malformed", f"{name!r} holds something that is not a number")
     try:
@@ -163,6 +167,14 @@ def _finite(array: Floats, name: str) -> Floats:
     if len(sizes) and not sizes[sizes.argmax()] <= MAX_MAGNITUDE:  # argmax stops at NaN
         raise _not_finite(name)
     return array
+
+
+def with_array(message: dict[str, Any]) -> dict[str, Any]:
+    """The message, with its `z` as an array if that is sound. Most of the checking is then done."""
+    if message.get("z"):
+        with suppress(ScanRejected):
+            message["z"] = _rows(message["z"])
+    return message
 
 
 def _rows(z: Any) -> Floats:

@@ -10,7 +10,9 @@ from typing import Any
 
 from trackd.config.sources import TimeUnit
 from trackd.errors import InputError
+from trackd.helper_process import HelperProcess
 from trackd.messages import Scan, ScanRejected
+from trackd.messages.large import predecoded
 from trackd.messages.wire import MAX_PAYLOAD_BYTES, as_object, decode_value
 from trackd.recordings.findings import Findings, Given
 from trackd.recordings.ordering import Line
@@ -27,6 +29,7 @@ VERSION = 1  # also that of a recording without a header
 _SENSOR = re.compile(rb'"sensor"\s*:\s*"([^"]{0,200})')
 _TIME = re.compile(rb'"t"\s*:\s*("[^"]{1,64}"|[-+.\deE]{1,64})')
 _BRACES = re.compile(rb'"(?:[^"\\]|\\.)*+"?|[{}]')
+_AHEAD = 8  # lines
 _SAMPLE = 200  # lines from which the unit of times is told
 
 
@@ -112,13 +115,17 @@ class JsonScans:
                 return sensor[1].decode(errors="replace"), time
         return None
 
-    def read(self, lines: Iterable[Line]) -> Iterator[tuple[int, Scan | ScanRejected]]:
+    def read(
+        self, lines: Iterable[Line], helper: HelperProcess | None = None
+    ) -> Iterator[tuple[int, Scan | ScanRejected]]:
         """The number of each line but a header, and its scans or what is wrong with it."""
-        for number, line in lines:
+        ahead = helper and not self._tables and helper.ahead(predecoded, lines, _AHEAD)
+        for number, line in ahead or lines:
             try:
                 if isinstance(line, ScanRejected):
                     raise line
-                if _is_header(message := decode_value(line), number):
+                message = line if isinstance(line, dict) else decode_value(line)
+                if _is_header(message, number):
                     continue
                 if not (owners := self._owners(message)):
                     self._findings.passed_over["messages that no source.when takes"] += 1

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from trackd.config import Config, Sensor
 from trackd.errors import InputError
+from trackd.helper_process import HelperProcess
 from trackd.messages import Event, Scan, ScanRejected
 from trackd.messages.wire import decode_value
 from trackd.recordings.asterix_files import AsterixScans
@@ -42,6 +43,7 @@ _CODE_PAGES = (
     "big5",
 )
 
+_LARGE_FILE, _LONG_LINE = 2**20, 5000  # bytes
 _FIRST_MESSAGES = 2000
 Items = Iterator[tuple[str, Scan | ScanRejected]]
 
@@ -65,6 +67,7 @@ class Recording:
         self.findings = Findings()
         self.config = config  # may be set until the first item is read
         self.given = Given()  # likewise, for want of a config
+        self.helper: HelperProcess | None = None  # likewise, to decode long lines ahead
         self._path, self._order = path, order
         self._items = self._read()
 
@@ -93,6 +96,14 @@ class Recording:
                     with suppress(ScanRejected):
                         messages += [decode_value(line)] if isinstance(line, bytes) else []
         return [x for x in messages if isinstance(x, dict | list)]
+
+    def has_long_lines(self) -> bool:
+        """Whether it is a file of large scans, which are worth a helper process."""
+        if self.size is None or self.size < _LARGE_FILE or self._source.is_mcap():
+            return False
+        with Source(self._path) as again:
+            start = next(iter(again.chunks()), b"")
+        return start.count(b"\n") * _LONG_LINE < len(start)
 
     def close(self) -> None:
         self._source.close()
@@ -188,7 +199,9 @@ class Recording:
         stamp = partial(self._corrected, reader.stamp)
         if self._wants_sorting(stamp, bool(header)):
             self.sorted, lines = True, in_time_order(lines, stamp)
-        return reader.read(lines)
+        return (
+            reader.read(lines, self.helper) if isinstance(reader, JsonScans) else reader.read(lines)
+        )
 
     def _data(self, chunks: Iterator[bytes]) -> tuple[Iterator[Line], Header | None]:
         """A line for each row or message, and the header if they are CSV."""

@@ -4,13 +4,17 @@ import gzip
 import os
 import stat
 import sys
+from collections import deque
 from collections.abc import Callable, Hashable, Iterable
+from concurrent.futures import Future
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Self, cast
 
 from trackd.errors import InputError
-from trackd.messages import encode
+from trackd.helper_process import HelperProcess
+from trackd.messages import Output, encode
+from trackd.messages.large import as_json_line
 from trackd.recordings.csv_tracks import CsvTracks
 from trackd.recordings.geojson import GeoJsonTracks
 from trackd.recordings.mot_tracks import MotTracks
@@ -18,6 +22,8 @@ from trackd.recordings.source import STANDARD_STREAM, PathLike
 
 if TYPE_CHECKING:
     from trackd.config import Config
+
+_BEHIND = 4  # messages that may wait for their encoding
 
 
 def json_line(message: dict[str, Any]) -> bytes:
@@ -54,7 +60,7 @@ class MessageWriter:
     ) -> None:
         self._render = render
         self._path, self._standard = Path(path), os.fspath(path) == STANDARD_STREAM
-        self._opened = ExitStack()
+        self._opened, self._encoding = ExitStack(), deque[Future[bytes]]()
         self._stream: BinaryIO | None = None
         self._is_new = not self._standard and not os.path.lexists(path)
         if self._standard:
@@ -66,9 +72,25 @@ class MessageWriter:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
 
     def write(self, message: dict[str, Any]) -> None:
+        self._put(self._render(message))
+
+    def write_output(self, output: Output, helper: HelperProcess | None) -> None:
+        """With a helper, JSON is encoded while the next frames are tracked. Call `finish` last."""
+        if helper is None or self._render is not json_line:
+            self.write(output.to_message())
+            return
+        self._encoding.append(helper.submit(as_json_line, output))
+        while self._encoding and (self._encoding[0].done() or len(self._encoding) > _BEHIND):
+            self._put(self._encoding.popleft().result())
+
+    def finish(self) -> None:
+        while self._encoding:
+            self._put(self._encoding.popleft().result())
+
+    def _put(self, data: bytes) -> None:
         stream = self._stream or self._start()
         try:
-            stream.write(self._render(message))
+            stream.write(data)
             if self._standard:  # whoever reads a pipe wants each frame as it comes
                 stream.flush()
         except OSError as error:

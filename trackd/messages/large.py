@@ -1,0 +1,20 @@
+"""The costly parts of reading and writing large messages, as functions for a helper process."""
+
+from contextlib import suppress
+from typing import Any
+
+from trackd.messages.results import Output
+from trackd.messages.scan import ScanRejected, with_array
+from trackd.messages.wire import decode_value, encode
+
+
+def predecoded(line: tuple[int, Any]) -> tuple[int, Any]:
+    """A numbered line as an object whose `z` is an array. Any other line stays as it is."""
+    with suppress(ScanRejected):
+        if isinstance(line[1], bytes) and isinstance(message := decode_value(line[1]), dict):
+            return line[0], with_array(message)
+    return line
+
+
+def as_json_line(output: Output) -> bytes:
+    return encode(output.to_message(), "json") + b"\n"
