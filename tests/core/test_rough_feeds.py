@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import POSITION, make_config, scan
+from support import POSITION, make_config, scan, track
 
 from trackd import Scan, ScanRejected, Tracker
 from trackd.evaluation import score, simulate
@@ -232,3 +232,22 @@ def test_any_order_of_any_times_leaves_no_scan_unaccounted_for(live, items):
     run = Run([Scan(name, float(t), PLACES[:rows]) for name, t, rows in items], live)
     assert run.tracker.pending == 0
     assert sum(np.diff([x["t"] for x in run.tracks]) <= 0) <= run.count("time_jumped")
+
+
+@pytest.mark.parametrize("late_frame", [3, 31, 32, 33, 40, 66])
+def test_a_late_scan_is_exact_however_long_ago_the_last_state_was_taken(late_frame):
+    rng, config = (
+        np.random.default_rng(2),
+        make_config({"a": POSITION, "b": POSITION}, learning=True),
+    )
+    scans = [
+        scan(t, rng.normal([[20 + t, 50], [150, 150 - t]]), x) for t in range(72) for x in "ab"
+    ]
+    moved = list(scans)
+    moved.insert(2 * late_frame + 5, moved.pop(2 * late_frame + 1))
+    tracker = Tracker(config)
+    frames = [frame for x in moved for frame in tracker.push(x)] + tracker.flush()
+    assert tracker.reruns == 1
+    np.testing.assert_array_equal(
+        frames[-1].tracks.position, track(config, scans)[-1].tracks.position
+    )

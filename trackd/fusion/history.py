@@ -17,7 +17,7 @@ class History:
     def __init__(self, window: int, stride: int) -> None:
         """While no scan comes late, one frame in `stride` at least has a state."""
         self._window, self._stride, self._alert = window, stride, 0
-        self._frames: deque[tuple[State | None, FrameScans]] = deque(maxlen=window + stride - 1)
+        self._frames: deque[tuple[State | None, FrameScans]] = deque()
         self._open = 0  # of the newest frames, those that a late scan may still change
         self._without_state, self._rows = stride, 0  # the newest such frames, and their detections
 
@@ -41,6 +41,10 @@ class History:
         self._frames.append((capture() if due else None, batch))
         self._without_state, self._rows = (0, 0) if due else (self._without_state + 1, self._rows)
         self._open, self._alert = min(self._open + 1, self._window), self._alert - 1
+        older = len(self._frames) - self._window
+        if older > 0 and self._frames[older][0] is not None:
+            for _ in range(older):
+                self._frames.popleft()
 
     def rewind(self) -> tuple[State, list[FrameScans]]:
         """Take back at least one frame. Returns the state before them, and them, newest first."""

@@ -34,12 +34,20 @@ class Rhythm(Stateful):
         if t <= self.newest:
             return
         if math.isfinite(self.newest):
-            self._intervals.append(t - self.newest)
+            self._add(t - self.newest)
+        self.newest = t
+
+    def _add(self, interval: float) -> None:
+        full = len(self._intervals) == _REMEMBERED
+        same = (
+            full and abs(interval - self._intervals[0]) < 1e-12 * interval
+        )  # as the one that goes
+        self._intervals.append(interval)
+        if not same:
             ordered = sorted(self._intervals)
             self.usual = ordered[(len(ordered) - 1) // 2]
             # A jittery sensor may beat its record, so allow its jitter once more.
             self._shortest = max(_MARGIN * ordered[0] - (self.usual - ordered[0]), 0.0)
-        self.newest = t
 
     @property
     def earliest(self) -> float:
