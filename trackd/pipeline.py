@@ -1,7 +1,6 @@
 """One frame of scans to all the outputs that were asked for."""
 
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -25,6 +24,7 @@ from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
 from trackd.numerics.belief import sound_moments
 from trackd.reporting.advice import Advice
 from trackd.reporting.reporter import Reporter
+from trackd.second_core import SecondCore
 from trackd.state import State, Stateful, stored
 from trackd.weighting.claims import Claims
 
@@ -67,7 +67,7 @@ class Pipeline(Stateful):
         own = self._filter if intensity and isinstance(self._filter, IntensityFilter) else None
         self._beside = IntensityAlone(config.beside_tracks()) if intensity and not own else None
         self._ifilter = own or self._beside
-        self._second_core = ThreadPoolExecutor(1, "trackd-ifilter")  # starts on first use
+        self._second_core = SecondCore(_WORTH_A_THREAD)
         self._rerun = False  # whether the window was run again since the last tracks
         self._early: list[tuple[Scan, PreparedScan]] = []  # applied ahead of their frame
         self._frame: list[PreparedScan] = []  # of the last frame
@@ -235,9 +235,7 @@ class Pipeline(Stateful):
         if self._beside is None:
             return lambda: None
         work = partial(self._beside.update, frame, self._smoother)
-        if sum(len(prepared.observation.z) for prepared in frame) >= _WORTH_A_THREAD:
-            return self._second_core.submit(work).result
-        return work
+        return self._second_core.start(sum(len(prepared.rows) for prepared in frame), work)
 
     def _smoothed(self, frames: list[tuple[float, Estimates]], listener: Listener) -> list[Tracks]:
         smoothed = self.reporter.smoothed(frames)

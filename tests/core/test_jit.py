@@ -67,3 +67,29 @@ def test_a_kernels_folder_follows_the_modules_that_it_calls(tmp_path, monkeypatc
     monkeypatch.setattr(kernel_cache, "_PACKAGE", tmp_path)
     assert digest("a = 1") != digest("a = 2")
     kernel_cache.source_digest.cache_clear()
+
+
+def test_missing_kernels_are_found_without_compiling_and_shared_among_the_cores(tmp_path):
+    code = """
+import numpy as np
+from trackd.compiling import run_compiled
+from trackd.numerics.indexing import enlarged, group_by, picked, places
+a, seen = np.array([1, 0]), []
+work = lambda: seen.append(picked(places(a, a), group_by(enlarged(a, 1), 2)[1]).tolist())
+run_compiled(work, lambda done, total: print(done, total))
+print(seen, len(picked.func.signatures))"""
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", code], env=variables, text=True).splitlines()
+        for _ in range(2)
+    )
+    assert first[0] == "0 4" and first[-2:] == ["4 4", "[[1, 0], [1, 0]] 1"]
+    assert second == ["[[1, 0]] 1"]
+
+
+def test_after_the_compile_command_a_replay_compiles_nothing(tmp_path):
+    folder = Path(__file__).parents[2] / "replay_data" / "crossing"
+    trackd = [sys.executable, "-m", "trackd"]
+    subprocess.run([*trackd, "compile", folder / "trackd.toml"], check=True)
+    replay = [*trackd, "replay", folder / "scans.jsonl", "-o", tmp_path / "out.jsonl"]
+    assert "Compiling" not in subprocess.run(replay, capture_output=True, text=True).stderr

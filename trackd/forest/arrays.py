@@ -1,6 +1,6 @@
 """The arrays that a forest consists of."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from trackd.numerics.belief import Beliefs, blank_beliefs
 from trackd.weighting.problem import Problem
 
 ESTABLISHED = 0.99  # a tree whose existence has never been this high is tentative
+PlainForest: TypeAlias = tuple[Any, ...]
 
 
 class Forest(NamedTuple):
@@ -112,3 +113,18 @@ def single_leaf_trees(targets: Mixture, window: int) -> Forest:
     forest.problem.weight[:], forest.probability[:] = 1.0, 1.0
     weight, lineage, beliefs = targets
     return forest._replace(peak=weight, existence=weight, lineage=lineage, beliefs=beliefs)
+
+
+def plain(forest: Forest) -> PlainForest:
+    """Its arrays in a plain tuple, which numba takes in 1 microsecond and not in 5."""
+    return forest.problem + forest[1:-1] + forest.beliefs
+
+
+@inlined
+def named(arrays: PlainForest) -> Forest:
+    """Undo `plain`, inside a kernel."""
+    peak, probability, existence, path, detection, lineage, ancestor = arrays[5:12]
+    problem, beliefs = Problem(*arrays[:5]), Beliefs(*arrays[12:])
+    return Forest(
+        problem, peak, probability, existence, path, detection, lineage, ancestor, beliefs
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.forest.arrays import Forest, blank_forest, trimmed
+from trackd.forest.arrays import Forest, PlainForest, blank_forest, named, trimmed
 from trackd.forest.growing import rescale_tree
 from trackd.jit import inlined, inner, kernel
 from trackd.numerics.belief import absorb, normalise, separation
@@ -118,9 +118,10 @@ def _merge(
 
 @kernel
 def close(
-    forest: Forest, open_from: int, frames: int, axes: int, gate: float
+    arrays: PlainForest, open_from: int, frames: int, axes: int, gate: float
 ) -> tuple[Forest, Floats, Ints]:
     """The forest with only `frames` frames open, and each old leaf's mass and new leaf."""
+    forest = named(arrays)
     weight, mass = forest.probability, np.empty(len(forest.existence))
     if frames and not len(forest.problem.claim):
         weight = forest.problem.weight

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.forest.arrays import Forest, Mixture
+from trackd.forest.arrays import Forest, Mixture, PlainForest, named, plain
 from trackd.jit import inner, kernel
 from trackd.numerics.belief import (
     Beliefs,
@@ -109,9 +109,14 @@ def _anchor_trees(forest: Forest, mass: Floats, tree_of: Ints, column: Ints) -> 
     return anchor, owner
 
 
-@kernel
 def forest_estimates(forest: Forest, axes: int, threshold: float) -> Estimates:
     """The targets whose existence is over the threshold."""
+    return _gather(plain(forest), axes, threshold)
+
+
+@kernel
+def _gather(arrays: PlainForest, axes: int, threshold: float) -> Estimates:
+    forest = named(arrays)
     first_leaf, trees, leaves = forest.problem.first_leaf, len(forest.peak), len(forest.lineage)
     newest = np.empty(leaves, np.int64)
     for leaf in range(leaves):

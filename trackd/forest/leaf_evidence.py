@@ -68,13 +68,15 @@ class LeafEvidence(Stateful):
                 odds = odds * factors
         return gated._replace(pairs=pairs._replace(odds=odds).where(odds > least[pairs.rows()]))
 
-    def follow(self, forest: Forest, row: Ints, prepared: PreparedScan) -> None:
+    def follow(self, ancestor: Ints, row: Ints, prepared: PreparedScan) -> None:
         self._plain = self._plain and prepared.is_plain
+        for values in [self._visibility] if self._plain else self._all:
+            values.follow(ancestor, row, prepared)
+
+    def note_detections(self, forest: Forest, row: Ints, prepared: PreparedScan) -> None:
+        """After `follow`, once the leaves have their beliefs."""
         if self._plain:
-            self._visibility.follow(forest.ancestor, row, prepared)
             return
-        for values in self._all:
-            values.follow(forest.ancestor, row, prepared)
         self._schedules.note_reports(forest, row, prepared)
         self._classes.learn(forest.probability, prepared)
         self._echoes.note_plots(forest, row, prepared)

@@ -1,7 +1,7 @@
 """What a scan holds for Gaussian targets, before its detections are looked at."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,9 +81,9 @@ class Predictor:
             lasting[:certain] = survival = 1.0
             mass = mass * lasting
         pd = prepared.observation.detection_probability * prepared.depletes
-        step = _Step(float(dt), survival, self._exit, int(certain), prepared.sensor, float(pd))
+        step = float(dt), survival, self._exit, int(certain), prepared.sensor, float(pd)
         beliefs, mass, seen, in_play, covered, playing = _foresee(
-            beliefs, mass, self.motion, step, *shake, self.region, prepared.footprints
+            beliefs[:], mass, self.motion[:], step, *shake, self.region, prepared.footprints
         )
         by_mode = (covered, playing) if covered.shape[1] > 1 else None
         detectability = self._own.factors(lineage, prepared.observation.detection_probability)
@@ -113,10 +113,10 @@ class _Step(NamedTuple):
 
 @kernel
 def _foresee(
-    beliefs: Beliefs,
+    before: tuple[Any, ...],
     mass: Floats,
-    motion: Motion,
-    step: _Step,
+    model: tuple[Any, ...],
+    numbers: tuple[Any, ...],
     shift: Floats,
     shake: Floats,
     region: Floats,
@@ -126,6 +126,7 @@ def _foresee(
 
     r <- r s (1 - P(exit) P(crossing the border)), and seen = Pd sum_k P(mode k, covered).
     """
+    beliefs, motion, step = Beliefs(*before), Motion(*model), _Step(*numbers)  # see `arrays.plain`
     rows, modes = beliefs.mode.shape
     if step.dt > 0:
         beliefs = predict(beliefs, mass, motion, step.dt)

@@ -2,12 +2,13 @@
 
 import math
 from collections import deque
+from functools import partial
 
 import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
-from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture
+from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture, plain
 from trackd.forest.bearings import sharpen
 from trackd.forest.births import Births
 from trackd.forest.branching import branch, strained
@@ -23,10 +24,13 @@ from trackd.forest.strain import Strain
 from trackd.forest.undetected import make_undetected
 from trackd.measurement.prepared import PreparedScan
 from trackd.numerics.indexing import picked
+from trackd.second_core import SecondCore
 from trackd.state import Stateful, stored
 from trackd.weighting import Weights, weigh
 from trackd.weighting.claims import Claims
 from trackd.weighting.totals import weigh_with_total
+
+_WORTH_A_THREAD = 10_000  # leaves
 
 
 class Window(Stateful):
@@ -66,7 +70,7 @@ class Window(Stateful):
         self.serial = 0  # of the next detection
         self.spare = FIRST_KNOWN + len(config.targets.known)  # the next lineage without a detection
         self.approximate = 0
-        self.strain = Strain()
+        self.strain, self._second_core = Strain(), SecondCore(_WORTH_A_THREAD)
         self.born = self.drained = 0.0  # running totals of mass into and out of the intensity
         self.trail: list[ScanRecord] = []  # this frame's scans
         self._frame_starts = deque([0], maxlen=max(frames, config.tracker.lag + 2))
@@ -80,8 +84,9 @@ class Window(Stateful):
         leaves, components = self._predict(prepared)
         if prepared.only_sharpens:
             return self._sharpen(prepared, leaves, components)
+        finish = self._second_core.start(len(leaves.mass), lambda: self.undetected.births(prepared))
         gated = self._gate(prepared, leaves, components, threshold)
-        births = births_with_rates(self.undetected.births(prepared), self.motion, prepared)
+        births = births_with_rates(finish(), self.motion, prepared)
         pruning = Pruning(threshold, self._max_leaves, self._frame_starts[0], self.certain)
         source, row = self._branch(prepared, gated, births, pruning, method)
         self._update(prepared, (leaves, components, births), source, row)
@@ -95,7 +100,7 @@ class Window(Stateful):
         frames = self.strain.frames(self.forest.path.shape[1])
         open_from = self._frame_starts[max(-frames, -len(self._frame_starts))]
         self.forest, mass, into = close(
-            self.forest, open_from, frames - 1, self.motion.axes, merge_gate
+            plain(self.forest), open_from, frames - 1, self.motion.axes, merge_gate
         )
         if self.evidence:
             self.evidence.merge(mass, into, len(self.forest.existence))
@@ -120,7 +125,7 @@ class Window(Stateful):
         if trees == 0:
             return self._bare
         forest = self.targets()._replace(peak=self.forest.peak[:trees])
-        return close(forest, self.serial, 0, self.motion.axes, math.inf)[0]
+        return close(plain(forest), self.serial, 0, self.motion.axes, math.inf)[0]
 
     def method(self, one_frame: bool) -> str:
         """The configured weighting. `saddle` solves nearest rivals exactly only on one frame."""
@@ -214,7 +219,13 @@ class Window(Stateful):
     ) -> None:
         """Give each new leaf its belief, from its source and its detection."""
         (leaves, components, births), motion, forest = priors, self.motion, self.forest
-        update_scan(leaves.beliefs, motion, source[LEAF], row, prepared, forest.beliefs)
+        updating = partial(
+            update_scan, leaves.beliefs, motion, source[LEAF], row, prepared, forest.beliefs
+        )
+        finish = self._second_core.start(len(row), updating)
+        if self.evidence:
+            self.evidence.follow(forest.ancestor, row, prepared)
+        finish()
         if leaves.by_mode:
             set_missed_modes(leaves.missed().mode, source[LEAF], row, forest.beliefs.mode)
         if len(components.mass):
@@ -223,7 +234,7 @@ class Window(Stateful):
             )
         start_scan(births, motion, source[BIRTH], row, prepared, forest.beliefs)
         if self.evidence:
-            self.evidence.follow(forest, row, prepared)
+            self.evidence.note_detections(forest, row, prepared)
         taken = picked(prepared.rows, row)
         self.trail.append(
             ScanRecord(prepared.name, prepared.t, prepared.ids, forest.ancestor, taken)

@@ -120,7 +120,7 @@ class Detection(Stateful):
     def _count(self, closed: Floats, least_news: float) -> None:
         self._counts, count, total = faded_into(self._counts, closed)
         self._news += max(count, least_news)
-        if self._news > total / 10 + 1:
+        if self._news > (total / 10 + 1 if total < WORTH / 2 else total / 4):  # it has settled
             self._estimate()
 
     def _showing(self) -> Floats:
