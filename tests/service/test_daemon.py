@@ -182,7 +182,7 @@ def test_a_crash_of_the_tracker_exits_with_1(start, broker, connect):
 
 
 def test_compiling_is_announced_not_ready_and_can_be_stopped(start, broker, connect):
-    compiling = "Tracker.warm_up = lambda _, on_compile: (on_compile(), time.sleep(600))"
+    compiling = "Tracker.warm_up = lambda _, on_compile, progress: (on_compile(), time.sleep(600))"
     client, daemon = connect(broker.port), start(command=patched(compiling))
     wait_until(lambda: "compiling" in daemon.log, "the message")
     assert daemon.get("/readyz") == (503, "warming up\n")

@@ -1,16 +1,19 @@
 """The live page, in a real browser."""
 
 import json
+import re
 import shutil
 import signal
 import socket
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from service_helpers import CONFIG, make_scans, needs, wait_until, write_recording
+from service_helpers import CONFIG, make_scans, needs, patched, wait_until, write_recording
 
 pytestmark = needs("chromium")
 
+ROOT = Path(__file__).parents[2]
 NAME = "<img src=x onerror=alert(1)>"
 QUIET = [
     "--disable-background-networking",
@@ -121,3 +124,98 @@ def test_the_view_answers_only_to_its_own_names_and_head_has_no_body(start):
     assert ask("GET", "/view/stream", "rebound.invalid:9750")[0] == 403
     assert [ask("GET", "/", x)[0] for x in ("[::1]:80", "TOWER", "a.invalid")] == [200, 200, 403]
     assert ask("GET", "/metrics", "prometheus.invalid")[0] == 200
+
+
+LABELS = 'async () => (await import("./view/main.js")).world.labels'
+
+
+def watch(page, launch, recording, *options):
+    player = launch("replay", recording, "--view", *options)
+    wait_until(lambda: player.get("/")[0] == 200, "the page", 600)
+    wait_until(lambda: "Replayed" in player.log, "the tracking", 600)
+    page.goto(f"http://127.0.0.1:{player.http_port}/")
+
+
+def seek(page, seconds):
+    page.request.post(f"{page.url}view/pace", data={"paused": True, "speed": 1, "at": seconds})
+    expect(page.locator("#link")).to_have_text("Paused")
+
+
+def test_a_recording_waits_for_a_browser_and_can_be_wound(page, launch, config, tmp_path):
+    watch(
+        page,
+        launch,
+        write_recording(tmp_path / "scans.jsonl", make_scans(200)),
+        "-c",
+        config,
+        "--speed",
+        0.01,
+    )
+    expect(page.locator("#summary")).to_contain_text("Time0.0 s")
+    for seconds in ("150", "42"):
+        page.get_by_label("Place in the recording").fill(seconds)
+        expect(page.locator("#summary")).to_contain_text(f"Time{seconds}.0 s")
+    expect(page.locator("#learned")).to_contain_text("False alarms per scan")
+    page.get_by_role("button", name="Restart").click()
+    expect(page.locator("#summary")).to_contain_text("Time0.0 s")
+    assert page.errors == []
+
+
+def test_boxes_are_drawn_with_y_down_with_their_class_and_as_coasting(page, launch, tmp_path):
+    rows = [[[100, 50, 200, 250], [400, 200, 500, 400]][: 1 + (t < 30)] for t in range(40)]
+    scans = [{"t": t / 30, "z": z, "class": ["person"] * len(z)} for t, z in enumerate(rows)]
+    (tmp_path / "trackd.toml").write_text(
+        "[tracker]\nperiod = 0.0333\n[sensors.a]\nkind = 'box'\nimage = [640, 480]"
+    )
+    watch(page, launch, write_recording(tmp_path / "scans.jsonl", scans))
+    seek(page, 32.1 / 30)
+    expect(page.locator("#summary")).to_contain_text("Time1.1 s")
+    (_, x, y), (_, lost_x, lower) = page.evaluate(ON_SCREEN)
+    edge = page.evaluate('async () => (await import("./view/main.js")).camera.left(100)')
+    wait_until(lambda: page.evaluate(PIXEL, [edge, y])[1] > 200, "the box's left edge")
+    assert x < lost_x and y < lower
+    assert {"1 person", "100 px"} <= {label["text"] for label in page.evaluate(LABELS)}
+    page.locator("#plan").click(position={"x": lost_x, "y": lower})
+    expect(page.locator("#details")).to_contain_text("Coasting for 100 ms")
+    assert page.errors == []
+
+
+def test_zones_and_lines_show_the_counts_of_the_moment(page, launch):
+    watch(page, launch, ROOT / "examples/sources/presence-radar/messages.jsonl")
+    for seconds, counts in (
+        (5, "desk1 inside, 1 entereddoor0 to the left, 1"),
+        (1, "desk0 inside"),
+    ):
+        seek(page, seconds)
+        expect(page.locator("#counts")).to_contain_text(counts)
+    wait_until(lambda: "desk: 0" in [x["text"] for x in page.evaluate(LABELS)], "the zone's label")
+    assert page.errors == []
+
+
+def test_sensors_in_one_place_on_the_globe_keep_their_labels_apart(page, launch, tmp_path):
+    sensor = "kind = 'position'\nnoise = [5, 5]\nmax_range = 5000\n"
+    tracker = "[tracker]\nperiod = 1\norigin = [-33.5, 179.99]\n"
+    (tmp_path / "trackd.toml").write_text(
+        f"{tracker}[sensors.fore]\n{sensor}[sensors.aft]\n{sensor}"
+    )
+    scans = [{"sensor": x, "t": t, "z": [[3000, 2000]]} for t in range(9) for x in ("fore", "aft")]
+    watch(page, launch, write_recording(tmp_path / "scans.jsonl", scans), "--speed", 50)
+    expect(page.locator("#link")).to_have_text("Ended")
+    expect(page.locator("#place")).to_have_text("Centre at 33.5000° S, 179.9900° E")
+    page.locator("#plan").click(
+        position=dict(zip("xy", page.evaluate(ON_SCREEN)[0][1:], strict=True))
+    )
+    for part in ("#details", "#place"):
+        expect(page.locator(part)).to_contain_text(re.compile(r"33\.48\d+° S, 179\.97\d+° W"))
+    labels = {label["text"]: label["y"] for label in page.evaluate(LABELS)}
+    assert abs(labels["fore"] - labels["aft"]) >= 12 and "2 km" in labels
+
+
+def test_the_page_says_what_a_starting_daemon_waits_for(page, start):
+    slow = "Tracker.warm_up = lambda _, on_compile, progress: (progress(3, 50), time.sleep(600))"
+    daemon = start(command=patched(slow))
+    wait_until(lambda: daemon.get("/")[0] == 200, "the page")
+    page.goto(f"http://127.0.0.1:{daemon.http_port}/")
+    expect(page.locator("#notice")).to_contain_text("compiling kernels, 3 of 50 done")
+    expect(page.locator("#link")).to_have_text("Not ready")
+    assert page.locator("#sensors .bad").count() == 0

@@ -104,10 +104,11 @@ class Playback:
     def frames(self, tracker: "Tracker", advance: Callable[[int], object]) -> Iterator["Frame"]:
         for frame in self._track(tracker, advance):
             if self._player and not frame.repeat:
-                self._player.wait_for(frame.t)
-                for prepared in tracker.frame_inputs.scans:
-                    self._player.hub.heard(prepared.name)
-                self._player.hub.show(frame, tracker.frame_inputs)
+                from trackd.view.pictures import Shown
+
+                self._player.add(
+                    Shown(frame, tracker.frame_inputs, tracker.counts, tracker.learned)
+                )
             yield frame
 
     def _reject(self, place: str, error: "ScanRejected") -> None:

@@ -70,7 +70,7 @@ class Daemon:
         self._link = Link(broker, config, self._inbox, self._outbox, metrics, notices)
         self._started = time.monotonic()
         self._stopping = False
-        self.online = self._link.online
+        self.online, self._hub.waiting_for = self._link.online, self._waiting_for
 
     async def run(self, stop: asyncio.Event) -> None:
         """Track until `stop` is set. Raises `ServiceError` if the tracker fails."""
@@ -145,6 +145,9 @@ class Daemon:
 
     def _health(self) -> str | None:
         return None if self._worker.healthy else "the tracking thread is stuck or has ended"
+
+    def _waiting_for(self) -> str | None:
+        return self._readiness() if self._worker.warm.done() else self._worker.warming
 
     def _readiness(self) -> str | None:
         if self._stopping:

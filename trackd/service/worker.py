@@ -25,6 +25,7 @@ from trackd.service.recorder import Recorder
 from trackd.service.throttle import Throttle
 from trackd.sources.payloads import Arrival, Payloads
 from trackd.view.hub import Hub
+from trackd.view.pictures import Shown
 
 if TYPE_CHECKING:
     from trackd.tracker import Tracker
@@ -60,7 +61,8 @@ class Worker:
         hub: Hub,
     ) -> None:
         self._config, self._inbox, self._outbox, self._metrics = config, inbox, outbox, metrics
-        self._notices = notices
+        self._notices, self._progress = notices, Throttle(1, per_second=1 / 3)
+        self.warming = "loading the tracker"  # what it is doing until it is warm
         self._hub, self._payloads = hub, Payloads(config.sensors, notices.event)
         state, record, discard = storage
         self._recorder = Recorder(record, config, notices, metrics) if record else None
@@ -107,13 +109,18 @@ class Worker:
             self._checkpoints.resume(self._tracker)
             self._used = self._tracker.pending  # those were counted by the process that got them
         compiling = "compiling kernels that have not been used before; it can take a minute, once"
-        self._tracker.warm_up(on_compile=lambda: log.info(compiling))
+        self._tracker.warm_up(on_compile=lambda: log.info(compiling), progress=self._note_compiled)
         self._metrics.set_filter_statistics(self._tracker.statistics)
         self._publish_counts()
         if self._recorder:
             self._recorder.start()
         gc.freeze()  # a full collection would otherwise walk all of numba in mid-frame
         self.warm.set_result(None)
+
+    def _note_compiled(self, done: int, total: int) -> None:
+        self.warming = f"compiling kernels, {done} of {total} done"
+        if done and self._progress.allows("compiled"):
+            log.info(self.warming)
 
     def _track(self) -> None:
         # The tracker is told each scan's arrival time, and the present time only when no scan is
@@ -189,7 +196,8 @@ class Worker:
             metrics.count_frame(frame, self._computing / len(frames))
         if frames:
             self._computing = 0.0
-            self._hub.show(frames[-1], tracker.frame_inputs)
+            learned = tracker.learned if self._hub.browsers else {}
+            self._hub.show(Shown(frames[-1], tracker.frame_inputs, tracker.counts, learned))
             metrics.set_filter_statistics(tracker.statistics)
             self._publish_counts()
 

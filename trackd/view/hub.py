@@ -7,19 +7,17 @@ a slow browser skips frames, and without a browser nothing is done at all.
 import asyncio
 import time
 from collections import Counter
+from collections.abc import Callable
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import orjson
 from aiohttp import web
 
 from trackd.config import Config
-from trackd.messages import Event, Frame
+from trackd.messages import Event
 from trackd.view.hosts import refusing_other_hosts
-from trackd.view.pictures import picture, setup
-
-if TYPE_CHECKING:
-    from trackd.pipeline import FrameInputs
+from trackd.view.pictures import Shown, picture, setup
 
 _TICK, _HEARTBEAT = 0.05, 1.0  # seconds
 _MOST_BROWSERS = 32
@@ -37,15 +35,16 @@ class Hub:
 
     def __init__(self, config: Config, playable: bool = False) -> None:
         self._setup, self._names = setup(config, playable), sorted(config.sensors)
-        self._hosts = config.service.http_hosts
-        self._newest: tuple[Frame, FrameInputs] | None = None
+        self._config = config
+        self._newest: Shown | bytes | None = None
         self._encoded: tuple[object, bytes] = None, b""
         self._heard: dict[str, float] = {}
         self._latency: dict[str, float] = {}
         self._silent: set[str] = set()
         self._scans, self._drops = Counter[str](), Counter[str]()
-        self._browsers, self._closed = 0, False
+        self.browsers, self._closed = 0, False
         self.status: dict[str, Any] = {}  # further fields of the health message
+        self.waiting_for: Callable[[], str | None] = lambda: None  # why no frame can come now
 
     def heard(self, sensor: str, waited: float = 0.0) -> None:
         self._heard[sensor] = time.monotonic() - waited
@@ -60,13 +59,17 @@ class Hub:
         elif event.kind == "sensor_back":
             self._silent.discard(sensor)
 
-    def show(self, frame: Frame, frame_inputs: "FrameInputs") -> None:
-        self._newest, now = (frame, frame_inputs), time.monotonic()
-        for prepared in frame_inputs.scans:
+    def show(self, shown: Shown | bytes) -> None:
+        """A frame, or what `encoded` made of one."""
+        self._newest, now = shown, time.monotonic()
+        for prepared in shown.inputs.scans if isinstance(shown, Shown) else ():
             self._latency[prepared.name] = now - self._heard.get(prepared.name, now)
 
+    def encoded(self, shown: Shown) -> bytes:
+        return _event("picture", picture(self._config, shown))
+
     def add_routes(self, app: web.Application) -> None:
-        app.middlewares.append(refusing_other_hosts(self._hosts))
+        app.middlewares.append(refusing_other_hosts(self._config.service.http_hosts))
         app.router.add_get("/", _file)
         app.router.add_get("/view/stream", self._stream)
         app.router.add_get(r"/view/{name:[a-z]+\.[a-z]+}", _file)
@@ -76,12 +79,12 @@ class Hub:
         self._closed = True
 
     async def _stream(self, request: web.Request) -> web.StreamResponse:
-        if self._browsers >= _MOST_BROWSERS:
+        if self.browsers >= _MOST_BROWSERS:
             raise web.HTTPServiceUnavailable(text=f"{_MOST_BROWSERS} browsers are watching\n")
         response = web.StreamResponse(headers=_HEADERS | {"Content-Type": "text/event-stream"})
         if request.method == "HEAD":
             return web.Response(headers=response.headers)
-        self._browsers += 1
+        self.browsers += 1
         try:
             await response.prepare(request)
             await response.write(_event("setup", self._setup))
@@ -96,12 +99,12 @@ class Hub:
         except (ConnectionError, TimeoutError):
             response.force_close()
         finally:
-            self._browsers -= 1
+            self.browsers -= 1
         return response
 
-    def _picture(self, newest: "tuple[Frame, FrameInputs]") -> bytes:
+    def _picture(self, newest: Shown | bytes) -> bytes:
         if self._encoded[0] is not newest:
-            self._encoded = newest, _event("picture", picture(*newest))
+            self._encoded = newest, newest if isinstance(newest, bytes) else self.encoded(newest)
         return self._encoded[1]
 
     def _health(self, now: float) -> bytes:
@@ -115,7 +118,9 @@ class Hub:
             }
             for name in self._names
         ]
-        return _event("health", {"sensors": sensors, **self.status})
+        return _event(
+            "health", {"sensors": sensors, "waitingFor": self.waiting_for(), **self.status}
+        )
 
 
 def _event(name: str, data: dict[str, Any]) -> bytes:

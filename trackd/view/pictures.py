@@ -1,12 +1,13 @@
 """What the page draws, as JSON. Columns of numbers keep a thousand tracks cheap to send."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
+from trackd.measurement.globe import Globe
 from trackd.messages import Frame
 
 if TYPE_CHECKING:
@@ -14,10 +15,20 @@ if TYPE_CHECKING:
     from trackd.pipeline import FrameInputs
 
 _MOST_POINTS = 3000  # of one layer and sensor
+_COASTING = 2.5  # looks without a detection
+_GRID, _FARTHEST = 41, 500_000.0  # points along each axis; metres from the origin
+
+
+class Shown(NamedTuple):
+    frame: Frame
+    inputs: "FrameInputs"
+    counts: dict[str, dict[str, dict[str, int]]]
+    learned: dict[str, dict[str, float]]
 
 
 def setup(config: Config, playable: bool) -> dict[str, Any]:
     """What never changes."""
+    sensors = config.sensors.values()
     return {
         "region": config.tracker.region and config.tracker.region[:2],
         "image": next(iter(config.sensors.values())).image if config.in_image else None,
@@ -27,10 +38,38 @@ def setup(config: Config, playable: bool) -> dict[str, Any]:
             {"name": name, "kind": config.sensors[name].kind} for name in sorted(config.sensors)
         ],
         "playable": playable,
+        "unit": "px" if config.in_image else "m" if _is_in_metres(config) else "",
+        "coastingAfter": _COASTING * max(x.revisit or config.tracker.period for x in sensors),
+        "globe": _globe_grid(config),
     }
 
 
-def picture(frame: Frame, frame_inputs: "FrameInputs") -> dict[str, Any]:
+def _is_in_metres(config: Config) -> bool:
+    return bool(config.tracker.origin) or any(x.calibrated for x in config.sensors.values())
+
+
+def _globe_grid(config: Config) -> dict[str, Any] | None:
+    """Latitudes and longitudes on a grid over the plane, between which the page interpolates."""
+    if config.tracker.origin is None:
+        return None
+    span = np.clip(np.array(config.tracker.limits[:2], np.float64), -_FARTHEST, _FARTHEST)
+    points = np.stack(np.meshgrid(*np.linspace(span[:, 0], span[:, 1], _GRID).T), axis=2).reshape(
+        -1, 2
+    )
+    latitude, longitude = np.array(Globe(config.tracker.origin).to_globe(points))
+    longitude = (longitude - config.tracker.origin[1] + 180) % 360 - 180 + config.tracker.origin[1]
+    return {
+        "span": span,
+        "size": _GRID,
+        "latitude": latitude.round(6),
+        "longitude": longitude.round(6),
+    }
+
+
+def picture(config: Config, shown: Shown) -> dict[str, Any]:
+    from trackd.measurement.zones import on_the_plane  # it loads numba
+
+    frame, frame_inputs, counts, learned = shown
     tracks, intensity = frame.tracks, frame.intensity
     drawn: dict[str, Any] = {
         "t": frame.t,
@@ -51,7 +90,19 @@ def picture(frame: Frame, frame_inputs: "FrameInputs") -> dict[str, Any]:
             _scan(prepared) | _camera(prepared, frame_inputs) for prepared in frame_inputs.scans
         ],
         "clutter": [_flat(points[-_MOST_POINTS:]) for points in frame_inputs.clutter],
-        "zones": [_flat(polygon) for polygon in frame_inputs.zones],
+        "zones": [
+            {"name": name, "points": _flat(polygon), "counts": counts["zones"].get(name)}
+            for name, polygon in zip(config.zones, frame_inputs.zones, strict=True)
+        ],
+        "lines": [
+            {
+                "name": name,
+                "points": _flat(on_the_plane(config, line.points, line.geodetic)),
+                "counts": counts["lines"][name],
+            }
+            for name, line in config.lines.items()
+        ],
+        "learned": [learned.get(name, {}) for name in sorted(config.sensors)],
     }
     if intensity is not None:
         rows = np.flatnonzero(intensity.weight > 0.02)[:_MOST_POINTS]

@@ -51,6 +51,11 @@ export class Camera {
     return this.height / 2 - this.up * (y - this.y) * this.scale;
   }
 
+  // The point of the plane under a pixel.
+  at(left, top) {
+    return [this.x + (left - this.width / 2) / this.scale, this.y - (this.up * (top - this.height / 2)) / this.scale];
+  }
+
   fit([[west, east], [south, north]]) {
     this.x = (west + east) / 2;
     this.y = (south + north) / 2;

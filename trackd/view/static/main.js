@@ -1,7 +1,8 @@
 // Connect the stream of pictures to the plan and the panel.
 
 import { Camera } from "./camera.js";
-import { byId, element, showDetails, showLink, showSensors, showSummary } from "./panel.js";
+import { degrees, onGlobe } from "./globe.js";
+import { byId, element, showCounts, showDetails, showLearned, showLink, showSensors, showSummary } from "./panel.js";
 import { draw } from "./plan.js";
 
 const TRAIL_POINTS = 20_000; // in all trails together
@@ -17,10 +18,12 @@ const layers = {
   "Clutter map": false,
 };
 
-export const world = { setup: null, picture: null, scans: new Map(), trails: new Map(), selected: null };
+export const world = { setup: null, picture: null, scans: new Map(), trails: new Map(), selected: null, labels: [] };
 const canvas = byId("plan");
 export const camera = new Camera(canvas, redraw, select);
 let drawing = false;
+let seeking = false; // whether the user holds the slider
+let pointer = null; // its pixel, while it is over the plan
 let pace = { paused: false, speed: 1 };
 
 function redraw() {
@@ -31,7 +34,13 @@ function redraw() {
     const pen = canvas.getContext("2d");
     pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     draw(pen, camera, world, layers);
+    showPlace();
   });
+}
+
+function showPlace() {
+  const place = world.setup?.globe && onGlobe(world.setup.globe, pointer ? camera.at(...pointer) : [camera.x, camera.y]);
+  byId("place").textContent = place ? `${pointer ? "Pointer" : "Centre"} at ${degrees(place, 4)}` : "";
 }
 
 function select(left, top) {
@@ -45,7 +54,7 @@ function select(left, top) {
 
 function extendTrails({ smoothed, tracks }) {
   const longest = 2 * Math.min(Math.max(Math.floor(TRAIL_POINTS / (tracks.id.length + 1)), 4), 120);
-  for (const { id, position } of smoothed) {
+  for (const { id, position } of smoothed.length ? smoothed : [tracks]) {
     world.trails = new Map(id.map((name, i) => {
       const trail = world.trails.get(name) ?? [];
       trail.push(position[2 * i], position[2 * i + 1]);
@@ -69,23 +78,29 @@ const handlers = {
     Object.assign(world, { setup, picture: null, scans: new Map(), trails: new Map() });
     camera.up = setup.image ? -1 : 1;
     byId("pace").hidden = !setup.playable;
+    byId("learner").replaceChildren(...setup.sensors.map(({ name }) => new Option(name)));
     if (!camera.moved) fit();
   },
   picture(picture) {
+    if (picture.t < world.picture?.t) forgetPast();
     world.picture = picture;
     picture.scans.forEach((scan) => world.scans.set(scan.sensor, scan));
     if (!world.setup.region && !camera.moved) fit();
     extendTrails(picture);
     showSummary(world);
     showDetails(world);
+    showCounts(world);
+    showLearned(world);
     redraw();
   },
-  health({ sensors, paused, speed, ended }) {
+  health({ sensors, paused, speed, ended, at, span, waitingFor }) {
     showSensors(world, sensors);
     sensors.forEach(({ up }, index) => up || world.scans.get(index)?.points.splice(0));
     const label = !world.setup.playable ? "Live" : ended ? "Ended" : paused ? "Paused" : "Playing";
-    showLink(label, true, world.picture ? null : "Waiting for the first scans");
+    if (waitingFor) showLink("Not ready", "waiting", `trackd is not ready: ${waitingFor}`);
+    else showLink(label, "good", world.picture ? null : "Waiting for the first scans");
     if (world.setup.playable) showPace({ paused, speed });
+    if (world.setup.playable && !seeking) Object.assign(byId("seek"), { min: span[0], max: span[1], value: at });
   },
 };
 
@@ -98,13 +113,19 @@ function showPace(now) {
   pace = now;
 }
 
+function forgetPast() {
+  world.trails.clear();
+  world.scans.clear();
+}
+
 function setPace(change) {
+  if ("at" in change) world.trails.clear();
   const body = JSON.stringify({ ...pace, ...change });
   fetch("view/pace", { method: "POST", headers: { "Content-Type": "application/json" }, body }).catch(showLost);
 }
 
 function showLost() {
-  showLink("Disconnected", false, "Connection lost. This picture is old; reconnecting…");
+  showLink("Disconnected", "", "Connection lost. This picture is old; reconnecting…");
 }
 
 function connect() {
@@ -144,5 +165,14 @@ byId("closer").onclick = () => camera.zoom(1.5);
 byId("farther").onclick = () => camera.zoom(1 / 1.5);
 byId("fit").onclick = () => world.setup && fit();
 byId("pause").onclick = () => setPace({ paused: !pace.paused });
+byId("restart").onclick = () => setPace({ at: 0, paused: false });
+byId("seek").oninput = (event) => setPace({ at: +event.target.value });
+byId("seek").onpointerdown = () => (seeking = true);
+addEventListener("pointerup", () => (seeking = false));
+byId("learner").onchange = () => showLearned(world);
+canvas.onpointermove = canvas.onpointerleave = ({ type, offsetX, offsetY }) => {
+  pointer = type === "pointermove" ? [offsetX, offsetY] : null;
+  showPlace();
+};
 byId("speed").onchange = (event) => setPace({ speed: +event.target.value });
 connect();

@@ -1,6 +1,29 @@
 // The text beside the plan. Names are only ever set as text, never as markup.
 
-import { sensorColour } from "./plan.js";
+import { degrees } from "./globe.js";
+import { coasting, sensorColour } from "./plan.js";
+
+const percent = (share) => `${(100 * share).toFixed(1)}\u00a0%`;
+const short = (value) => `${+value.toPrecision(3)}`;
+// For each learned figure that is worth a line: its title, its form, and the value that says nothing.
+const LEARNED = {
+  detection_probability: ["Detection probability", percent],
+  visible_share: ["Time in sight", percent, 1],
+  false_alarms: ["False alarms per scan", short],
+  clutter_map_share: ["Share of them on its map", percent, 0],
+  extra_returns: ["Extra returns per target", short, 0],
+  merged_returns: ["Close pairs that merge", percent, 0],
+  outlier_share: ["Outliers", percent, 0],
+  innovation_size: ["Errors against the config", (x) => `${short(x)}×`],
+  half_hidden_detection: ["Detection when half hidden", percent],
+  shake: ["Shake, in pixels", short],
+  target_height: ["Height of targets, in metres", short],
+  x_bias: ["Correction of x", short, 0],
+  y_bias: ["Correction of y", short, 0],
+  heading_bias: ["Correction of heading", (x) => `${short((180 * x) / Math.PI)}°`, 0],
+  range_bias: ["Error of its ranges", short, 0],
+  time_bias: ["Correction of its clock", (x) => `${short(x)} s`, 0],
+};
 
 export const byId = (id) => document.getElementById(id);
 
@@ -26,29 +49,34 @@ export function showSummary({ picture, setup }) {
   fill("summary", [["Tracks", tracks.id.length], ...expected, ["Time", time], ["Filter", setup.filter]]);
 }
 
-export function showDetails({ picture, selected }) {
+export function showDetails(world) {
+  const { picture, selected, setup } = world;
   const i = picture ? picture.tracks.id.indexOf(selected) : -1;
   byId("selected").textContent = selected === null ? "Track" : `Track ${selected}`;
   byId("hint").hidden = i >= 0;
   byId("hint").textContent = selected === null ? "Click a track for its details." : "It is not being reported now.";
   if (i < 0) return fill("details", []);
-  const { position, velocity, spread, existence, extras } = picture.tracks;
+  const { position, velocity, spread, existence } = picture.tracks;
+  const { latitude, longitude, first_seen: first, last_seen: _, ...extras } = picture.tracks.extras;
+  const [unit, perSecond] = setup.unit ? [` ${setup.unit}`, ` ${setup.unit}/s`] : ["", " per s"];
   const pair = (values) => `${values[2 * i].toFixed(1)}, ${values[2 * i + 1].toFixed(1)}`;
-  const percent = (share) => `${(100 * share).toFixed(1)} %`;
   const text = (value) => {
     if (Array.isArray(value)) return value.flat().map((x) => +x.toPrecision(4)).join(", ");
     if (typeof value === "object") return Object.entries(value).map(([key, p]) => `${key} ${percent(p)}`).join(", ");
     return typeof value === "number" ? +value.toFixed(6) : value;
   };
   fill("details", [
-    ["Position", pair(position)],
-    ["Sigma", `${Math.sqrt(spread[3 * i]).toPrecision(2)}, ${Math.sqrt(spread[3 * i + 2]).toPrecision(2)}`],
-    ["Velocity", pair(velocity)],
-    ["Speed", Math.hypot(velocity[2 * i], velocity[2 * i + 1]).toFixed(1)],
+    ["State", coasting(world, i) ? `Coasting for ${duration(coasting(world, i))}` : "Detected"],
+    ["Age", duration(picture.t - first[i])],
+    ...(latitude ? [["Place", degrees([latitude[i], longitude[i]], 5)]] : []),
+    ["Position", pair(position) + unit],
+    ["Standard deviation", `${Math.sqrt(spread[3 * i]).toPrecision(2)}, ${Math.sqrt(spread[3 * i + 2]).toPrecision(2)}${unit}`],
+    ["Velocity", pair(velocity) + perSecond],
+    ["Speed", Math.hypot(velocity[2 * i], velocity[2 * i + 1]).toFixed(1) + perSecond],
     ["Existence", percent(existence[i])],
     ...Object.entries(extras)
       .filter(([, values]) => values[i] !== null)
-      .map(([key, values]) => [key[0].toUpperCase() + key.slice(1), text(values[i])]),
+      .map(([key, values]) => [key[0].toUpperCase() + key.slice(1).replaceAll("_", " "), text(values[i])]),
   ]);
 }
 
@@ -61,14 +89,30 @@ export function showSensors({ setup }, sensors) {
       "tr",
       { title: `${setup.sensors[index].kind}, ${scans} scans` },
       element("td", {}, swatch, setup.sensors[index].name),
-      element("td", { className: up ? "" : "bad" }, heard),
+      element("td", { className: up || age === null || setup.playable ? "" : "bad" }, heard),
       element("td", {}, duration(latency)),
       element("td", { className: drops ? "bad" : "" }, drops),
     );
   }));
 }
 
-export function showLink(label, good, notice) {
-  Object.assign(byId("link"), { textContent: label, className: good ? "good" : "" });
+export function showCounts({ picture: { zones, lines } }) {
+  const rows = [
+    ...zones.filter((x) => x.counts).map(({ name, counts }) => [name, `${counts.occupancy} inside, ${counts.entries} entered`]),
+    ...lines.map(({ name, counts }) => [name, `${counts.left} to the left, ${counts.right} to the right`]),
+  ];
+  byId("counting").hidden = !rows.length;
+  fill("counts", rows);
+}
+
+export function showLearned({ picture }) {
+  const figures = picture?.learned[byId("learner").selectedIndex] ?? {};
+  const rows = Object.entries(LEARNED).filter(([key, [, , nothing]]) => (figures[key] ?? nothing) !== nothing);
+  byId("learning").hidden = !rows.length;
+  fill("learned", rows.map(([key, [title, form]]) => [title, form(figures[key])]));
+}
+
+export function showLink(label, className, notice) {
+  Object.assign(byId("link"), { textContent: label, className });
   Object.assign(byId("notice"), { textContent: notice ?? "", hidden: !notice });
 }

@@ -1,8 +1,11 @@
 // Draw the plan view. Each layer is a few paths, whatever the number of tracks.
 
+import { ground, zonesAndLines } from "./ground.js";
+import { DIM, Labels, polyline, stroke } from "./strokes.js";
+
 const SENSOR_COLOURS = ["#60a5fa", "#fbbf24", "#c084fc", "#f472b6", "#a3e635", "#fb923c"];
 const TRACK = "#5eead4";
-const DIM = "#8b9bb4";
+const COASTING = "#94a3b8";
 const MOST_LABELS = 150;
 const AHEAD = 6; // periods that a velocity line stands for
 
@@ -12,9 +15,16 @@ export function draw(pen, camera, world, layers) {
   pen.clearRect(0, 0, camera.width, camera.height);
   pen.font = "12px system-ui, sans-serif";
   if (!world.setup) return;
-  ground(pen, camera, world);
+  const labels = new Labels(pen);
+  ground(pen, camera, world, labels);
+  if (world.picture) scene(pen, camera, world, layers, labels);
+  labels.draw();
+  world.labels = labels.placed;
+}
+
+function scene(pen, camera, world, layers, labels) {
   const { picture } = world;
-  if (!picture) return;
+  zonesAndLines(pen, camera, picture, labels);
   for (const scan of world.scans.values()) {
     if (layers.Coverage) coverage(pen, camera, scan);
     if (layers.Detections) detections(pen, camera, scan, world.setup.sensors[scan.sensor].kind);
@@ -22,49 +32,16 @@ export function draw(pen, camera, world, layers) {
   if (layers["Clutter map"]) picture.clutter.forEach((points) => dots(pen, camera, points, 9, "#fb718518"));
   if (layers.Intensity && picture.intensity) intensity(pen, camera, picture.intensity);
   if (layers.Trails) trails(pen, camera, world);
-  for (const scan of world.scans.values()) site(pen, camera, scan, world.setup.sensors[scan.sensor]);
-  tracks(pen, camera, world, layers);
+  for (const scan of [...world.scans.values()].sort((a, b) => a.sensor - b.sensor)) {
+    site(pen, camera, scan, world.setup.sensors[scan.sensor], labels);
+  }
+  tracks(pen, camera, world, layers, labels);
 }
 
-function stroke(pen, colour, width, trace) {
-  pen.beginPath();
-  trace();
-  pen.strokeStyle = colour;
-  pen.lineWidth = width;
-  pen.stroke();
-}
-
-function polyline(pen, camera, points) {
-  for (let i = 0; i < points.length; i += 2) {
-    pen[i ? "lineTo" : "moveTo"](camera.left(points[i]), camera.top(points[i + 1]));
-  }
-}
-
-function ground(pen, camera, { setup, picture }) {
-  const rough = 110 / camera.scale;
-  const decade = 10 ** Math.floor(Math.log10(rough));
-  const step = decade * [1, 2, 5, 10].find((times) => times * decade >= rough / 1.5);
-  const marks = (centre, pixels) => {
-    const first = Math.ceil((centre - pixels / 2 / camera.scale) / step);
-    return Array.from({ length: pixels / camera.scale / step + 1 }, (_, i) => (first + i) * step);
-  };
-  const [xs, ys] = [marks(camera.x, camera.width), marks(camera.y, camera.height)];
-  stroke(pen, "#172133", 1, () => {
-    xs.forEach((x) => pen.rect(camera.left(x), -1, 0, camera.height + 2));
-    ys.forEach((y) => pen.rect(-1, camera.top(y), camera.width + 2, 0));
-  });
-  pen.fillStyle = "#5b6b85";
-  xs.forEach((x) => camera.left(x) > 50 && pen.fillText(+x.toPrecision(10), camera.left(x) + 4, 14));
-  ys.forEach((y) => camera.top(y) > 30 && pen.fillText(+y.toPrecision(10), 6, camera.top(y) - 4));
-  if (setup.region) {
-    const [[west, east], [south, north]] = setup.image?.map((side) => [0, side]) ?? setup.region;
-    stroke(pen, "#3a4a66", 1, () => polyline(pen, camera, [west, south, east, south, east, north, west, north, west, south]));
-  }
-  pen.fillStyle = "#8b9bb426";
-  for (const zone of picture?.zones ?? []) {
-    stroke(pen, "#3a4a66", 1, () => polyline(pen, camera, [...zone, zone[0], zone[1]]));
-    pen.fill();
-  }
+// Seconds since its last detection, if that is longer than its sensors' rhythm explains; else 0.
+export function coasting({ picture: { t, tracks }, setup }, i) {
+  const seconds = t - tracks.extras.last_seen[i];
+  return seconds > setup.coastingAfter ? seconds : 0;
 }
 
 function coverage(pen, camera, { sensor, site, heading, reach, halfAngle, ground }) {
@@ -84,14 +61,12 @@ function coverage(pen, camera, { sensor, site, heading, reach, halfAngle, ground
   pen.fill();
 }
 
-function site(pen, camera, scan, { name, kind }) {
+function site(pen, camera, scan, { name, kind }, labels) {
   if (scan.reach === null && !scan.ground && kind !== "bearing" && kind !== "range-bearing") return; // it has no place
   const [x, y] = [camera.left(scan.site[0]), camera.top(scan.site[1])];
   pen.fillStyle = sensorColour(scan.sensor);
   pen.fill(new Path2D(`M${x} ${y - 7}l6 12h-12z`));
-  pen.textAlign = "center";
-  pen.fillText(name, x, y + 19, 140);
-  pen.textAlign = "left";
+  labels.add(name, sensorColour(scan.sensor), x, y + 19, 16, true);
 }
 
 function dots(pen, camera, points, size, colour) {
@@ -142,7 +117,7 @@ function intensity(pen, camera, components) {
   pen.globalAlpha = 1;
 }
 
-// A trail is smoothed, and so ends a few frames back; a straight line joins it to the track.
+// A smoothed trail ends a few frames back, so a straight line joins it to the track.
 function trails(pen, camera, { picture: { tracks }, trails }) {
   stroke(pen, `${TRACK}70`, tracks.id.length > MOST_LABELS ? 1 : 1.5, () => {
     tracks.id.forEach((id, i) => {
@@ -153,13 +128,14 @@ function trails(pen, camera, { picture: { tracks }, trails }) {
   });
 }
 
-function tracks(pen, camera, { picture: { tracks }, setup, selected }, layers) {
+function tracks(pen, camera, world, layers, labels) {
+  const { picture: { tracks }, setup, selected } = world;
   const rows = tracks.id
-    .map((id, i) => ({ id, i, x: camera.left(tracks.position[2 * i]), y: camera.top(tracks.position[2 * i + 1]) }))
+    .map((id, i) => ({ id, i, x: camera.left(tracks.position[2 * i]), y: camera.top(tracks.position[2 * i + 1]), coasts: coasting(world, i) }))
     .filter(({ x, y }) => x > -50 && y > -50 && x < camera.width + 50 && y < camera.height + 50);
   const crowded = rows.length > MOST_LABELS;
+  const { box: boxes, name, identity, class: classes } = tracks.extras;
   if (layers.Uncertainty) stroke(pen, `${TRACK}88`, 1, () => rows.forEach(({ i }) => ellipse(pen, camera, tracks, i, 0)));
-  if (tracks.extras.box) stroke(pen, TRACK, 1.5, () => rows.forEach(({ i }) => box(pen, camera, tracks.extras.box[i])));
   if (layers.Velocity) {
     const reach = AHEAD * setup.period * camera.scale;
     stroke(pen, "#e8fffb", 1, () => rows.forEach(({ i, x, y }) => {
@@ -167,17 +143,19 @@ function tracks(pen, camera, { picture: { tracks }, setup, selected }, layers) {
       pen.lineTo(x + reach * tracks.velocity[2 * i], y - camera.up * reach * tracks.velocity[2 * i + 1]);
     }));
   }
-  pen.fillStyle = TRACK;
-  for (const { x, y } of rows) {
+  for (const { i, x, y, coasts } of rows) {
+    const colour = (pen.fillStyle = coasts ? COASTING : TRACK);
+    if (boxes) stroke(pen, colour, 1.5, () => box(pen, camera, boxes[i]));
     if (crowded) pen.fillRect(x - 2, y - 2, 4, 4);
+    else if (coasts) stroke(pen, colour, 1.5, () => pen.arc(x, y, 4, 0, 2 * Math.PI));
     else pen.fill(new Path2D(`M${x - 3.5} ${y}a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0 -7 0`));
   }
-  for (const { id, i, x, y } of rows) {
+  for (const { id, i, x, y, coasts } of rows.sort((a, b) => (b.id === selected) - (a.id === selected))) {
     const chosen = id === selected;
-    pen.fillStyle = chosen ? "#fff" : "#c3cfdf";
-    if (chosen || (layers.Ids && !crowded)) pen.fillText(tracks.extras.name?.[i] ?? id, x + 10, y - 9, 140);
+    const text = [name?.[i] ?? identity?.[i] ?? id, classes?.[i] ?? ""].join(" ").trim();
+    const [left, base] = boxes ? [camera.left(boxes[i][0]), camera.top(boxes[i][1]) - 4] : [x + 10, y - 9];
+    if (chosen || (layers.Ids && !crowded)) labels.add(text, chosen ? "#fff" : coasts ? DIM : "#c3cfdf", left, base, 3);
     if (chosen) stroke(pen, "#fff", 1.5, () => pen.arc(x, y, 10, 0, 2 * Math.PI));
   }
-  pen.fillStyle = DIM;
-  if (layers.Ids && crowded) pen.fillText("Zoom in for ids", 60, camera.height - 22);
+  if (layers.Ids && crowded) labels.add("Zoom in for ids", DIM, camera.width / 2, camera.height - 22, 1, true);
 }
