@@ -69,3 +69,20 @@ def test_tracks_and_truth_in_csv_score_and_plot_as_json_lines_do(trackd, folder,
     assert scores[1] == (0, pytest.approx(scores[0][1]))
     assert trackd("plot", "tracks.csv", "--truth", "truth.csv")[0] == 0
     assert (folder / "tracks.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_plot_prints_whole_northings_and_does_not_bridge_a_gap(tmp_path):
+    import numpy as np
+    from matplotlib import rc_context
+
+    from trackd.evaluation.plotting import Run, draw, pieces
+    from trackd.evaluation.snapshots import Snapshot
+
+    times = [0, 1, 2, 3, 50, 51]
+    path = np.array([[500_000 + t, 6_643_750 + t, t] for t in times], np.float64)
+    assert [len(piece) for piece in pieces(path)] == [4, 2]
+    tracks = [Snapshot(row[2], np.array([0]), row[None, :2], np.zeros((1, 2))) for row in path]
+    with rc_context({"svg.fonttype": "none"}):
+        draw(Run(tracks, [], np.zeros((0, 3)), None, [1]), tmp_path / "plot.svg")
+    svg = (tmp_path / "plot.svg").read_text()
+    assert ">6643760<" in svg and "not reported" in svg and "stroke-dasharray" in svg

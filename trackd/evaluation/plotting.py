@@ -1,7 +1,8 @@
 """Tracks over detections and truth, their error and count over time, and an animation."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from trackd.evaluation.snapshots import NOTHING, Snapshot
 
 _COLOURS = [colormaps["tab10"](k) for k in (0, 1, 2, 3, 4, 5, 6, 8, 9)]
 _MOST_LABELS = 40
+_GAP = 4.5  # usual intervals
 _MOST_PICTURES, _TRAIL = 120, 25  # of an animation; frames
 
 
@@ -38,7 +40,7 @@ def draw(run: Run, path: Path) -> None:
     axes: dict[Any, Axes] = figure.subplot_mosaic([["plan", x] for x in rows], width_ratios=[3, 2])
     _plan(axes["plan"], run, run.tracks, run.truth, run.detections)
     axes["plan"].legend(
-        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, markerscale=4
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, markerscale=4
     )
     start = run.tracks[0].t if run.tracks[0].t > 1e8 else 0.0
     for series, label, colour in (
@@ -60,6 +62,7 @@ def draw(run: Run, path: Path) -> None:
         axes["error"].set(ylabel=f"GOSPA, cutoff {run.cutoff:g}", ylim=(0, None))
     axes[rows[-1]].set_xlabel("Seconds" + " from the start" * bool(start))
     for name in rows:
+        axes[name].ticklabel_format(style="plain", useOffset=False)
         axes[name].spines[["top", "right"]].set_visible(False)
     figure.savefig(path, dpi=120)
 
@@ -87,33 +90,50 @@ def animate(run: Run, path: Path) -> None:
     FuncAnimation(figure, show, frames).save(path, PillowWriter(fps=10), dpi=80)
 
 
-def _paths(snapshots: Iterable[Snapshot]) -> dict[int, Floats]:
+def _paths(snapshots: Sequence[Snapshot]) -> dict[int, Floats]:
+    """By number, rows of x, y and t."""
     paths = defaultdict(list)
     for snapshot in snapshots:
-        for number, position in zip(snapshot.id.tolist(), snapshot.position[:, :2], strict=True):
-            paths[number].append(position)
+        for number, (x, y) in zip(
+            snapshot.id.tolist(), snapshot.position[:, :2].tolist(), strict=True
+        ):
+            paths[number].append((x, y, snapshot.t))
     return {number: np.array(path) for number, path in paths.items()}
+
+
+def pieces(path: Floats) -> list[Floats]:
+    """The x and y of a path, cut where it has a gap of several times its usual interval."""
+    steps = np.diff(path[:, 2])
+    usual = np.median(steps) if len(steps) else 0.0
+    return np.split(path[:, :2], np.flatnonzero(steps > _GAP * usual) + 1)
 
 
 def _plan(
     axes: Axes, run: Run, tracks: list[Snapshot], truth: list[Snapshot], seen: Floats
 ) -> None:
     if truth:
-        lines = list(_paths(truth).values())
+        lines = [piece for path in _paths(truth).values() for piece in pieces(path)]
         axes.add_collection(LineCollection(lines, colors="#00000030", linewidths=5, label="truth"))
-    paths = _paths(tracks)
-    colours = [_COLOURS[number % len(_COLOURS)] for number in paths]
-    axes.add_collection(
-        LineCollection(list(paths.values()), colors=colours or None, label="tracks")
-    )
+    paths, solid, dotted = _paths(tracks), [], []
+    for number, path in paths.items():
+        parts, colour = pieces(path), _COLOURS[number % len(_COLOURS)]
+        solid += [(part, colour) for part in parts]
+        dotted += [(np.array([a[-1], b[0]]), colour) for a, b in pairwise(parts)]
+    for drawn, style, label in ((solid, "solid", "tracks"), (dotted, "dotted", "not reported")):
+        if drawn or style == "solid":
+            lines, colours = [x for x, _ in drawn], [x for _, x in drawn] or None
+            axes.add_collection(
+                LineCollection(lines, colors=colours, linestyles=style, label=label)
+            )
     for number in sorted(paths, key=lambda n: -len(paths[n]))[:_MOST_LABELS]:
-        end, colour = paths[number][-1], _COLOURS[number % len(_COLOURS)]
+        end, colour = paths[number][-1, :2], _COLOURS[number % len(_COLOURS)]
         axes.plot(*end, "o", color=colour, markersize=4)
-        style = {"color": colour, "fontsize": 8, "parse_math": False, "textcoords": "offset points"}
-        axes.annotate(str(run.names[number]), tuple(end), (4, 4), **style)  # type: ignore[arg-type]
+        text = {"color": colour, "fontsize": 8, "parse_math": False, "textcoords": "offset points"}
+        axes.annotate(str(run.names[number]), tuple(end), (4, 4), **text)  # type: ignore[arg-type]
     if boxed := [x for x in tracks if x.box is not None]:
         _boxes(axes, boxed[-1])
     axes.set(xlabel="x", ylabel="y")
+    axes.ticklabel_format(style="plain", useOffset=False)
     axes.yaxis.set_inverted(any(x.box is not None for x in run.tracks))
     axes.set_aspect("equal", "datalim")
     axes.autoscale_view()
