@@ -18,8 +18,8 @@ help:
 
 install: $(INSTALLED)
 
-demo: $(INSTALLED)
-	$(BIN)/trackd demo $(ARGS)
+demo: $(INSTALLED)-run
+	@$(BIN)/trackd demo $(ARGS)
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
@@ -36,15 +36,29 @@ format: $(INSTALLED)
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
 
-$(INSTALLED): pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[dev]'
+# Install $(2), with a dot per second in place of pip's output, which is shown if it fails.
+define install
+	@printf 'Installing %s ' '$(1)'
+	@$(BIN)/python -m pip install --disable-pip-version-check $(2) >$(VENV)/pip.log 2>&1 & pip=$$!; \
+	trap 'kill $$pip; exit 130' INT TERM; \
+	while kill -0 $$pip 2>/dev/null; do printf .; sleep 1; done; echo; \
+	wait $$pip || { tail -n 30 $(VENV)/pip.log >&2; exit 1; }
+endef
+
+$(INSTALLED)-run: pyproject.toml | $(BIN)/pip
+	$(call install,trackd,--editable .)
+	@touch $@
+
+$(INSTALLED): $(INSTALLED)-run
+	$(call install,the extras and the tools for tests,--editable '.[dev]')
 	@touch $@
 
 $(INSTALLED)-bench: $(INSTALLED)
-	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[bench]'
-	$(BIN)/python -m pip install --disable-pip-version-check --no-deps 'norfair==2.3.0'
+	$(call install,the peers,--editable '.[bench]')
+	$(call install,Norfair,--no-deps 'norfair==2.3.0')
 	@touch $@
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "trackd needs Python 3.11 or later: set PYTHON=..." >&2; exit 1; }
-	$(PYTHON) -m venv $(VENV)
+	@echo "Making the environment $(VENV)"
+	@$(PYTHON) -m venv $(VENV)
