@@ -1,4 +1,4 @@
-"""The library's front door: scans in, frames out. The daemon and replay are thin shells on it."""
+"""The public tracker: scans in, frames out. The daemon and replay are built on it."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping

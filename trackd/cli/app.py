@@ -45,11 +45,15 @@ def root(
     context: typer.Context,
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"],
-        typer.Option(envvar="TRACKD_LOG_LEVEL", case_sensitive=False, help="The least to log."),
+        typer.Option(
+            envvar="TRACKD_LOG_LEVEL", case_sensitive=False, help="The least severe level to log."
+        ),
     ] = "info",
     log_format: Annotated[
         Literal["auto", "json", "console"],
-        typer.Option(envvar="TRACKD_LOG_FORMAT", help="auto is console on a terminal, else JSON."),
+        typer.Option(
+            envvar="TRACKD_LOG_FORMAT", help="auto means console on a terminal, and JSON elsewhere."
+        ),
     ] = "auto",
     version: Annotated[
         bool,

@@ -21,7 +21,10 @@ def simulate(
         ),
     ],
     folder: Annotated[
-        Path, typer.Argument(metavar="FOLDER", help="Gets trackd.toml, scans.jsonl, truth.jsonl.")
+        Path,
+        typer.Argument(
+            metavar="FOLDER", help="Where to write trackd.toml, scans.jsonl and truth.jsonl."
+        ),
     ],
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same files.")] = 0,
     frames: Annotated[
@@ -48,7 +51,8 @@ def score(
         Path, typer.Argument(metavar="TRUTH", help="True positions: JSON Lines or CSV.")
     ],
     tracks: Annotated[
-        Path, typer.Argument(metavar="TRACKS", help="Output of replay; - is standard input.")
+        Path,
+        typer.Argument(metavar="TRACKS", help="The tracks that replay wrote; - is standard input."),
     ],
     cutoff: Annotated[
         float, typer.Option(help="The distance from which a track no longer matches a target.")

@@ -40,7 +40,11 @@ def run(
         typer.Option(metavar="DIR", help="Keep checkpoints here, and resume from them."),
     ] = None,
     discard_state: Annotated[
-        bool, typer.Option("--discard-state", help="Set the checkpoints aside. Ids still go on.")
+        bool,
+        typer.Option(
+            "--discard-state",
+            help="Set the checkpoints aside and start without tracks. No id is reused.",
+        ),
     ] = False,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Record the scans as MCAP, for replay.")
@@ -68,12 +72,14 @@ def feed(
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="mqtt://HOST:PORT. Default: the config's.")
     ] = None,
-    speed: Annotated[float, typer.Option(help="Times real speed; 0 means without pauses.")] = 1.0,
+    speed: Annotated[
+        float, typer.Option(help="How many times real speed to publish at. 0 means no pauses.")
+    ] = 1.0,
     prefix: Annotated[
         str | None, typer.Option(help="First part of the topics. Default: the config's, or trackd.")
     ] = None,
     encoding: Annotated[
-        EncodingChoice, typer.Option(help="Of the scans.")
+        EncodingChoice, typer.Option(help="How to encode the scans.")
     ] = EncodingChoice.MSGPACK,
     config: Annotated[
         Path | None,
@@ -118,7 +124,7 @@ def feed(
 
 def demo(
     duration: Annotated[float, typer.Option(help="Seconds to run; 0 means until Ctrl-C.")] = 0.0,
-    speed: Annotated[float, typer.Option(help="Times real speed.")] = 1.0,
+    speed: Annotated[float, typer.Option(help="How many times real speed to run at.")] = 1.0,
     http: HttpOption = None,
 ) -> None:
     """Track a simulated scene through an embedded broker, and print how it goes."""

@@ -19,14 +19,14 @@ SetOption = Annotated[
 OrderOption = Annotated[
     Literal["auto", "time", "file"],
     typer.Option(
-        help="Of the lines. auto sorts them by time, unless the recording starts again or a "
+        help="auto sorts the lines by time, unless the recording starts again or a "
         "sensor's clock is off."
     ),
 ]
 RecordingArgument = Annotated[
     Path,
     typer.Argument(
-        metavar="RECORDING", help="Scans as JSON Lines, CSV or MCAP, or gzip; - is standard input."
+        metavar="RECORDING", help="A file of scans or boxes, perhaps gzipped; - is standard input."
     ),
 ]
 HttpOption = Annotated[

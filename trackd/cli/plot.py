@@ -21,17 +21,24 @@ _MOST_DETECTIONS = 300_000  # past this they are thinned evenly
 
 
 def plot(
-    tracks: Annotated[Path, typer.Argument(metavar="TRACKS", help="Output of replay.")],
+    tracks: Annotated[Path, typer.Argument(metavar="TRACKS", help="The tracks that replay wrote.")],
     out: Annotated[
-        Path, typer.Option("--out", "-o", metavar="FILE", help=".png, .svg, or .gif to animate.")
+        Path,
+        typer.Option(
+            "--out", "-o", metavar="FILE", help="The picture: .png, .svg, or .gif for an animation."
+        ),
     ] = Path("tracks.png"),
     scans: Annotated[
-        Path | None, typer.Option(metavar="RECORDING", help="Draw its detections.")
+        Path | None,
+        typer.Option(metavar="RECORDING", help="Draw the detections of this recording."),
     ] = None,
     truth: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the true paths.")] = None,
     cutoff: Annotated[
         float | None,
-        typer.Option(min=1e-9, help="Of the error. Default: 2 % of the truth's width."),
+        typer.Option(
+            min=1e-9,
+            help="The distance past which a track misses. Default: 2 % of the truth's width.",
+        ),
     ] = None,
     config: ConfigOption = None,
     overrides: SetOption = None,

@@ -35,13 +35,16 @@ def replay(
         Path | None, typer.Option(metavar="FILE", help="Write the smoothed tracks.")
     ] = None,
     intensity: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the iFilter's intensity.")
+        Path | None, typer.Option(metavar="FILE", help="Write the density of targets.")
     ] = None,
     events: Annotated[Path | None, typer.Option(metavar="FILE", help="Write all events.")] = None,
     view: Annotated[
         bool, typer.Option("--view", help="Play it in the live view, until Ctrl-C.")
     ] = False,
-    speed: Annotated[float, typer.Option(min=0.01, max=1000, help="Of the view, at first.")] = 1.0,
+    speed: Annotated[
+        float,
+        typer.Option(min=0.01, max=1000, help="How many times real speed the view starts at."),
+    ] = 1.0,
     http: HttpOption = None,
     order: OrderOption = "auto",
     overrides: SetOption = None,
@@ -118,7 +121,7 @@ def replay(
 
     summary = (
         f"Replayed {counted(tracker.used, 'scan')} as {counted(frames, 'frame')} "
-        f"in {seconds:.2f} s ({1000 * seconds / frames:.1f} ms a frame): "
+        f"in {seconds:.2f} s ({1000 * seconds / frames:.1f} ms per frame): "
         f"{counted(len(ids), 'track')}"
     )
     level = logging.WARNING if skips or not ids else logging.INFO

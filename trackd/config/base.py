@@ -51,14 +51,14 @@ class CountLaw(Table):
 
     variance: NonNegative | None = Field(
         None,
-        description="0 fixes the count at its mean. Under the mean it is binomial, and over it "
-        "negative binomial.",
+        description="The count's variance. 0 fixes the count at its mean. Under the mean the "
+        "law is binomial, and over it negative binomial.",
     )
     probabilities: list[NonNegative] | None = Field(
         None,
         min_length=1,
         max_length=10_000,
-        description="Of 0, 1, 2 and so on. Replaces the mean.",
+        description="The probabilities of 0, 1, 2 and so on. They replace the mean.",
     )
 
     @model_validator(mode="after")

@@ -11,15 +11,31 @@ class Learning(Table):
     What trackd [learns](learning.md) about the sensors while it runs.
     """
 
-    enabled: bool = Field(True, description="False switches all of it off.")
-    false_alarms: bool = Field(True, description="Each sensor's rate of false alarms.")
-    clutter_map: bool = Field(True, description="Where they are.")
-    extra_returns: bool = Field(True, description="Further detections about a target.")
-    detection: bool = Field(True, description="Each sensor's detection probability.")
-    visibility: bool = Field(True, description="Spells in which a target is hidden from a sensor.")
-    registration: bool = Field(True, description="Errors of position, heading, range and clock.")
-    outliers: bool = Field(True, description="Heavy tails, and bearings whose errors persist.")
-    scores: bool = Field(True, description="What a detector's `score` is worth.")
-    boxes: bool = Field(True, description="A calibrated camera's noise, and its targets' size.")
-    occlusion: bool = Field(True, description="How much a camera misses of what is partly hidden.")
-    shake: bool = Field(True, description="The movement of an uncalibrated camera.")
+    enabled: bool = Field(True, description="False switches all learning off.")
+    false_alarms: bool = Field(
+        True, description="Learn each sensor's number of false alarms per scan."
+    )
+    clutter_map: bool = Field(True, description="Learn where the false alarms fall.")
+    extra_returns: bool = Field(
+        True, description="Learn how often one target gives several detections."
+    )
+    detection: bool = Field(True, description="Learn each sensor's detection probability.")
+    visibility: bool = Field(
+        True, description="Learn how often, and for how long, targets are hidden from a sensor."
+    )
+    registration: bool = Field(
+        True,
+        description="Learn and correct the errors of each sensor's position, heading, range and "
+        "clock.",
+    )
+    outliers: bool = Field(
+        True, description="Learn how often errors are unusually large, and whether they persist."
+    )
+    scores: bool = Field(True, description="Learn what a detector's `score` is worth.")
+    boxes: bool = Field(
+        True, description="Learn a calibrated camera's noise, and the size of its targets."
+    )
+    occlusion: bool = Field(
+        True, description="Learn how often a camera misses a target that is partly hidden."
+    )
+    shake: bool = Field(True, description="Estimate the movement of an uncalibrated camera.")

@@ -19,19 +19,30 @@ class Zone(Table):
     """
 
     polygon: list[Point] = Field(
-        min_length=3, max_length=10_000, description="Its corners, `[x, y]`."
+        min_length=3, max_length=10_000, description="The zone's corners, each as `[x, y]`."
     )
-    geodetic: bool = Field(False, description="The corners are `[latitude, longitude]`.")
-    count: bool = Field(False, description="Count the tracks that enter it and are in it.")
+    geodetic: bool = Field(False, description="Whether the corners are `[latitude, longitude]`.")
+    count: bool = Field(
+        False, description="Whether to count the tracks that enter it and that are in it."
+    )
     margin: NonNegative | None = Field(None, description=_MARGIN)
     detection: float = Field(
-        1.0, ge=0, le=1, description="Multiplies the detection probability inside."
+        1.0,
+        ge=0,
+        le=1,
+        description="A factor on the detection probability inside it, as for a shadow.",
     )
-    sensors: list[str] | None = Field(None, description="Those that it affects. Default: all.")
+    sensors: list[str] | None = Field(
+        None, description="The sensors that it affects. Default: all."
+    )
     ignore: bool = Field(
-        False, description="Detections inside are ignored, so tracks coast through."
+        False,
+        description="Whether detections inside it are ignored. Tracks then go on through it by "
+        "prediction.",
     )
-    lifetime: Positive | None = Field(None, description="Replaces the targets' lifetime inside.")
+    lifetime: Positive | None = Field(
+        None, description="The targets' lifetime inside it, in place of `targets.lifetime`."
+    )
 
 
 class Line(Table):
@@ -40,8 +51,10 @@ class Line(Table):
     A line whose crossings are [counted](counting.md).
     """
 
-    points: list[Point] = Field(min_length=2, max_length=2, description="Its two ends, `[x, y]`.")
-    geodetic: bool = Field(False, description="The ends are `[latitude, longitude]`.")
+    points: list[Point] = Field(
+        min_length=2, max_length=2, description="The line's two ends, each as `[x, y]`."
+    )
+    geodetic: bool = Field(False, description="Whether the ends are `[latitude, longitude]`.")
     margin: NonNegative | None = Field(None, description=_MARGIN)
 
     @model_validator(mode="after")

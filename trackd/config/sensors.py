@@ -34,39 +34,45 @@ Four = Annotated[list[Coordinate], Field(min_length=4, max_length=4)]
 class Sensor(Table):
     """[sensors.NAME]"""
 
-    kind: KindName = Field(description="What a row of a scan holds.")
+    kind: KindName = Field(description="What each row of the sensor's scans holds.")
     noise: list[Positive] = Field(
         [],
         max_length=4,
-        description="The standard deviation of each column's error, in metres for `geodetic`. "
-        "Only `box` has a default, which is in proportion to each box's size.",
+        description="The standard deviation of each column's error. It is in metres for "
+        "`geodetic`. Only `box` has a default, which is in proportion to each box's size.",
     )
     image: list[Annotated[int, Field(ge=2, le=10**6)]] | None = Field(
-        None, min_length=2, max_length=2, description="For `box`: `[width, height]` in pixels."
+        None,
+        min_length=2,
+        max_length=2,
+        description="The image's `[width, height]` in pixels, for `box`.",
     )
     projection: list[Four] | None = Field(
         None,
         min_length=3,
         max_length=3,
-        description="For `box`: the 3 x 4 matrix from world metres, with z up, to pixels.",
+        description="The 3 x 4 matrix from world metres, with z up, to pixels. It calibrates a "
+        "`box` sensor.",
     )
     ground_points: list[Four] | None = Field(
         None,
         min_length=4,
         max_length=1000,
-        description="For `box`, in place of `projection`: four or more `[u, v, x, y]`, each a "
-        "pixel and its place on the ground.",
+        description="Four or more `[u, v, x, y]`, each a pixel and its place on the ground. "
+        "They calibrate a `box` sensor in place of `projection`.",
     )
     frame_rate: Positive | None = Field(
         None,
-        description="For `box`, where the times count frames and not seconds: the video's frames "
-        "per second. It scales the defaults of `[targets]`.",
+        description="The video's frames per second, for a `box` sensor whose times count frames "
+        "and not seconds. It scales the defaults of `[targets]`.",
     )
     detection_probability: Probability = Field(
-        0.9, description="Chance that a scan detects a target inside the coverage."
+        0.9, description="The probability that a scan detects a target that is in view."
     )
     false_alarms: NonNegative = Field(
-        1.0, description="Mean a scan, uniform in the sensor's coordinates over its coverage."
+        1.0,
+        description="The mean number of detections per scan that no target made. They are taken "
+        "to be spread evenly over the sensor's own coordinates, such as range and bearing.",
     )
     extra_returns: NonNegative = Field(
         0.0,
@@ -74,27 +80,36 @@ class Sensor(Table):
         "detector doubles its boxes. They are learned too, but by then a doubled target may "
         "have two tracks.",
     )
-    false_alarm_law: CountLaw | None = Field(None, description="Of `false_alarms`.")
+    false_alarm_law: CountLaw | None = Field(
+        None, description="The [count law](#a-count-law) of `false_alarms`."
+    )
     position: Point | None = Field(None, description="Where the sensor is. Default: the origin.")
-    site: Place | None = Field(None, description="`[latitude, longitude]` in place of `position`.")
+    site: Place | None = Field(
+        None, description="The sensor's `[latitude, longitude]`, in place of `position`."
+    )
     heading: Coordinate = Field(0.0, description="Where it points, counter-clockwise from +x.")
     max_range: Positive | None = Field(
-        None, description="How far it sees. Without it, coverage is the region."
+        None, description="How far it sees. Without this, it sees the whole region."
     )
     half_range: Positive | None = Field(
-        None, description="Where detection has halved: it falls as 1 / (1 + (range / this)^4)."
+        None,
+        description="The range at which the detection probability has halved. It falls as 1 / "
+        "(1 + (range / half_range)^4).",
     )
     field_of_view: Positive | None = Field(
-        None, description="Full angle that it sees, centred on the heading. Default: all round."
+        None, description="The full angle that it sees, centred on its heading. Default: all round."
     )
     min_score: Coordinate | None = Field(
         None, description="Detections with a lower `score` are ignored."
     )
     angle_unit: Literal["radians", "degrees"] = Field(
-        "radians", description="Of every angle of this sensor, in its table and in its scans."
+        "radians",
+        description="The unit of every angle of this sensor, in its table and in its scans.",
     )
     compass: bool = Field(
-        False, description="Bearings run clockwise, and the heading clockwise from north (+y)."
+        False,
+        description="Whether its bearings run clockwise, and its heading clockwise from north "
+        "(+y).",
     )
     starts_tracks: bool | None = Field(
         None,
@@ -102,36 +117,41 @@ class Sensor(Table):
         "beside one that gives positions or ranges.",
     )
     reports: Literal["scans", "when-seen", "sweep", "targets"] = Field(
-        "scans", description="What one [message](reporting.md) is, and so what silence means."
+        "scans",
+        description="What one [message](reporting.md) holds, and so what the sensor's silence "
+        "means.",
     )
     revisit: Positive | None = Field(
         None,
-        description="Seconds between two looks at one target, unless `reports` is `scans`. "
-        "Default: learned, starting from the period.",
+        description="The seconds between two looks at one target, unless `reports` is `scans`. "
+        "Default: it is learned, starting from the period.",
     )
     identifies: bool = Field(
-        False, description="Its `ids` name real objects, as an MMSI does, and are evidence."
+        False, description="Whether its `ids` name real objects, as a ship's MMSI number does."
     )
     classes: list[str | int] | None = Field(
         None, description="Rows of any other `class` are ignored. Default: all are used."
     )
     range_rate_noise: Positive | None = Field(
-        None, description="Sigma of `range_rate`, in m/s. Without it, that field is not used."
+        None,
+        description="The standard deviation of `range_rate`, in m/s. Without it, that field is "
+        "not used.",
     )
     time_offset: Coordinate = Field(
         0.0, description="Seconds that are added to its times. What error remains is learned."
     )
     reference: bool = Field(
         False,
-        description="Its position, heading and clock are right, and the other sensors are "
-        "registered to it. Without any reference, the sensors share each correction.",
+        description="Whether its position, heading and clock are right, so that the other "
+        "sensors are corrected to agree with it. Without any reference, the sensors share "
+        "each correction.",
     )
     source: Source | None = None
     pooled: Positive = Field(
-        1.0, description="For `forensic`: a first guess at how many sensors feed each scan."
+        1.0, description="For `forensic`, a first guess at how many sensors feed each scan."
     )
     pooled_range: Positive | None = Field(
-        None, description="For `forensic`: how far each of those sees. Default: the whole region."
+        None, description="For `forensic`, how far each of those sees. Default: the whole region."
     )
 
     @model_validator(mode="after")

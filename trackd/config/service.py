@@ -71,28 +71,46 @@ class Mqtt(Table):
 
     broker: str | None = Field(
         None,
-        description="`mqtt://HOST:PORT`, or `mqtts://` for TLS. Default: embedded, on loopback.",
+        description="The broker's address, as `mqtt://HOST:PORT`, or `mqtts://` for TLS. "
+        "Default: an embedded broker on loopback.",
     )
-    prefix: str = Field("trackd", description="First part of every topic.")
+    prefix: str = Field("trackd", description="The first part of every topic.")
     encoding: Literal["msgpack", "json"] = Field(
-        "msgpack", description="Of what trackd publishes. Scans may come in either."
+        "msgpack", description="The encoding of what trackd publishes. Scans may come in either."
     )
-    qos: int = Field(0, ge=0, le=1, description="Of the outputs. Scans and the status use 1.")
+    qos: int = Field(
+        0,
+        ge=0,
+        le=1,
+        description="The MQTT quality of service of the outputs, 0 or 1. Scans and the status "
+        "use 1.",
+    )
     outputs: list[Literal["tracks", "smoothed", "intensity", "events", "metrics"]] = Field(
         ["tracks", "smoothed", "intensity", "events", "metrics"],
         description="The topics to publish. Smoothed tracks and the intensity are computed only "
         "if they are listed.",
     )
-    username: str | None = Field(None, description="Default: `TRACKD_MQTT_USERNAME`.")
+    username: str | None = Field(
+        None,
+        description="The name with which trackd logs in. Default: the variable "
+        "`TRACKD_MQTT_USERNAME`.",
+    )
     password_file: str | None = Field(
-        None, description="Its first line is the password. Default: `TRACKD_MQTT_PASSWORD`."
+        None,
+        description="A file whose first line is the password. Default: the variable "
+        "`TRACKD_MQTT_PASSWORD`.",
     )
     ca_file: str | None = Field(
-        None, description="PEM of the authorities to trust. Switches TLS on. Default: the system's."
+        None,
+        description="A PEM file of the certificate authorities to trust. It switches TLS on. "
+        "Default: the system's.",
     )
-    cert_file: str | None = Field(None, description="PEM of a client certificate. Switches TLS on.")
+    cert_file: str | None = Field(
+        None, description="A PEM file with a client certificate. It switches TLS on."
+    )
     key_file: str | None = Field(
-        None, description="PEM of its key, unless `cert_file` holds that too."
+        None,
+        description="A PEM file with that certificate's key, unless `cert_file` holds the key too.",
     )
 
     @field_validator("prefix")
@@ -147,13 +165,16 @@ class Service(Table):
         64 * 2**20, ge=1, description="The most bytes in each of those queues."
     )
     max_delay: float = Field(
-        5.0, gt=0, description="Seconds that a scan or an output may wait before it is shed."
+        5.0, gt=0, description="The seconds that a scan or an output may wait before it is dropped."
     )
     record_bytes: int = Field(
-        2**28, ge=1000, description="Size at which a recording starts its next file."
+        2**28, ge=1000, description="The size in bytes at which a recording starts its next file."
     )
     metrics_interval: float = Field(
-        2.0, ge=0.1, le=86_400, description="Seconds between summaries on the metrics topic."
+        2.0,
+        ge=0.1,
+        le=86_400,
+        description="The seconds between two summaries on the metrics topic.",
     )
 
     @field_validator("http")

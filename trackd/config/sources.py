@@ -27,30 +27,41 @@ class Source(_WithClass):
         None, description="A topic to subscribe to, with `+` and `#` as wildcards."
     )
     when: Expression | None = Field(
-        None, description="Which messages are this sensor's, where several share a topic or a file."
+        None,
+        description="A test that picks this sensor's messages, where several sensors share a "
+        "topic or a file.",
     )
-    t: Expression | None = Field(None, description="A message's time. Default: when it arrives.")
+    t: Expression | None = Field(
+        None, description="Where a message has its time. Default: the time at which it arrives."
+    )
     time_unit: TimeUnit | None = Field(
         None, description="The unit of a time that is a number. `days` are a spreadsheet's."
     )
     rows: Expression | None = Field(
-        None, description="The list of detections. Default: the message is one detection."
+        None,
+        description="Where a message has its list of detections. Default: the message is one "
+        "detection.",
     )
     z: list[Expression] | None = Field(
-        None, min_length=1, max_length=4, description="Each column of a detection."
+        None, min_length=1, max_length=4, description="Where a detection has each of its columns."
     )
     scale: list[Coordinate] | None = Field(
-        None, min_length=1, max_length=4, description="A factor for each column."
+        None,
+        min_length=1,
+        max_length=4,
+        description="A factor for each column, such as 0.001 for millimetres.",
     )
     box: Literal["corners", "xywh", "centre"] = Field(
         "corners",
         description="Whether a box is two corners, a corner and a size, or a centre and a size.",
     )
-    score: Expression | None = Field(None, description="A row's confidence.")
-    id: Expression | None = Field(None, description="A row's id.")
-    range_rate: Expression | None = Field(None, description="A row's range rate, in m/s.")
+    score: Expression | None = Field(None, description="Where a detection has its confidence.")
+    id: Expression | None = Field(None, description="Where a detection has its id.")
+    range_rate: Expression | None = Field(
+        None, description="Where a detection has its range rate, in m/s."
+    )
     format: Literal["asterix"] | None = Field(
-        None, description="For binary payloads. Default: JSON or msgpack."
+        None, description="The format of binary payloads. Default: JSON or msgpack."
     )
 
     @property

@@ -17,12 +17,18 @@ class Mode(Table):
     motion: Literal["cv", "ca", "turn", "still"] = Field(
         description="The mode's motion model. `still` has no velocity."
     )
-    process_noise: NonNegative | None = Field(None, description="Default: that of `[targets]`.")
+    process_noise: NonNegative | None = Field(
+        None, description="The mode's own process noise. Default: that of `[targets]`."
+    )
     duration: Positive | None = Field(
-        None, description="Mean seconds before it switches to another mode. Default: 20 periods."
+        None,
+        description="The mean number of seconds before a target switches to another mode. "
+        "Default: 20 periods.",
     )
     switch_rates: dict[str, NonNegative] | None = Field(
-        None, description="Switches a second to other modes, by name. Replaces `duration`."
+        None,
+        description="The switches per second to each other mode, by its name. It replaces "
+        "`duration`.",
     )
 
 
@@ -32,15 +38,25 @@ class Known(Table):
     A target's prior at the first scan. Labelled filters report its name.
     """
 
-    position: Point = Field(description="Where it is.")
-    velocity: Point | None = Field(None, description="Default: at rest.")
-    position_sigma: Positive = Field(10.0, description="Of the position, per axis.")
-    velocity_sigma: Positive | None = Field(None, description="Default: `targets.speed`.")
-    existence: Probability = Field(1.0, description="Chance that it is there; `jpda` takes 1.")
-    detection_probability: Probability | None = Field(
-        None, description="Its own, in place of each sensor's. Only a labelled target can have one."
+    position: Point = Field(description="Where the target is.")
+    velocity: Point | None = Field(None, description="Its velocity. Default: it is at rest.")
+    position_sigma: Positive = Field(
+        10.0, description="The standard deviation of its position along each axis."
     )
-    labelled: bool = Field(True, description="For `hybrid`: false puts it in the swarm.")
+    velocity_sigma: Positive | None = Field(
+        None, description="The same for its velocity. Default: `targets.speed`."
+    )
+    existence: Probability = Field(
+        1.0, description="The probability that it is there. `jpda` always takes 1."
+    )
+    detection_probability: Probability | None = Field(
+        None,
+        description="Its own detection probability, in place of each sensor's. Only a labelled "
+        "target can have one.",
+    )
+    labelled: bool = Field(
+        True, description="For `hybrid`, false makes it one of the many targets that have no name."
+    )
 
 
 class Targets(Table):
@@ -48,40 +64,65 @@ class Targets(Table):
 
     motion: Literal["cv", "ca", "turn", "imm"] = Field(
         "cv",
-        description="Constant velocity, constant acceleration, a level coordinated turn, or "
-        "interacting modes of these.",
+        description="How targets move: they keep a constant velocity (`cv`), a constant "
+        "acceleration (`ca`) or a level turn (`turn`), or switch between several such modes "
+        "(`imm`).",
     )
     process_noise: NonNegative = Field(
-        0.5, description="q of the continuous white-acceleration model, m^2/s^3."
+        0.5,
+        description="How fast a target's velocity wanders: the variance that it gains per "
+        "second, in m^2/s^3.",
     )
-    speed: Positive = Field(8.0, description="Sigma of a new target's velocity, per axis.")
-    lifetime: Positive = Field(120.0, description="Mean seconds that a target lasts.")
-    birth_rate: NonNegative = Field(0.2, description="New targets a second in the region.")
-    initial_count: NonNegative = Field(1.0, description="Expected targets at the start.")
+    speed: Positive = Field(
+        8.0, description="The standard deviation of a new target's velocity along each axis."
+    )
+    lifetime: Positive = Field(
+        120.0, description="The mean number of seconds for which a target lasts."
+    )
+    birth_rate: NonNegative = Field(
+        0.2, description="The mean number of new targets per second in the whole region."
+    )
+    initial_count: NonNegative = Field(
+        1.0, description="The expected number of targets at the start."
+    )
     exit_probability: float = Field(
-        0.9, ge=0, le=1, description="Chance that a target ends as it leaves the region."
+        0.9, ge=0, le=1, description="The probability that a target ends when it leaves the region."
     )
     acceleration: Positive | None = Field(
-        None, description="Sigma of a manoeuvre's acceleration. Default: sqrt(q / period)."
+        None,
+        description="The standard deviation of a manoeuvre's acceleration. Default: the square "
+        "root of `process_noise / period`.",
     )
     turn_rate: Positive | None = Field(
-        None, description="Sigma of a turn's rate, rad/s. Default: `acceleration / speed`."
+        None,
+        description="The standard deviation of a turn's rate, in rad/s. Default: `acceleration "
+        "/ speed`.",
     )
     initial_law: CountLaw | None = Field(
-        None, description="Of `initial_count`, for `cphd`, `hybrid` and `interval-ifilter`."
+        None,
+        description="The [count law](#a-count-law) of `initial_count`, for `cphd`, `hybrid` and "
+        "`interval-ifilter`.",
     )
-    spawn_rate: NonNegative = Field(0.0, description="Targets a second that each one splits off.")
+    spawn_rate: NonNegative = Field(
+        0.0, description="The mean number of targets per second that split off from each target."
+    )
     spawn_speed: Positive | None = Field(
         None,
-        description="Sigma of a spawned target's velocity from its parent's. Default: `speed`.",
+        description="The standard deviation of the velocity of such a target against its "
+        "parent's. Default: `speed`.",
     )
-    highlights: Positive = Field(6.0, description="For `jifi`: a new target's mean points a scan.")
+    highlights: Positive = Field(
+        6.0, description="For `jifi`, the mean number of points per scan on a new target."
+    )
     highlight_law: CountLaw | None = Field(
-        None, description="Of `highlights`, which it then fixes."
+        None,
+        description="The [count law](#a-count-law) of `highlights`. With it, that number is no "
+        "longer learned.",
     )
     extent: Positive | None = Field(
         None,
-        description="For `jifi`: sigma of a new target's points. Default: four times the noise.",
+        description="For `jifi`, the standard deviation of a new target's points about its "
+        "centre. Default: four times the noise.",
     )
     modes: dict[str, Mode] = Field({}, max_length=8)
     known: dict[str, Known] = Field({}, max_length=10_000)

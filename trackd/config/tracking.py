@@ -15,46 +15,68 @@ FilterName = Literal[
 class Tracking(Table):
     """[tracker]"""
 
-    period: Positive = Field(description="Seconds a frame.")
+    period: Positive = Field(
+        description="The seconds per frame. A frame is the scans that are tracked and published "
+        "together."
+    )
     region: list[Interval] | None = Field(
         None,
         min_length=2,
         max_length=3,
-        description="`[low, high]` for each axis: where targets appear. Three pairs mean 3-D. "
-        "It may be left out if every sensor has a `max_range`: targets then appear "
-        "wherever a sensor sees.",
+        description="The `[low, high]` limits of each axis, inside which targets appear. Three "
+        "pairs mean 3-D. It may be left out if every sensor has a `max_range`, and targets "
+        "then appear wherever a sensor sees.",
     )
     origin: Place | None = Field(
-        None, description="`[latitude, longitude]` of x = y = 0. Then x is east, and y north."
+        None,
+        description="The `[latitude, longitude]` of x = y = 0. With it, x is metres east and y "
+        "is metres north.",
     )
     filter: FilterName = Field(
-        "interval", description="The [filter](filters.md) behind the tracks."
+        "interval", description="The [filter](filters.md) that makes the tracks."
     )
     weighting: Literal["saddle", "saddle-hessian", "mean-field", "exact"] = Field(
-        "saddle", description="How assignments are weighted."
+        "saddle",
+        description="How the probabilities of assigning detections to targets are "
+        "[computed](algorithm.md#weighting).",
     )
-    window: int = Field(8, ge=1, le=64, description="Frames whose assignments stay open.")
-    lag: int = Field(5, ge=0, le=64, description="Frames by which the smoothed output trails.")
+    window: int = Field(
+        8,
+        ge=1,
+        le=64,
+        description="For how many frames per detection may still be assigned to another target.",
+    )
+    lag: int = Field(
+        5, ge=0, le=64, description="By how many frames the smoothed output trails the newest one."
+    )
     max_wait: NonNegative | None = Field(
-        None, description="Longest wait for an overdue scan, in seconds. Default: half a period."
+        None,
+        description="The longest wait for an overdue scan, in seconds. Default: half a period.",
     )
     tiles: list[Annotated[int, Field(ge=1, le=64)]] = Field(
         [1, 1],
         min_length=2,
         max_length=2,
-        description="Along x and y. More than one runs [on Ray](scaling.md).",
+        description="Into how many parts the region is cut along x and y. More than one runs "
+        "[on Ray](scaling.md).",
     )
     cluster: str | None = Field(
-        None, description="Ray's `HOST:PORT`, for tiles. Default: a local Ray on loopback."
+        None,
+        description="The `HOST:PORT` of a Ray cluster for the tiles. Default: a local Ray on "
+        "loopback.",
     )
     report_threshold: float = Field(
-        0.5, gt=0, lt=1, description="Existence probability over which a track is reported."
+        0.5,
+        gt=0,
+        lt=1,
+        description="A track is reported once the probability that its target exists is over this.",
     )
     hold: float = Field(
         0.8,
         gt=0,
         le=1,
-        description="A reported track stays until its existence is this share of the threshold.",
+        description="A reported track stays until that probability falls to this share of "
+        "`report_threshold`.",
     )
     coast: NonNegative | None = Field(
         None,
@@ -63,23 +85,34 @@ class Tracking(Table):
         "`revisit` of a sensor that reports a sweep or targets.",
     )
     prune: float = Field(
-        1e-4, gt=0, le=0.1, description="Probability under which a history is dropped."
+        1e-4,
+        gt=0,
+        le=0.1,
+        description="A possible history of a target is dropped when its probability is under this.",
     )
-    max_leaves: int = Field(30, ge=2, le=10_000, description="Histories kept for each target.")
+    max_leaves: int = Field(
+        30, ge=2, le=10_000, description="The most possible histories that are kept per target."
+    )
     stride: int | None = Field(
         None,
         ge=1,
-        description="Frames by which `interval-ifilter` slides. Default: half the window.",
+        description="By how many frames the window of `interval-ifilter` slides. Default: half "
+        "the window.",
     )
     state: Literal["gaussian", "particles"] = Field(
-        "gaussian", description="How `jpda` and `jipda` hold a target's state."
+        "gaussian", description="How `jpda` and `jipda` hold a target's position and velocity."
     )
-    particles: int = Field(2000, ge=10, le=1_000_000, description="For each target.")
-    seed: int = Field(0, ge=0, description="Of the particles' random numbers.")
+    particles: int = Field(
+        2000,
+        ge=10,
+        le=1_000_000,
+        description='The number of particles per target, with `state = "particles"`.',
+    )
+    seed: int = Field(0, ge=0, description="The seed of the particles' random numbers.")
     outputs: list[Literal["assignments", "associations", "counts", "velocity_covariance"]] = Field(
         [],
-        description="Extra fields of the tracks: `assignments`, `associations`, `counts`, "
-        "`velocity_covariance`.",
+        description="Further [fields](messages.md) of the tracks, from `assignments`, "
+        "`associations`, `counts` and `velocity_covariance`.",
     )
 
     _sensor_axes: int = 2  # set by the whole config, where there is no region

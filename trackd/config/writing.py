@@ -21,12 +21,17 @@ def config_text(config: Config, heading: str) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _first_sentence(description: str) -> str:
+    """Without the links, which are for docs/config.md."""
+    return re.split(r"(?<=\.) (?=[A-Z`])", re.sub(r"\[([^\]]*)\]\([^)]*\)", r"\1", description))[0]
+
+
 def _section(title: str, table: Table) -> list[str]:
     named = {key: value for key, value in table if _holds_tables(value)}
     below = {key: value for key, value in table if isinstance(value, Table)}
     lines = [
         f"{f'{key} = {_value(value)}':<{_COMMENT_COLUMN}}  # "
-        f"{type(table).model_fields[key].description}"
+        f"{_first_sentence(type(table).model_fields[key].description or '')}"
         for key, value in table.model_dump(exclude_unset=True, exclude_none=True).items()
         if key not in named and key not in below
     ]

@@ -68,7 +68,7 @@ FILTER_SCENES = {
         frames=80,
     ),
     "ships": Scene(
-        "Long ships, each of which gives a lidar about ten points a scan.",
+        "Long ships, each of which gives a lidar about ten points per scan.",
         square(1500, period=1) | {"filter": "jifi"},
         targets(count=6, births=0.05, life=200, speed=3, q=0.02),
         {"lidar": sensor("position", [1.5, 1.5], 0.9, 30)},

@@ -16,7 +16,7 @@ from trackd.messages import Pose
 class Schedule(NamedTuple):
     """When a sensor scans, and where it is then."""
 
-    rate: float = 1.0  # scans a frame
+    rate: float = 1.0  # scans per frame
     phase: float = 0.0  # the share of its interval by which it scans early, from 0 to under 1
     motion: Callable[[float], Pose] | None = None  # its pose at a time
 

@@ -73,7 +73,7 @@ SCENES = {
         cutoff=60,
     ),
     "turns": Scene(
-        "Targets that alternate between straight runs and turns of 10 degrees a second.",
+        "Targets that alternate between straight runs and turns of 10 degrees per second.",
         square(4000, period=1),
         targets(count=9, births=0.07, life=240, speed=14, q=5),
         {"tower": sensor("position", [5, 5], 0.92, 15)},

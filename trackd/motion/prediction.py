@@ -28,7 +28,7 @@ class Motion(NamedTuple):
     kind: Ints  # (modes,)
     process_noise: Floats  # (modes,) spectral density of white acceleration
     drift: Floats  # (modes,) spectral density of jerk, of the turn rate's change, or of a walk
-    rates: Floats  # (modes, modes) switches a second, from row to column
+    rates: Floats  # (modes, modes) switches per second, from row to column
     first_mode: Floats  # (modes,) probabilities for a new target
     prior_variance: Floats  # (state,) of a new target; the position entries are unused
     box_rates: Floats  # (modes, 8) see `motion.box`; without rows unless targets are boxes

@@ -1,4 +1,4 @@
-"""The CSV format: one detection a row. Rows of one sensor and time make a scan."""
+"""The CSV format: one detection per row. Rows of one sensor and time make a scan."""
 
 from collections.abc import Callable, Container, Iterable, Iterator
 from functools import lru_cache

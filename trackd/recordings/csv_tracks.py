@@ -1,4 +1,4 @@
-"""Tracks as CSV: one row a track and frame. A frame without tracks is a row with only a time."""
+"""Tracks as CSV: one row per track and frame. A frame without tracks is a row with only a time."""
 
 import csv
 import io

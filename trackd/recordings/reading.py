@@ -131,7 +131,7 @@ class Recording:
                     cause = cause or f"{self.place}: {item}"
                     yield Rejected(self.place, item)
         if not readable:
-            forms = "It must have one JSON object a line, or CSV columns such as sensor,t,x,y."
+            forms = "It must have one JSON object per line, or CSV columns such as sensor,t,x,y."
             others = "".join(
                 f"it has only {n:,} {x}" for x, n in self.findings.passed_over.most_common(1)
             )

@@ -126,13 +126,18 @@ class Registration(Stateful):
         found = {}
         if large[[X, Y, RANGE]].any():
             ranges = f", and its ranges are {reach:.3g} too long" * bool(large[RANGE])
-            found[f"{key}.position"] = f"it stands [{x:.3g}, {y:.3g}] from its position{ranges}"
+            found[f"{key}.position"] = (
+                f"it seems to stand [{x:.3g}, {y:.3g}] away from its configured position{ranges}"
+            )
         if large[TURN]:
             found[f"{key}.heading"] = (
-                f"it points {abs(math.degrees(heading)):.2g} degrees {way} of its heading"
+                f"it seems to be turned {abs(math.degrees(heading)):.2g} degrees {way} "
+                "from its configured heading"
             )
         if large[TIME]:
-            found[f"{key}.time_offset"] = f"its times need another {time:+.3g} s"
+            found[f"{key}.time_offset"] = (
+                f"its clock seems to need a further offset of {time:+.3g} s"
+            )
         shared = self._free[:, X].all() and len(self._names) == 2
         hint = ", unless the other sensor has all the error: make the right one the reference"
         return {key: detail + hint * bool(shared) for key, detail in found.items()}
