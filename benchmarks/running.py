@@ -28,11 +28,11 @@ main()
 
 class Tracked(NamedTuple):
     scores: Scores
-    ms: float  # of CPU a frame
+    ms: float  # of CPU per frame
 
 
 class Replayed(NamedTuple):
-    ms: float  # of wall time a frame, reading and writing included
+    ms: float  # of wall time per frame, reading and writing included
     peak_mb: float
     seconds: float  # of the whole command
 
@@ -66,7 +66,7 @@ def replay(folder: Path, environment: Mapping[str, str] | None = None) -> Replay
         env=environment,
     )
     seconds = time.perf_counter() - started
-    summary = re.search(r"\(([\d.]+) ms a frame\)", done.stderr)
+    summary = re.search(r"\(([\d.]+) ms per frame\)", done.stderr)
     if done.returncode or not summary:
         raise RuntimeError(f"trackd replay failed:\n{done.stderr}")
     return Replayed(float(summary[1]), megabytes(done.stdout, "VmHWM"), seconds)

@@ -1,4 +1,4 @@
-"""GOSPA, IDF1 and time a frame of trackd and its peers, on the same scans."""
+"""GOSPA, IDF1 and time per frame of trackd and its peers, on the same scans."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,7 +15,11 @@ Rows = list[dict[str, Any]]
 
 SEEDS = {"radars": 1, "faint": 1, "turns": 2, "crossing": 6}  # the slowest first
 VARIANTS = {"trackd": [], "trackd, `imm`": ["targets.motion=imm"]}
-_METRICS = {"gospa": ("GOSPA", 1), "idf1": ("IDF1", -1), "ms": ("ms a frame", 1)}  # 1: less is best
+_METRICS = {
+    "gospa": ("GOSPA", 1),
+    "idf1": ("IDF1", -1),
+    "ms": ("ms per frame", 1),
+}  # 1: less is best
 
 
 def _run(scene: str, tracker: str, seed: int, frames: int | None) -> Tracked:
@@ -77,7 +81,7 @@ def render(rows: Rows, image: Path) -> str:
             ms,
         ]
 
-    header = ["Scene (seeds)", "Tracker", "GOSPA", "Missed", "False", "IDF1", "CPU ms a frame"]
+    header = ["Scene (seeds)", "Tracker", "GOSPA", "Missed", "False", "IDF1", "CPU ms per frame"]
     return table(header, map(line, rows), labels=2)
 
 
@@ -96,6 +100,6 @@ def losses(rows: Rows) -> Iterator[str]:
             best = min(rivals, key=lambda row: row[error])
             if round(best[error], 2) < round(ours[error], 2):
                 yield (
-                    f"On `{ours['scene']}`, {best['tracker']} has fewer {error} tracks a frame: "
+                    f"On `{ours['scene']}`, {best['tracker']} has fewer {error} tracks per frame: "
                     f"{best[error]:.2f} against {ours[error]:.2f} for {ours['tracker']}."
                 )

@@ -14,7 +14,7 @@ from trackd.messages import encode
 
 Rows = list[dict[str, Any]]
 
-RUNS = (("radars", 500, 10), ("radars", 1000, 50), ("swarm", 200, 10))  # frames; frames a second
+RUNS = (("radars", 500, 10), ("radars", 1000, 50), ("swarm", 200, 10))  # frames; frames per second
 SETTLING = 10  # frames in which the daemon learns the sensors' rhythm
 _PATIENCE = 10.0  # seconds for the last tracks to come
 
@@ -56,7 +56,7 @@ def measure(quick: bool) -> Rows:
 
 
 def render(rows: Rows, image: Path) -> str:
-    header = ["Scene", "Frames a second", "Frames sent", "Received", "Messages dropped"]
+    header = ["Scene", "Frames per second", "Frames sent", "Received", "Messages dropped"]
     keys = ("rate", "frames", "received", "dropped", "p50", "p99", "max")
     lines = ([f"`{row['scene']}`", *(row[key] for key in keys)] for row in rows)
     return table([*header, "p50, ms", "p99, ms", "Most, ms"], lines)

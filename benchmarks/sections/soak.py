@@ -1,4 +1,4 @@
-"""Memory and time a frame over a long run, by tenths."""
+"""Memory and time per frame over a long run, by tenths."""
 
 import time
 from collections.abc import Iterator

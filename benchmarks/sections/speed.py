@@ -1,4 +1,4 @@
-"""Time a frame against the number of targets, on `swarm` at several scales."""
+"""Time per frame against the number of targets, on `swarm` at several scales."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -64,11 +64,11 @@ def render(rows: Rows, image: Path) -> str:
         lines[peer.title] = [(row["targets"], row["peers"][name]["ms"]) for row in ran]
     header = ["Targets", *(f"{name}, ms" for name in lines), "GNN / trackd", "trackd's peak MB"]
     held = min(run["held"] for row in rows for run in row["peers"].values())
-    notes = f"In its first timed frame, every peer reported at least {held:.2f} tracks a target."
+    notes = f"In its first timed frame, every peer reported at least {held:.2f} tracks per target."
     ms = dict(lines["trackd"])
     if {1000, 10_000} <= ms.keys():
         notes += f" 10,000 targets take trackd {ms[10_000] / ms[1000]:.1f} times as long as 1,000."
-    plot = draw(image, Panel("Targets", "ms a frame", lines, log=True))
+    plot = draw(image, Panel("Targets", "ms per frame", lines, log=True))
     return "\n\n".join([table(header, map(line, rows), labels=0), notes, plot])
 
 

@@ -41,9 +41,9 @@ def measure(quick: bool) -> Rows:
 def render(rows: Rows, image: Path) -> str:
     header = [
         "Tiles",
-        "Frames a second",
-        "Routing, ns a detection",
-        "Merging, ns a track",
+        "Frames per second",
+        "Routing, ns per detection",
+        "Merging, ns per track",
         "Both, % of the tiles' CPU",
     ]
     keys = ("tiles", "rate", "routing", "merging", "share")

@@ -26,7 +26,7 @@ class Setting(NamedTuple):
 
     spacing: float  # the side of the square that each target has to itself
     detection: float
-    clutter: float  # false alarms a target
+    clutter: float  # false alarms per target
 
 
 SETTINGS = {
@@ -118,7 +118,7 @@ def render(figures: dict[str, Any], image: Path) -> str:
         [
             table(header, map(line, figures["errors"])),
             table(["Targets", *(f"`{method}`, ms" for method in costs)], timings, labels=0),
-            draw(image, Panel("Targets", "CPU ms a scan", lines, log=True)),
+            draw(image, Panel("Targets", "CPU ms per scan", lines, log=True)),
         ]
     )
 
