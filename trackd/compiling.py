@@ -8,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -55,7 +56,17 @@ def _missing(work: Callable[[], object]) -> list[Job]:
             raise
     finally:
         stand_in.reset(token)
-    return sorted(jobs, key=lambda job: -len(str(job[1])))  # roughly, the slowest first
+    return sorted(jobs, key=lambda job: -_size(job[0].py_func, set()))  # the slowest first
+
+
+def _size(function: Any, counted: set[object]) -> int:
+    """The bytecode of a function and of those that it names, which compiling time follows."""
+    function = getattr(function, "__wrapped__", function)
+    if not isinstance(function, FunctionType) or function in counted:
+        return 0
+    counted.add(function)
+    named = (function.__globals__.get(name) for name in function.__code__.co_names)
+    return len(function.__code__.co_code) + sum(_size(other, counted) for other in named)
 
 
 def _compile(jobs: list[Job], progress: Progress) -> None:

@@ -17,8 +17,8 @@ from trackd.measurement.gating import Pairs
 from trackd.measurement.prepared import PreparedScan, Shake
 from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
-from trackd.motion.prediction import Motion, predict
-from trackd.numerics.belief import Beliefs
+from trackd.motion.prediction import Motion, predict_in_one_form
+from trackd.numerics.belief import Beliefs, general_form
 from trackd.numerics.indexing import places
 
 _STEADY, _NONE = Shake(np.zeros(2), np.zeros(2)), np.zeros(0)
@@ -83,7 +83,14 @@ class Predictor:
         pd = prepared.observation.detection_probability * prepared.depletes
         step = float(dt), survival, self._exit, int(certain), prepared.sensor, float(pd)
         beliefs, mass, seen, in_play, covered, playing = _foresee(
-            beliefs[:], mass, self.motion[:], step, *shake, self.region, prepared.footprints
+            beliefs[:],
+            mass,
+            self.motion[:],
+            step,
+            *shake,
+            self.region,
+            prepared.footprints,
+            general_form(beliefs),
         )
         by_mode = (covered, playing) if covered.shape[1] > 1 else None
         detectability = self._own.factors(lineage, prepared.observation.detection_probability)
@@ -121,6 +128,7 @@ def _foresee(
     shake: Floats,
     region: Floats,
     footprints: Floats,
+    general: bool | None,
 ) -> tuple[Beliefs, Floats, Floats, Floats, Floats, Floats]:
     """The first fields of a `Prediction`, and the two results of `exposure`.
 
@@ -129,7 +137,7 @@ def _foresee(
     beliefs, motion, step = Beliefs(*before), Motion(*model), _Step(*numbers)  # see `arrays.plain`
     rows, modes = beliefs.mode.shape
     if step.dt > 0:
-        beliefs = predict(beliefs, mass, motion, step.dt)
+        beliefs = predict_in_one_form(beliefs, mass, motion, step.dt, general)
         for row in range(rows if shake[0] > 0.0 else 0):
             for k in range(modes):
                 for i in range(2):

@@ -1,7 +1,7 @@
 """Which detections each belief could have made, found through a grid over the scan."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from trackd.arrays import Flags, Floats, Ints
 from trackd.jit import inlined, inner, kernel
 from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.measurement.update import TAIL_WIDTH, innovate, outlier_density, project
-from trackd.numerics.belief import Beliefs, is_planar
+from trackd.numerics.belief import Beliefs, general_form, is_planar
 from trackd.numerics.indexing import enlarged, group_by
 from trackd.numerics.linalg import whiten
 
@@ -181,15 +181,29 @@ def _gate(
     return Pairs(first, detection[:pairs], odds[:pairs])
 
 
-@kernel
 def gate(beliefs: Beliefs, least_odds: Floats, scan: Observation, limit: int) -> Pairs:
     """For each row, the detections whose odds reach least_odds[row]: the best `limit` of them.
 
     The gate follows from the odds that matter, so an unlikely belief searches a small one.
     """
-    if is_planar(beliefs) and scan.axes == 2 and scan.z.shape[1] == 2:
-        return _gate(beliefs, least_odds, scan, limit, 2)
-    return _gate(beliefs, least_odds, scan, limit, scan.z.shape[1])
+    general = general_form(beliefs, scan.z.shape[1])
+    return _gate_in_one_form(beliefs[:], least_odds, scan[:], limit, general)
+
+
+@kernel
+def _gate_in_one_form(
+    rows: tuple[Any, ...],
+    least_odds: Floats,
+    fields: tuple[Any, ...],
+    limit: int,
+    general: bool | None,
+) -> Pairs:
+    beliefs, scan = Beliefs(*rows), Observation(*fields)
+    if general is not None:
+        return _gate(beliefs, least_odds, scan, limit, scan.z.shape[1])
+    if not (is_planar(beliefs) and scan.axes == 2 and scan.z.shape[1] == 2):
+        raise ValueError("not planar")
+    return _gate(beliefs, least_odds, scan, limit, 2)
 
 
 @kernel

@@ -1,13 +1,14 @@
 """The Kalman update with one detection."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.jit import inlined, inner, kernel
 from trackd.measurement.geometry import Observation, bearing_column, measure
-from trackd.numerics.belief import Beliefs, copy_belief, is_planar, normalise
+from trackd.numerics.belief import Beliefs, copy_belief, general_form, is_planar, normalise
 from trackd.numerics.linalg import cholesky, solve, whiten, wrap
 
 TAIL_WIDTH = 9.0  # an outlier's variance, against the usual
@@ -148,7 +149,6 @@ def _update(
             normalise(posterior, n)
 
 
-@kernel
 def update(
     prior: Beliefs, source: Ints, detection: Ints, scan: Observation, posterior: Beliefs
 ) -> None:
@@ -157,7 +157,23 @@ def update(
     A negative source skips the row; a negative detection is a miss. The update is the extended
     Kalman filter's, K = P H' S^-1, and modes are reweighted by their likelihoods, in logs.
     """
-    if is_planar(prior) and is_planar(posterior) and scan.axes == 2 and scan.z.shape[1] == 2:
+    general = general_form(prior, scan.z.shape[1])
+    _update_in_one_form(prior[:], source, detection, scan[:], posterior[:], general)
+
+
+@kernel
+def _update_in_one_form(
+    before: tuple[Any, ...],
+    source: Ints,
+    detection: Ints,
+    fields: tuple[Any, ...],
+    after: tuple[Any, ...],
+    general: bool | None,
+) -> None:
+    prior, scan, posterior = Beliefs(*before), Observation(*fields), Beliefs(*after)
+    if general is not None:
+        _update(prior, source, detection, scan, posterior, prior.mean.shape[2])
+    elif is_planar(prior) and is_planar(posterior) and scan.axes == 2 and scan.z.shape[1] == 2:
         _update(prior, source, detection, scan, posterior, 4)
     else:
-        _update(prior, source, detection, scan, posterior, prior.mean.shape[2])
+        raise ValueError("not planar")

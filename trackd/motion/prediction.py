@@ -16,7 +16,7 @@ from trackd.motion.ca import add_acceleration
 from trackd.motion.cv import constant_velocity
 from trackd.motion.still import standing_still
 from trackd.motion.turn import add_turn_rate, coordinated_turn
-from trackd.numerics.belief import Beliefs, blank_beliefs, is_planar, mix_modes
+from trackd.numerics.belief import Beliefs, blank_beliefs, general_form, is_planar, mix_modes
 from trackd.numerics.linalg import add_congruent, copy_matrix, multiply
 
 VELOCITY, ACCELERATION, TURN, STILL, BOX = range(5)
@@ -117,18 +117,26 @@ def _predict(
                     add_box_noise(motion.box_rates[k], dt, x, out.cov[row, k])
 
 
-@kernel
 def predict(beliefs: Beliefs, mass: Floats, motion: Motion, dt: float) -> Beliefs:
     """Move on by dt every row that has mass: x <- f(x), P <- F P F' + Q.
 
     With several modes, each starts from the mixture of the modes that switch to it (IMM).
     """
+    return predict_in_one_form(beliefs, mass, motion, dt, general_form(beliefs))
+
+
+@kernel
+def predict_in_one_form(
+    beliefs: Beliefs, mass: Floats, motion: Motion, dt: float, general: bool | None
+) -> Beliefs:
     rows, modes, size = beliefs.mean.shape
     out = blank_beliefs(rows, modes, size)
-    if is_planar(beliefs) and is_planar(out):
+    if general is not None:
+        _predict(beliefs, mass, motion, dt, out, size)
+    elif is_planar(beliefs) and is_planar(out):
         _predict(beliefs, mass, motion, dt, out, 4)
     else:
-        _predict(beliefs, mass, motion, dt, out, size)
+        raise ValueError("not planar")
     return out
 
 

@@ -40,12 +40,19 @@ def blank_beliefs(rows: int, modes: int, size: int) -> Beliefs:
 def is_planar(beliefs: Beliefs) -> bool:
     """Whether these have one mode and four entries, as constant velocity in 2-D does.
 
-    A hot kernel calls the same inlined body on both sides of this test. On the true side the
-    compiler knows every size, and unrolls the loops.
+    Behind this test the compiler knows every size, and unrolls the loops. See `general_form`.
     """
     mean, cov = beliefs.mean.shape, beliefs.cov.shape
     one_mode = beliefs.mode.shape[1] == 1 and mean[1] == 1 and cov[1] == 1
     return bool(one_mode and mean[2] == 4 and cov[2] == 4 and cov[3] == 4)
+
+
+def general_form(beliefs: Beliefs, columns: int = 2) -> bool | None:
+    """The last argument of a hot kernel: `None` for planar beliefs and two columns, or else True.
+
+    numba compiles only the side of a test against `None` that is taken, and so only one form.
+    """
+    return None if beliefs.cov.shape[1:] == (1, 4, 4) and columns == 2 else True
 
 
 @inner
