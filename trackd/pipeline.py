@@ -30,6 +30,7 @@ from trackd.weighting.claims import Claims
 
 Listener = Callable[[str, Output], None]
 
+_LARGE_FRAME = 5  # scans, from which an intensity filter takes other kernels
 _WORTH_A_THREAD = 1000  # detections in a frame
 
 
@@ -183,12 +184,11 @@ class Pipeline(Stateful):
             self.learner.warm_up(prepared)
         if self._reports:
             self.sensors.model_of(scan.sensor).reposed(scan, None)
-        if self._filter.SCAN_BY_SCAN or len(self.sensors.names) > 1:  # rows may have ages
-            pair = replace(
-                scan, z=np.vstack([scan.z, 2 * scan.z]), ids=None, classes=None, range_rate=None
-            )
-            aged = self._prepare(replace(pair, times=scan.t - np.arange(2.0), score=np.ones(2)))
-            self._filter.update([aged, aged], self._smoother)
+        pair = replace(
+            scan, z=np.vstack([scan.z, 2 * scan.z]), ids=None, classes=None, range_rate=None
+        )
+        aged = self._prepare(replace(pair, times=scan.t - np.arange(2.0), score=np.ones(2)))
+        self._filter.update([aged._replace() for _ in range(_LARGE_FRAME)], self._smoother)
 
     def smoothed_tail(self, listener: Listener) -> list[Tracks]:
         return self._smoothed(self._smoother.tail(self.reporter.labels.known), listener)

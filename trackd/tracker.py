@@ -1,11 +1,9 @@
 """The public tracker: scans in, frames out. The daemon and replay are built on it."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from trackd.compiling import Progress, run_compiled
 from trackd.config import Config
@@ -22,7 +20,7 @@ from trackd.fusion import (
     Verdict,
 )
 from trackd.jit import announcing_compilation
-from trackd.measurement.sensors import Sensors
+from trackd.measurement.rehearsal import rehearsal_scans
 from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
 from trackd.pipeline import FrameInputs, Listener, Pipeline
 from trackd.reporting.counting import Counting
@@ -192,7 +190,7 @@ class Tracker(Stateful):
 
         def rehearse() -> None:
             spare = Tracker(self.config, smoothed=self._smoothed, intensity=self._intensity)
-            for scan in _warm_up_scans(self.config, self._pipeline.sensors):
+            for scan in rehearsal_scans(self.config, self._pipeline.sensors):
                 spare.push(scan)
             spare.flush()
             spare._pipeline.warm_up(scan)
@@ -347,19 +345,3 @@ class Tracker(Stateful):
     def _announce(self, event: Event) -> None:
         self._listener("events", event)
         self._events = [*self._events[-999:], event]
-
-
-def _warm_up_scans(config: Config, sensors: Sensors) -> Iterator[Scan]:
-    """Every step of a filter runs on every frame once it has a tree, so one target will do."""
-    for frame in range(3):
-        for name, sensor in config.sensors.items():
-            t, rate = frame * config.tracker.period, np.zeros(1)
-            z = sensors.model_of(name).row_at_centre()
-            yield Scan(
-                name,
-                t,
-                z,
-                ids=["id"],
-                classes=[(sensor.classes or ["class"])[0]],
-                range_rate=rate,
-            )

@@ -49,12 +49,8 @@ def _branch(
     level: int,
 ) -> tuple[Forest, Ints, Ints, int]:
     """The arguments come as plain tuples, which are quicker to pass: see `arrays.plain`."""
-    forest, births, numbering, pruning = (
-        named(arrays),
-        Births(*born),
-        Numbering(*numbers),
-        Pruning(*limits),
-    )
+    forest, births = named(arrays), Births(*born)
+    numbering, pruning = Numbering(*numbers), Pruning(*limits)
     leaves = Gated(gated[0][0], gated[0][1], gated[0][2], Pairs(*gated[0][3:]))
     components = Gated(gated[1][0], gated[1][1], gated[1][2], Pairs(*gated[1][3:]))
     children = grow(forest, leaves, components, births, numbering, pruning.threshold)

@@ -126,6 +126,7 @@ class SensorLearner(Stateful):
         self.clutter.intensity(prepared, tracks)
         self.resolution.factors(prepared.observation, tracks)
         self.detection.warm_up()
+        self._scores.learn(np.ones(1), np.ones(1))
         if self._newcomers:
             self._newcomers.warm_up(prepared)
 
