@@ -1,20 +1,13 @@
 """`trackd check`."""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 from trackd.cli.console import counted
-from trackd.cli.options import ConfigOption, SetOption
+from trackd.cli.options import ConfigArgument, ConfigOption, SetOption
 from trackd.errors import InputError
 from trackd.logs import printable
 
 
 def check(
-    file: Annotated[
-        Path | None, typer.Argument(metavar="CONFIG", help="The TOML config, or use --config.")
-    ] = None,
+    file: ConfigArgument = None,
     config: ConfigOption = None,
     overrides: SetOption = None,
 ) -> None:

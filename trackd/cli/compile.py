@@ -1,19 +1,14 @@
 """`trackd compile`."""
 
-from pathlib import Path
-from typing import Annotated
-
 import typer
 
 from trackd.cli.console import announce_compilation, compilation_bar, say
-from trackd.cli.options import ConfigOption, SetOption
+from trackd.cli.options import ConfigArgument, ConfigOption, SetOption
 from trackd.errors import InputError
 
 
 def compile(
-    file: Annotated[
-        Path | None, typer.Argument(metavar="CONFIG", help="The TOML config, or use --config.")
-    ] = None,
+    file: ConfigArgument = None,
     config: ConfigOption = None,
     overrides: SetOption = None,
 ) -> None:

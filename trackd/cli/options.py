@@ -5,6 +5,9 @@ from typing import Annotated, Literal
 
 import typer
 
+ConfigArgument = Annotated[
+    Path | None, typer.Argument(metavar="CONFIG", help="The TOML config, or use --config.")
+]
 ConfigOption = Annotated[
     Path | None, typer.Option("--config", "-c", metavar="FILE", help="The TOML config.")
 ]
