@@ -1,5 +1,6 @@
 """Read tracks or truth back from a file: JSON, GeoJSON, CSV or MOTChallenge text."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
@@ -21,6 +22,8 @@ from trackd.sources.time_units import as_number
 
 Numbered = tuple[int, dict[str, Any]]
 
+_GEOJSON = re.compile(rb'"FeatureCollection"|"features"\s*:\s*\[|"gaps"\s*:\s*\[')
+
 
 def read_messages(source: Source, key: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each message with its place. The rows of a CSV file go under `key`."""
@@ -37,7 +40,7 @@ def read_messages(source: Source, key: str) -> Iterator[tuple[str, dict[str, Any
 
 def _decoded(lines: Iterator[Line], key: str) -> Iterator[Numbered]:
     head = list(islice(lines, 3))
-    if any(isinstance(x, bytes) and b'"FeatureCollection"' in x[:200] for _, x in head):
+    if any(isinstance(x, bytes) and _GEOJSON.search(x[:200]) for _, x in head):
         with _at(1):
             yield from (
                 (1, x) for x in frames_in(b"".join(_sound(x) for _, x in chain(head, lines)), key)
