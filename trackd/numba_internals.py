@@ -9,9 +9,10 @@ from typing import Any
 import numba
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, CompileResult
+from numba.core.compiler import Compiler, CompileResult, Flags
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.core.targetconfig import ConfigStack
 
 from trackd.kernel_cache import load, save
 
@@ -89,7 +90,23 @@ def _placeholder(*_: Any) -> Any:
     return [].copy
 
 
-class _ForLinking(Compiler):  # type: ignore[misc]
+class _SharingCallees(Compiler):  # type: ignore[misc]
+    """numba compiles a callee again for each set of its callers' flags. These all show the same."""
+
+    def define_pipelines(self) -> list[Any]:
+        (passes,) = super().define_pipelines()
+        run, flags = passes.run, Flags()
+        flags.nrt, flags.error_model = True, "numpy"
+
+        def run_with_flags(state: Any) -> None:
+            with ConfigStack().enter(flags):
+                run(state)
+
+        passes.run = run_with_flags
+        return [passes]
+
+
+class _ForLinking(_SharingCallees):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         context = self.state.targetctx
@@ -97,7 +114,7 @@ class _ForLinking(Compiler):  # type: ignore[misc]
         self.state.targetctx = context.subtarget(get_executable=_placeholder)
 
 
-class _ForCalling(Compiler):  # type: ignore[misc]
+class _ForCalling(_SharingCallees):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _OptimisedOnce(self.state.targetctx.codegen(), "kernel")

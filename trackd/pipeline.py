@@ -176,10 +176,9 @@ class Pipeline(Stateful):
         clutter = [x.map.points.position for x in maps if x.in_use]
         return FrameInputs(self._frame, clutter, self.sensors.zones, self.sensors.grounds())
 
-    def warm_up(self, scan: Scan) -> None:
+    def warm_up(self, scan: Scan, rare: bool) -> None:
         prepared = self._prepare(scan)
         in_the_world(prepared.observation, prepared.rows)
-        self.reporter.warm_up()
         if self.learner:
             self.learner.warm_up(prepared)
         if self._reports:
@@ -188,7 +187,9 @@ class Pipeline(Stateful):
             scan, z=np.vstack([scan.z, 2 * scan.z]), ids=None, classes=None, range_rate=None
         )
         aged = self._prepare(replace(pair, times=scan.t - np.arange(2.0), score=np.ones(2)))
-        self._filter.update([aged._replace() for _ in range(_LARGE_FRAME)], self._smoother)
+        if rare:
+            self.reporter.warm_up()
+            self._filter.update([aged._replace() for _ in range(_LARGE_FRAME)], self._smoother)
 
     def smoothed_tail(self, listener: Listener) -> list[Tracks]:
         return self._smoothed(self._smoother.tail(self.reporter.labels.known), listener)

@@ -180,12 +180,17 @@ class Tracker(Stateful):
         self._history.clear()
 
     def warm_up(
-        self, on_compile: Callable[[], None] | None = None, *, progress: Progress | None = None
+        self,
+        on_compile: Callable[[], None] | None = None,
+        *,
+        progress: Progress | None = None,
+        rare: bool = True,
     ) -> None:
         """Load every kernel that this config needs, so that the first frame is as fast as the rest.
 
         If any is not in the cache, `on_compile()` is called once, and they are compiled on all
-        cores. `progress(done, total)` counts them, and may be called from another thread.
+        cores. `progress(done, total)` counts them, and may be called from another thread. Without
+        `rare`, the kernels that few feeds need are left until a scan does.
         """
 
         def rehearse() -> None:
@@ -193,7 +198,7 @@ class Tracker(Stateful):
             for scan in rehearsal_scans(self.config, self._pipeline.sensors):
                 spare.push(scan)
             spare.flush()
-            spare._pipeline.warm_up(scan)
+            spare._pipeline.warm_up(scan, rare)
 
         with announcing_compilation(on_compile):
             run_compiled(rehearse, progress)

@@ -95,7 +95,7 @@ def replay(
             tracker = tracker_class(settings)(settings, **wanted, listener=playback.hear)
             stack.callback(tracker.close)
             with compilation_bar() as bar:
-                tracker.warm_up(announce_compilation, progress=bar)
+                tracker.warm_up(announce_compilation, progress=bar, rare=False)
             if view:
                 playback.open_view(settings, http, speed)
 

@@ -225,9 +225,13 @@ class TiledTracker(Tracker):
         return self.tiles.recovering()
 
     def warm_up(
-        self, on_compile: Callable[[], None] | None = None, *, progress: Progress | None = None
+        self,
+        on_compile: Callable[[], None] | None = None,
+        *,
+        progress: Progress | None = None,
+        rare: bool = True,
     ) -> None:
-        super().warm_up(on_compile, progress=progress)
+        super().warm_up(on_compile, progress=progress, rare=rare)
         self.tiles.ask("process_id")
 
     def close(self) -> None:

@@ -60,7 +60,7 @@ def breaks(config: Config, scans: list[Scan], look: float) -> tuple[int, int]:
 
 def _track(config: Config, scans: list[Scan]) -> tuple[Tracker, list[Frame], dict[int, list[Hit]]]:
     tracker, frames = Tracker(config), list[Frame]()
-    tracker.warm_up()
+    tracker.warm_up(rare=False)
     for scan in scans:
         with suppress(ScanRejected):
             frames += tracker.push(scan)
