@@ -78,10 +78,9 @@ def empty_mixture(motion: Motion) -> Mixture:
 
 
 @inlined
-def trimmed(forest: Forest, leaves: int) -> Forest:
-    """A forest without the room that it did not need."""
+def trimmed(forest: Forest, leaves: int, beliefs: Beliefs) -> Forest:
+    """A forest without the room that it did not need, and with these beliefs."""
     problem, claims = forest.problem, forest.problem.first_claim[leaves]
-    mode, mean, cov = forest.beliefs
     return Forest(
         problem=Problem(
             problem.first_leaf,
@@ -97,7 +96,7 @@ def trimmed(forest: Forest, leaves: int) -> Forest:
         detection=forest.detection[:leaves],
         lineage=forest.lineage[:leaves],
         ancestor=forest.ancestor[:leaves],
-        beliefs=Beliefs(mode[:leaves], mean[:leaves], cov[:leaves]),
+        beliefs=beliefs,
     )
 
 

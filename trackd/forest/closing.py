@@ -6,7 +6,7 @@ from trackd.arrays import Floats, Ints
 from trackd.forest.arrays import Forest, PlainForest, blank_forest, named, trimmed
 from trackd.forest.growing import rescale_tree
 from trackd.jit import inlined, inner, kernel
-from trackd.numerics.belief import absorb, normalise, separation
+from trackd.numerics.belief import absorb, blank_beliefs, normalise, separation
 from trackd.weighting.cavity import cavity_weights
 from trackd.weighting.problem import Graph
 
@@ -60,11 +60,11 @@ def _merge(
 
     The rest is the newest `frames` frames, whose detections have serials from `open_from`.
     Leaves whose states are more than `gate` apart (see `separation`) stay apart. Returns a forest
-    with room to spare, its number of leaves, and the one into which each old leaf went.
+    without beliefs and with room to spare, its number of leaves, and the one into which each old
+    leaf went.
     """
     old, (leaves, window) = forest.problem, forest.path.shape
-    _, modes, size = forest.beliefs.mean.shape
-    new = blank_forest(len(forest.peak), leaves, len(old.claim), window, modes, size)
+    new = blank_forest(len(forest.peak), leaves, len(old.claim), window, 0, 0)
     problem = new.problem
     leader = np.empty(leaves, np.int64)  # of each merged leaf, the old leaf of most mass
     heaviest = np.empty(leaves, np.int64)  # and that of most weight, though its target has ended
@@ -103,10 +103,8 @@ def _merge(
             new.probability[to] += forest.probability[leaf]
             if mass > 0.0:
                 new.existence[to] += mass
-                absorb(new.beliefs, to, forest.beliefs, leaf, mass)
         for to in range(start, count):
             best = leader[to]
-            normalise(new.beliefs, to)
             if new.existence[to] > 0.0:
                 new.existence[to] = min(new.existence[to] / problem.weight[to], 1.0)
             new.detection[to], new.lineage[to] = forest.detection[best], forest.lineage[best]
@@ -131,4 +129,14 @@ def close(
     for leaf in range(len(mass)):
         mass[leaf] = forest.probability[leaf] * forest.existence[leaf] + 1e-300
     merged, leaves, into = _merge(forest, weight, open_from, frames, axes, gate)
-    return trimmed(merged, leaves), mass, into
+    beliefs = forest.beliefs
+    if leaves < len(mass):
+        beliefs = blank_beliefs(leaves, beliefs.mean.shape[1], beliefs.mean.shape[2])
+        for leaf in range(forest.problem.first_leaf[len(forest.peak)]):
+            if weight[leaf] * forest.existence[leaf] > 0.0:
+                absorb(
+                    beliefs, into[leaf], forest.beliefs, leaf, weight[leaf] * forest.existence[leaf]
+                )
+        for leaf in range(leaves):
+            normalise(beliefs, leaf)
+    return trimmed(merged, leaves, beliefs), mass, into

@@ -102,7 +102,7 @@ class Window(Stateful):
         self.forest, mass, into = close(
             plain(self.forest), open_from, frames - 1, self.motion.axes, merge_gate
         )
-        if self.evidence:
+        if self.evidence and len(self.forest.existence) < len(mass):
             self.evidence.merge(mass, into, len(self.forest.existence))
 
     @property
