@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support import scan
+from tests.support import scan, track
 from trackd import Scan
 from trackd.fitting import fit_config
 from trackd.fitting.survey import middle_of
@@ -98,3 +98,10 @@ def test_replay_writes_all_events(trackd, tmp_path):
         "line_crossed",
         "zone_entered",
     ]
+
+
+def test_a_target_that_paces_up_and_down_keeps_one_track():
+    rng = np.random.default_rng(3)
+    scans = [scan(k / 5, rng.normal([[20, abs(k % 80 - 40) / 2]], 0.1)) for k in range(400)]
+    frames = track(fitted(scans).config, scans)
+    assert len({number for frame in frames for number in frame.tracks.id}) == 1
