@@ -33,7 +33,7 @@ from trackd.recordings.findings import Findings
 _MOST_SCANS, _MOST_DETECTIONS = 20_000, 150_000  # that are read
 _LOOKS = (45, 65, 105, 105, 250)  # at each target, that are tracked in each round of EM
 _BROKEN = 0.25  # a share of tracks that is worth mending
-_FREER = 3 ** np.arange(6)  # times the process noise, of which straight runs may show next to none
+_FREER = 3 ** np.arange(7)  # times the process noise, of which straight runs may show next to none
 _MOST_LOOKS, _MOST_ROWS = 1000, 5000  # in which turns are looked for
 _BUSY = 0.7  # of the most detections that any stretch has
 _WORKING = [

@@ -15,6 +15,7 @@ _ON_TIME = 0.12  # of an interval, by which a regular one may be off
 _REGULAR = 0.7  # share of intervals that are on time
 # The share of rows that come again in the very next message, under which messages are not whole.
 _WHOLE_IF_REGULAR, _WHOLE = 0.15, 0.6
+_FAR_NEARER = 0.25
 _PAUSE = 5  # intervals without a message, which no loss of a few explains
 
 
@@ -29,7 +30,7 @@ def reporting(scans: list[Scan], points: list[Floats], kind: str) -> dict[str, A
     steps = np.diff(np.unique(times))
     regular = _share_on_time(steps, usual := float(np.median(steps))) > _REGULAR
     whole = np.mean(message[again] == message[row] + 1) if len(row) else 1.0
-    if whole >= (_WHOLE_IF_REGULAR if regular else _WHOLE):
+    if whole >= (_WHOLE_IF_REGULAR if regular else _WHOLE) or (not named and _moves_on(points)):
         quiet = all(map(len, points)) and regular and steps.max() > _PAUSE * usual
         return {"reports": "when-seen", "revisit": float(f"{usual:.3g}")} if quiet else {}
     gaps = (t[again] - t[row]).clip(1e-3)
@@ -49,6 +50,20 @@ def frame_period(revisit: float) -> float:
 def _share_on_time(gaps: Floats, usual: float) -> float:
     turns = gaps / usual
     return float(np.mean((np.abs(turns - turns.round()) < _ON_TIME) & (turns > 0.5)))
+
+
+def _moves_on(points: list[Floats]) -> bool:
+    """Whether each message has rows far nearer to those of the last than other messages have.
+
+    A target that retraces its path is nearest to its own next lap, and so would seem to skip.
+    """
+    full, rng = [x for x in points if len(x)], np.random.default_rng(0)
+    gaps = [
+        [cdist(full[n][:1], full[other]).min() for other in (n + 1, rng.integers(len(full)))]
+        for n in range(0, len(full) - 1, len(full) // _FOLLOWED + 1)
+    ]
+    to_next, to_any = np.quantile(gaps or [[1, 1]], [0.75, 0.5], axis=0).diagonal()
+    return bool(to_next < _FAR_NEARER * to_any)
 
 
 def _by_id(ids: list[Any], message: Ints) -> tuple[Ints, Ints]:
