@@ -95,7 +95,7 @@ def _compile(jobs: list[Job], progress: Progress) -> None:
 def _help(jobs: Iterator[Job]) -> None:
     with HelperProcess() as helper:
         for compiled, signature in jobs:
-            helper.call(_compile_one, compiled.kernel, signature)
+            helper.submit(_compile_one, compiled.kernel, signature)()
 
 
 def _compile_one(kernel: Any, signature: tuple[Any, ...]) -> None:

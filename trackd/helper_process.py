@@ -10,14 +10,16 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, NoReturn, Self, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_PIPE_BYTES = 2**20
 
 
 def cores() -> int:
@@ -25,11 +27,14 @@ def cores() -> int:
 
 
 class HelperProcess:
-    """If the process fails, or a function raises there, the function is run in this one."""
+    """Use it from one thread. It starts none here, since one would contend for the GIL.
+
+    If the process fails, or a function raises there, the function is run in this one.
+    """
 
     def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1, "trackd-helper")
         self._process: subprocess.Popen[bytes] | None = None
+        self._unanswered = deque[list[Any]]()  # each gets its result as its only item
         start = f"import sys; sys.path[0] = {str(Path(__file__).parents[1])!r}; import {__name__}"
         with suppress(OSError):
             self._process = subprocess.Popen(
@@ -37,42 +42,53 @@ class HelperProcess:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
+                pipesize=_PIPE_BYTES,
             )
 
-    def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        if (process := self._process) and process.stdin and process.stdout:
-            with suppress(OSError, EOFError, ValueError, pickle.PickleError):
-                _Pickler(process.stdin, pickle.HIGHEST_PROTOCOL).dump((function, arguments))
-                process.stdin.flush()
-                result: Result = pickle.load(process.stdout)
-                return result
-            self._end_process()
-        return function(*arguments)
+    def submit(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+        """Start a call. What it returns waits for the result, and gives it."""
+        answer: list[Result] = []
+        if self._process and self._process.stdin:
+            with self._ending_on_failure():
+                _Pickler(self._process.stdin, pickle.HIGHEST_PROTOCOL).dump((function, arguments))
+                self._process.stdin.flush()
+                self._unanswered.append(answer)
 
-    def submit(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
-        return self._thread.submit(self.call, function, *arguments)
+        def result() -> Result:
+            while not answer and self._process and self._process.stdout:
+                with self._ending_on_failure():
+                    self._unanswered.popleft().append(pickle.load(self._process.stdout))
+            return answer[0] if answer else function(*arguments)
+
+        return result
 
     def ahead(
         self, function: Callable[[Item], Result], items: Iterable[Item], depth: int
     ) -> Iterator[Result]:
         """`map(function, items)`, with up to `depth` results made before they are asked for."""
-        waiting = deque[Future[Result]]()
+        waiting = deque[Callable[[], Result]]()
         try:
             for item in items:
                 waiting.append(self.submit(function, item))
                 if len(waiting) > depth:
-                    yield waiting.popleft().result()
+                    yield waiting.popleft()()
         except Exception:  # what came before the fault still counts
-            yield from (future.result() for future in waiting)
+            yield from (result() for result in waiting)
             raise
-        yield from (future.result() for future in waiting)
+        yield from (result() for result in waiting)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._thread.shutdown(wait=False, cancel_futures=True)
         self._end_process()
+
+    @contextmanager
+    def _ending_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError, pickle.PickleError):
+            self._end_process()
 
     def _end_process(self) -> None:
         process, self._process = self._process, None
@@ -88,10 +104,28 @@ class _Pickler(pickle.Pickler):
         return named or NotImplemented
 
 
-def serve() -> None:
+def serve() -> NoReturn:
+    """Threads take the calls and give the results, so that neither side waits for a full pipe."""
     gc.set_threshold(200_000)  # at the usual one, the collector takes a sixth of the time
-    with suppress(EOFError):
+    sys.setswitchinterval(5e-4)
+    calls, results = SimpleQueue[Any](), SimpleQueue[bytes]()
+
+    def give() -> None:
+        sys.stdout.buffer.write(results.get())
+        sys.stdout.buffer.flush()
+
+    def work() -> None:
+        function, arguments = calls.get()
+        results.put(pickle.dumps(function(*arguments), pickle.HIGHEST_PROTOCOL))
+
+    for step in (give, lambda: calls.put(pickle.load(sys.stdin.buffer))):
+        Thread(target=_repeat_until_it_fails, args=[step]).start()
+    _repeat_until_it_fails(work)
+
+
+def _repeat_until_it_fails(step: Callable[[], None]) -> NoReturn:
+    try:
         while True:
-            function, arguments = pickle.load(sys.stdin.buffer)
-            pickle.dump(function(*arguments), sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
-            sys.stdout.buffer.flush()
+            step()
+    finally:
+        os._exit(0)

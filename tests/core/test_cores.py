@@ -20,12 +20,12 @@ from trackd.numerics.indexing import break_ties, places
 
 def test_a_helper_works_elsewhere_and_its_failure_loses_nothing():
     with HelperProcess() as helper:
-        other = helper.call(os.getpid)
+        other = helper.submit(os.getpid)()
         assert other != os.getpid()
         os.kill(other, 9)
         assert list(helper.ahead(math.sqrt, [1, 4, 9], 2)) == [1, 2, 3]
     with HelperProcess() as helper, pytest.raises(ValueError, match=r"domain|nonnegative"):
-        helper.call(math.sqrt, -1)
+        helper.submit(math.sqrt, -1)()
 
 
 def test_tracks_do_not_depend_on_the_second_core(monkeypatch):

@@ -6,7 +6,6 @@ import stat
 import sys
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable
-from concurrent.futures import Future
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Self, cast
@@ -23,7 +22,7 @@ from trackd.recordings.source import STANDARD_STREAM, PathLike
 if TYPE_CHECKING:
     from trackd.config import Config
 
-_BEHIND = 4  # messages that may wait for their encoding
+_BEHIND = 2  # messages that may wait for their encoding
 
 
 def json_line(message: dict[str, Any]) -> bytes:
@@ -60,7 +59,7 @@ class MessageWriter:
     ) -> None:
         self._render = render
         self._path, self._standard = Path(path), os.fspath(path) == STANDARD_STREAM
-        self._opened, self._encoding = ExitStack(), deque[Future[bytes]]()
+        self._opened, self._encoding = ExitStack(), deque[Callable[[], bytes]]()
         self._stream: BinaryIO | None = None
         self._is_new = not self._standard and not os.path.lexists(path)
         if self._standard:
@@ -80,12 +79,12 @@ class MessageWriter:
             self.write(output.to_message())
             return
         self._encoding.append(helper.submit(as_json_line, output))
-        while self._encoding and (self._encoding[0].done() or len(self._encoding) > _BEHIND):
-            self._put(self._encoding.popleft().result())
+        if len(self._encoding) > _BEHIND:
+            self._put(self._encoding.popleft()())
 
     def finish(self) -> None:
         while self._encoding:
-            self._put(self._encoding.popleft().result())
+            self._put(self._encoding.popleft()())
 
     def _put(self, data: bytes) -> None:
         stream = self._stream or self._start()
