@@ -44,7 +44,7 @@ def test_every_section_has_its_block_and_reads_its_stored_figures(name):
 
 def test_a_partial_run_keeps_the_losses_of_other_sections(tmp_path):
     report = Report(shutil.copy(PUBLISHED.page, tmp_path / "page.md"), tmp_path / "results")
-    tenth = {"frames": 10, "tracks": 4.0, "ms": 1.0, "mb": 100.0}
+    tenth = {"frames": 10, "tracks": 4.0, "ms": 1.0, "ratio": 3.0, "mb": 100.0}
     report.store("soak", [tenth, {**tenth, "frames": 20, "mb": 150.0}], "one machine")
     report.store("startup", [["trackd, kernels cached", 1.0, 100.0], *IMPORTS], "another")
     report.rewrite(["startup"])
