@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.measurement.coverage import chance_in_region, chance_in_sector
 from trackd.measurement.gating import WIDEST_GATE, Pairs
 from trackd.measurement.geometry import Observation, bearing_column, measure

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.compiled.second_core import SecondCore
 from trackd.config import Config
 from trackd.filters.base import IntensityFilter
 from trackd.filters.catalog import make_filter
@@ -24,7 +25,6 @@ from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
 from trackd.numerics.belief import sound_moments
 from trackd.reporting.advice import Advice
 from trackd.reporting.reporter import Reporter
-from trackd.second_core import SecondCore
 from trackd.state import State, Stateful, stored
 from trackd.weighting.claims import Claims
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from trackd.compiling import Progress, run_compiled
+from trackd.compiled.compiling import Progress, run_compiled
+from trackd.compiled.jit import announcing_compilation
 from trackd.config import Config
 from trackd.fusion import (
     Dropped,
@@ -19,7 +20,6 @@ from trackd.fusion import (
     Timeline,
     Verdict,
 )
-from trackd.jit import announcing_compilation
 from trackd.measurement.rehearsal import rehearsal_scans
 from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
 from trackd.pipeline import FrameInputs, Listener, Pipeline

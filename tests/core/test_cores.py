@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import track
 
+from trackd.compiled.helper_process import HelperProcess
 from trackd.evaluation import simulate
 from trackd.forest import window
-from trackd.helper_process import HelperProcess
 from trackd.numerics.indexing import break_ties, places
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from trackd import kernel_cache
+from trackd.compiled import kernel_cache
 
 KERNEL = """
-from trackd.jit import announcing_compilation, kernel
+from trackd.compiled.jit import announcing_compilation, kernel
 
 @kernel
 def answer():
@@ -29,7 +29,8 @@ def run(tmp_path):
     def run(number, prelude="pass"):
         (tmp_path / "sample.py").write_text(KERNEL.format(number))
         code = (
-            "import pathlib, trackd.kernel_cache as cache; cache._PACKAGE = pathlib.Path.cwd(); "
+            "import pathlib, trackd.compiled.kernel_cache as cache; "
+            "cache._PACKAGE = pathlib.Path.cwd(); "
             f"{prelude}; import sample; sample.main()"
         )
         variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -59,8 +60,8 @@ def test_a_failed_save_is_said_and_never_brings_back_the_old_kernel(run):
 
 def test_a_kernels_folder_follows_the_modules_that_it_calls(tmp_path, monkeypatch):
     def digest(callee):
-        (tmp_path / "caller.py").write_text("from trackd.numerics import solve\n")
-        Path(tmp_path, "numerics.py").write_text(callee)
+        (tmp_path / "caller.py").write_text("from trackd.anywhere import solve\n")
+        Path(tmp_path, "anywhere.py").write_text(callee)
         kernel_cache.source_digest.cache_clear()
         return kernel_cache.source_digest("caller")
 
@@ -72,7 +73,7 @@ def test_a_kernels_folder_follows_the_modules_that_it_calls(tmp_path, monkeypatc
 def test_missing_kernels_are_found_without_compiling_and_shared_among_the_cores(tmp_path):
     code = """
 import numpy as np
-from trackd.compiling import run_compiled
+from trackd.compiled.compiling import run_compiled
 from trackd.numerics.indexing import enlarged, group_by, picked, places
 a, seen = np.array([1, 0]), []
 work = lambda: seen.append(picked(places(a, a), group_by(enlarged(a, 1), 2)[1]).tolist())

@@ -16,9 +16,9 @@ def compile(
 
     Without a config, it compiles those of the default filter.
     """
+    from trackd.compiled.kernel_cache import saving_fails
     from trackd.config import load_config, parse_config
     from trackd.evaluation import simulate
-    from trackd.kernel_cache import saving_fails
     from trackd.tracker import Tracker
 
     if file and config:

@@ -45,8 +45,8 @@ def init(
 
 
 def learned_config(recording: Path, order: OrderOption, overrides: Sequence[str]) -> "Fitted":
+    from trackd.compiled.jit import announcing_compilation
     from trackd.fitting.feeds import from_recording
-    from trackd.jit import announcing_compilation
 
     with announcing_compilation(announce_compilation):
         say(f"Learning a config from {recording}", logging.INFO)
@@ -79,8 +79,8 @@ def _from_broker(url: str, seconds: float, overrides: Sequence[str]) -> "Fitted"
     if not (heard := asyncio.run(listen_to(broker, topic, settings, seconds))):
         raise InputError(f"nothing came on {topic} in {seconds:g} s; check it, or raise --seconds")
 
+    from trackd.compiled.jit import announcing_compilation
     from trackd.fitting.feeds import from_topic
-    from trackd.jit import announcing_compilation
 
     found = {"broker": broker.url}
     if all("/scans/" in name for name, _, _ in heard):

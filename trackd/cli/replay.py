@@ -61,7 +61,7 @@ def replay(
 
     with ExitStack() as stack:
         with _loading():
-            from trackd.helper_process import HelperProcess, cores
+            from trackd.compiled.helper_process import HelperProcess, cores
             from trackd.messages.large import predecoded
             from trackd.recordings import MessageWriter, read_recording, refuse_overwriting
             from trackd.recordings.writing import has_suffix, json_line, renderer

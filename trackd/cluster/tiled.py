@@ -13,7 +13,7 @@ from trackd.cluster.actors import Remote, connect
 from trackd.cluster.layout import Layout
 from trackd.cluster.stitching import Stitcher
 from trackd.cluster.tile import Outcome
-from trackd.compiling import Progress
+from trackd.compiled.compiling import Progress
 from trackd.config import Config
 from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Frame, Scan, Tracks

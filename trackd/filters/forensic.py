@@ -22,13 +22,13 @@ import numpy as np
 import scipy  # loads scipy.spatial on first use, so that other filters start without it
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.filters.ifilter import IFilter
 from trackd.forest.births import located
 from trackd.forest.claims import ScanRecord, rows_taken
 from trackd.forest.intensity_batch import Posterior
 from trackd.forest.smoother import Smoother
-from trackd.jit import kernel
 from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful, stored
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inlined
+from trackd.compiled.jit import inlined
 from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs, blank_beliefs
 from trackd.weighting.problem import Problem

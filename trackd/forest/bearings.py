@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints, sums
+from trackd.compiled.jit import kernel
 from trackd.forest.arrays import ESTABLISHED, Forest, tree_of_leaves
 from trackd.forest.detections import update_scan
 from trackd.forest.leaf_values import LeafValues, averaged, inherited
 from trackd.forest.prediction import Prediction
-from trackd.jit import kernel
 from trackd.measurement.gating import Pairs
 from trackd.measurement.prepared import HIGHEST_DETECTION, PreparedScan
 from trackd.numerics.belief import Beliefs, absorb, blank_beliefs, normalise

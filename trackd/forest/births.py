@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.measurement.coverage import chance_in_region, chord
 from trackd.measurement.geometry import Observation, bearing_column, invert, locates
 from trackd.motion.prediction import Motion

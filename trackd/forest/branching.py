@@ -3,12 +3,12 @@
 from typing import Any
 
 from trackd.arrays import Ints
+from trackd.compiled.jit import inner, kernel
 from trackd.forest.arrays import Forest, PlainForest, named, plain
 from trackd.forest.births import Births
 from trackd.forest.growing import Children, Gated, Numbering, grow
 from trackd.forest.pruning import Pruning, prune
 from trackd.forest.strain import most_leaves, next_level
-from trackd.jit import inner, kernel
 from trackd.measurement.gating import Pairs
 from trackd.weighting.cavity import cavity_weights
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import kernel
 from trackd.forest.arrays import Forest
-from trackd.jit import kernel
 from trackd.messages import Names
 from trackd.numerics.indexing import picked
 from trackd.weighting.claims import Claims

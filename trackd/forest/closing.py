@@ -3,9 +3,9 @@
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import inlined, inner, kernel
 from trackd.forest.arrays import Forest, PlainForest, blank_forest, named, trimmed
 from trackd.forest.growing import rescale_tree
-from trackd.jit import inlined, inner, kernel
 from trackd.numerics.belief import absorb, blank_beliefs, normalise, separation
 from trackd.weighting.cavity import cavity_weights
 from trackd.weighting.problem import Graph

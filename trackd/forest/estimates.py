@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import inner, kernel
 from trackd.forest.arrays import Forest, Mixture, PlainForest, named, plain
-from trackd.jit import inner, kernel
 from trackd.numerics.belief import (
     Beliefs,
     absorb,

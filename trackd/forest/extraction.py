@@ -14,10 +14,10 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.forest.arrays import Mixture
 from trackd.forest.estimates import Estimates
-from trackd.jit import kernel
 from trackd.numerics.belief import moments
 from trackd.numerics.linalg import cholesky, whiten
 from trackd.state import Stateful, stored

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import kernel
 from trackd.forest.leaf_values import LeafValues, averaged, inherited
-from trackd.jit import kernel
 from trackd.measurement.prepared import PreparedScan
 from trackd.state import stored
 

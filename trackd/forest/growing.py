@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import inner, kernel
 from trackd.forest.arrays import Forest
 from trackd.forest.births import Births
-from trackd.jit import inner, kernel
 from trackd.measurement.gating import Pairs
 from trackd.numerics.indexing import group_by
 from trackd.weighting.problem import LEAST_WEIGHT, Problem

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.measurement.gating import Pairs
 from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful

@@ -3,8 +3,8 @@
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import kernel
 from trackd.forest.arrays import Forest, Mixture
-from trackd.jit import kernel
 from trackd.numerics.belief import absorb, blank_beliefs, moments, normalise
 from trackd.numerics.linalg import cholesky, whiten
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.forest.arrays import Mixture
 from trackd.forest.detections import gate_scan
 from trackd.forest.growing import Gated
 from trackd.forest.known import OwnDetection
-from trackd.jit import kernel
 from trackd.measurement.coverage import chance_of_crossing, exposure
 from trackd.measurement.gating import Pairs
 from trackd.measurement.prepared import PreparedScan, Shake

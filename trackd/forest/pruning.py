@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import inner, kernel
 from trackd.forest.arrays import Forest, blank_forest
 from trackd.forest.growing import (
     COMPONENT,
@@ -15,7 +16,6 @@ from trackd.forest.growing import (
     least_probability,
     rescale_tree,
 )
-from trackd.jit import inner, kernel
 from trackd.numerics.indexing import sort_descending
 from trackd.weighting.problem import Weights
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
+from trackd.compiled.jit import inlined, inner, kernel
 from trackd.forest.arrays import Forest
 from trackd.forest.estimates import Estimates
-from trackd.jit import inlined, inner, kernel
 from trackd.motion.box import SIZE, add_box_noise
 from trackd.motion.prediction import BOX, Motion, Transition, advance, mixing_weights, transition
 from trackd.numerics.belief import (

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from trackd.jit import inner
+from trackd.compiled.jit import inner
 
 _BASE_WORK, _WORK_A_DETECTION = 120_000, 20  # children and claims that a scan may cost
 _CHILDREN = 16  # detections that one leaf may try in one scan

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.forest.births import Births, births_in
-from trackd.jit import kernel
 from trackd.measurement.coverage import cell_coverage
 from trackd.measurement.prepared import PreparedScan
 from trackd.measurement.sensors import Sensors

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import inner, kernel
 from trackd.config import Config
 from trackd.forest.arrays import ESTABLISHED, Forest
 from trackd.forest.leaf_values import LeafValues, averaged, inherited
 from trackd.forest.prediction import Prediction
-from trackd.jit import inner, kernel
 from trackd.measurement.prepared import BRIEF_SPELLS, HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import STILL

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.second_core import SecondCore
 from trackd.config import Config
 from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture, plain
 from trackd.forest.bearings import sharpen
@@ -24,7 +25,6 @@ from trackd.forest.strain import Strain
 from trackd.forest.undetected import make_undetected
 from trackd.measurement.prepared import PreparedScan
 from trackd.numerics.indexing import picked
-from trackd.second_core import SecondCore
 from trackd.state import Stateful, stored
 from trackd.weighting import Weights, weigh
 from trackd.weighting.claims import Claims

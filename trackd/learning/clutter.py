@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.learning.clutter_map import ClutterMap, as_sources
 from trackd.learning.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
 from trackd.learning.extra_returns import ExtraReturns

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.learning.densities import densities
 from trackd.measurement.geometry import Observation
 from trackd.measurement.places import as_seen, in_the_world

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.measurement.geometry import Observation, bearing_column
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import wrap

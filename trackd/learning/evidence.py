@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.measurement.coverage import chance_covered
 from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.measurement.prepared import PreparedScan

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inlined, kernel
+from trackd.compiled.jit import inlined, kernel
 from trackd.learning.densities import densities, echoes, gap_to
 from trackd.learning.evidence import PredictedDetections
 from trackd.measurement.geometry import Observation, bearing_column

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.learning.evidence import SIGNIFICANT, Associations
 from trackd.measurement.geometry import Observation
 from trackd.numerics.indexing import first_from

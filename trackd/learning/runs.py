@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.measurement.prepared import HIGHEST_DETECTION
 from trackd.numerics.indexing import first_from
 

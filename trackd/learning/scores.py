@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.state import Stateful, stored
 
 _REMEMBERED = 2000  # detections; the slope is then known to about a tenth

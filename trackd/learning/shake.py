@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.learning.evidence import ConfirmedTracks
 from trackd.measurement.geometry import Observation
 from trackd.measurement.prepared import Shake

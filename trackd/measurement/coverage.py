@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.numerics.belief import Beliefs
 from trackd.numerics.linalg import chance_within, wrap
 from trackd.sensors.kind import HALF_ANGLE, HEADING, REACH

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
-from trackd.jit import inlined, inner, kernel
+from trackd.compiled.jit import inlined, inner, kernel
 from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.measurement.update import TAIL_WIDTH, innovate, outlier_density, project
 from trackd.numerics.belief import Beliefs, general_form, is_planar

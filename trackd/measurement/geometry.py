@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner
+from trackd.compiled.jit import inner
 from trackd.numerics.linalg import wrap
 from trackd.sensors.kinds import KINDS
 

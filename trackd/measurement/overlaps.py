@@ -3,7 +3,7 @@
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.measurement.upright import FAR, NEAR
 
 

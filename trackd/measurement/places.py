@@ -3,7 +3,7 @@
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.measurement.geometry import Observation, invert, locates, measure
 from trackd.measurement.update import project
 from trackd.numerics.linalg import multiply

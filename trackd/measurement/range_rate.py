@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.measurement.geometry import Observation, bearing_column
 from trackd.measurement.places import in_the_world
 from trackd.numerics.belief import Beliefs, normalise

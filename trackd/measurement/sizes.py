@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.measurement.gating import Pairs
 from trackd.measurement.update import TAIL_WIDTH
 from trackd.motion.box import SIZE, SPEED

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inlined, inner, kernel
+from trackd.compiled.jit import inlined, inner, kernel
 from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.numerics.belief import Beliefs, copy_belief, general_form, is_planar, normalise
 from trackd.numerics.linalg import cholesky, solve, whiten, wrap

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.numerics.linalg import cholesky, solve
 
 DISCS = np.array([[0.0, 0.7], [0.5, 1.0], [1.0, 0.6]])  # level and radius, as shares of the body's

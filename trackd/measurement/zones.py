@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
+from trackd.compiled.jit import kernel
 from trackd.config import Config
-from trackd.jit import kernel
 from trackd.measurement.geometry import Observation, locates
 from trackd.measurement.globe import Globe
 from trackd.measurement.places import in_the_world

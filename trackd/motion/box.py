@@ -5,7 +5,7 @@ scale s, which is its longer side.
 """
 
 from trackd.arrays import Floats
-from trackd.jit import inner
+from trackd.compiled.jit import inner
 
 SIZE, BOX_STATE = 4, 6  # where the width stands in the state, and the state's length
 # A mode's rates, each a pair for across and down, in units of s^2: the spectral densities of white

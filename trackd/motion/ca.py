@@ -1,7 +1,7 @@
 """Constant acceleration, with white jerk."""
 
 from trackd.arrays import Floats
-from trackd.jit import inner
+from trackd.compiled.jit import inner
 from trackd.motion.cv import add_white_noise
 
 

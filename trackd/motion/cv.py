@@ -1,7 +1,7 @@
 """Constant velocity, with white acceleration."""
 
 from trackd.arrays import Floats
-from trackd.jit import inner
+from trackd.compiled.jit import inner
 
 _FACTORIAL = (1.0, 1.0, 2.0)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inlined, inner, kernel
+from trackd.compiled.jit import inlined, inner, kernel
 from trackd.motion.box import SIZE, add_box_noise
 from trackd.motion.ca import add_acceleration
 from trackd.motion.cv import constant_velocity

@@ -1,7 +1,7 @@
 """Standing still: the velocity is zero, and the position wanders a little."""
 
 from trackd.arrays import Floats
-from trackd.jit import inner
+from trackd.compiled.jit import inner
 
 
 @inner

@@ -3,7 +3,7 @@
 import math
 
 from trackd.arrays import Floats
-from trackd.jit import inner
+from trackd.compiled.jit import inner
 
 
 @inner

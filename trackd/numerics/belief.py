@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inlined, inner, kernel
+from trackd.compiled.jit import inlined, inner, kernel
 from trackd.numerics.indexing import sort_descending
 
 

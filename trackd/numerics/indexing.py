@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inlined, inner, kernel
+from trackd.compiled.jit import inlined, inner, kernel
 
 Array = TypeVar("Array", Floats, Ints)
 _LONGEST_TIE = 32

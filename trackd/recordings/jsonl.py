@@ -8,9 +8,9 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import Any
 
+from trackd.compiled.helper_process import HelperProcess
 from trackd.config.sources import TimeUnit
 from trackd.errors import InputError
-from trackd.helper_process import HelperProcess
 from trackd.messages import Scan, ScanRejected
 from trackd.messages.large import predecoded
 from trackd.messages.wire import MAX_PAYLOAD_BYTES, as_object, decode_value

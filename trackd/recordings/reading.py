@@ -10,9 +10,9 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from trackd.compiled.helper_process import HelperProcess
 from trackd.config import Config, Sensor
 from trackd.errors import InputError
-from trackd.helper_process import HelperProcess
 from trackd.messages import Event, Scan, ScanRejected
 from trackd.messages.wire import decode_value
 from trackd.recordings.asterix_files import AsterixScans

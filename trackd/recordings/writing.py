@@ -10,8 +10,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Self, cast
 
+from trackd.compiled.helper_process import HelperProcess
 from trackd.errors import InputError
-from trackd.helper_process import HelperProcess
 from trackd.messages import Output, encode
 from trackd.messages.large import as_json_line
 from trackd.recordings.csv_tracks import CsvTracks

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import kernel
 from trackd.forest.known import FIRST_KNOWN
-from trackd.jit import kernel
 from trackd.measurement.prepared import PreparedScan
 from trackd.numerics.indexing import places
 from trackd.state import State, Stateful, stored

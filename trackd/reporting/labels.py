@@ -3,7 +3,7 @@
 import numpy as np
 
 from trackd.arrays import Flags, Ints, among
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.messages import Event
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
+from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.forest.claims import assignments
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import names_of
-from trackd.jit import kernel
 from trackd.measurement.cameras import corners_of
 from trackd.measurement.coverage import chance_in_view
 from trackd.measurement.globe import Globe

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.jit import inlined, inner, kernel
+from trackd.compiled.jit import inlined, inner, kernel
 from trackd.weighting.problem import Graph, Problem, Weights, edge_shares, link, weigh_leaves
 
 TOLERANCE = 1e-3  # on the change of a probability p in a sweep, in units of sqrt(p)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.weighting.problem import Graph, Problem
 
 _WORDS = 8  # of 63 bits each: a group may contest 504 detections within itself

@@ -19,7 +19,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.numerics.linalg import cholesky
 from trackd.weighting.cavity import Cavity
 from trackd.weighting.problem import Graph, Problem, weigh_leaves

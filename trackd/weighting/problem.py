@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.numerics.indexing import group_by
 
 LEAST_WEIGHT = 1e-140  # of a tree's first leaf, against its heaviest

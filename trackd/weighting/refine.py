@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.weighting.cavity import Cavity
 from trackd.weighting.exact import make_lattice, solve_exactly
 from trackd.weighting.problem import Graph, Problem, edge_shares, weigh_leaves

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints, sums
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.numerics.counts import LogLaw
 from trackd.weighting import Weights, weigh
 from trackd.weighting.problem import Problem

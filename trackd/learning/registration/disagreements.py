@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints, among
-from trackd.jit import inner, kernel
+from trackd.compiled.jit import inner, kernel
 from trackd.learning.evidence import SIGNIFICANT, Associations, ConfirmedTracks
 from trackd.measurement.geometry import Observation, invert, locates, measure
 from trackd.measurement.prepared import BIASES, RANGE, TIME, TURN

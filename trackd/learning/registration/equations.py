@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Flags, Floats
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.learning.registration.disagreements import SIZE
 from trackd.measurement.prepared import TIME, TURN, X, Y
 

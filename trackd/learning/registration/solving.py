@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
-from trackd.jit import kernel
+from trackd.compiled.jit import kernel
 from trackd.measurement.prepared import BIASES, RANGE, TIME, TURN, X, Y
 from trackd.numerics.linalg import cholesky, whiten
 

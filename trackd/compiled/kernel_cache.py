@@ -17,17 +17,17 @@ from pathlib import Path
 
 log = logging.getLogger(__name__)
 
-_PACKAGE = Path(__file__).parent
-_WITH_KERNELS = (
-    rb"extended|forest|jit|learning|measurement|motion|numerics|particles|sensors|weighting"
-)
-_IMPORT = re.compile(rb"^from trackd\.((?:%b)[\w.]*) import" % _WITH_KERNELS, re.MULTILINE)
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from trackd\.([\w.]+) import", re.MULTILINE)
 _CHECKSUM = hashlib.sha256().digest_size
 
 
 @cache
 def source_digest(module: str) -> str:
-    """Of a module's source and of the kernel modules that it imports, whose code it holds too."""
+    """Of a module's source and of all that it imports from trackd, however indirectly.
+
+    A kernel holds a copy of each function and constant that it uses, wherever that is defined.
+    """
     path = _PACKAGE.joinpath(*module.split("."))
     path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
     source = path.read_bytes() if path.exists() else b""

@@ -9,7 +9,7 @@ import numba
 from numba.core import event
 from numba.extending import overload
 
-from trackd.numba_internals import FOR_CALLING, FOR_LINKING, cache_on_disk
+from trackd.compiled.numba_internals import FOR_CALLING, FOR_LINKING, cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}

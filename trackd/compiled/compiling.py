@@ -14,8 +14,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from trackd.helper_process import HelperProcess, cores
-from trackd.numba_internals import load_if_cached, stand_in
+from trackd.compiled.helper_process import HelperProcess, cores
+from trackd.compiled.numba_internals import load_if_cached, stand_in
 
 Job = tuple[Any, tuple[Any, ...]]  # a dispatcher, and the types of its arguments
 Progress = Callable[[int, int], object]  # kernels compiled, and all that were missing

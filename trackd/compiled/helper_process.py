@@ -35,7 +35,7 @@ class HelperProcess:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._unanswered = deque[list[Any]]()  # each gets its result as its only item
-        start = f"import sys; sys.path[0] = {str(Path(__file__).parents[1])!r}; import {__name__}"
+        start = f"import sys; sys.path[0] = {str(Path(__file__).parents[2])!r}; import {__name__}"
         with suppress(OSError):
             self._process = subprocess.Popen(
                 [sys.executable, "-c", f"{start}; {__name__}.serve()"],

@@ -14,7 +14,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.targetconfig import ConfigStack
 
-from trackd.kernel_cache import load, save
+from trackd.compiled.kernel_cache import load, save
 
 _TESTED = numba.__version__.startswith("0.68.")  # other versions take the slower, usual ways
 stand_in: ContextVar[Callable[..., Any] | None] = ContextVar("stand_in", default=None)

@@ -1,0 +1,1 @@
+"""Compiling kernels, which are numba functions; their cache; and work on another core."""
