@@ -15,12 +15,12 @@ from trackd.filters.catalog import make_filter
 from trackd.filters.ifilter import IntensityAlone
 from trackd.forest.estimates import Estimates
 from trackd.forest.smoother import Smoother
-from trackd.learning.evidence import ConfirmedTracks
+from trackd.intake.sensors import Sensors
+from trackd.intake.slices import Reports
 from trackd.learning.learner import Learner
+from trackd.measurement.evidence import ConfirmedTracks
 from trackd.measurement.places import in_the_world
 from trackd.measurement.prepared import PreparedScan, Schedule
-from trackd.measurement.reports import Reports
-from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
 from trackd.numerics.belief import sound_moments
 from trackd.reporting.advice import Advice

@@ -20,7 +20,7 @@ from trackd.fusion import (
     Timeline,
     Verdict,
 )
-from trackd.measurement.rehearsal import rehearsal_scans
+from trackd.intake.rehearsal import rehearsal_scans
 from trackd.messages import Event, Frame, Scan, ScanRejected, Tracks
 from trackd.pipeline import FrameInputs, Listener, Pipeline
 from trackd.reporting.counting import Counting

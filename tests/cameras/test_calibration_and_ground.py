@@ -6,8 +6,8 @@ from trackd import ConfigError, Scan, Tracker
 from trackd.config import parse_config
 from trackd.evaluation import score, simulate
 from trackd.evaluation.filming import CameraView, projection
+from trackd.intake.sensors import Sensors
 from trackd.measurement.places import in_the_world
-from trackd.measurement.sensors import Sensors
 from trackd.sensors.calibration import from_ground_points, from_projection
 
 IMAGE = [1280, 720]

@@ -7,10 +7,10 @@ import pytest
 
 from tests.support import gaussian, scan, track
 from trackd import ConfigError, Scan, ScanRejected, Tracker
+from trackd.cameras.occlusion import Occlusion
+from trackd.cameras.overlaps import visible_shares
 from trackd.config import parse_config
-from trackd.learning.occlusion import Occlusion
 from trackd.measurement.gating import Pairs
-from trackd.measurement.overlaps import visible_shares
 from trackd.measurement.sizes import Sizes, update_sizes, weigh_sizes
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import predict

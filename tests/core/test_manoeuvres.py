@@ -4,7 +4,7 @@ from scipy.linalg import expm
 from support import POSITION, gaussian, make_config, scan, track
 
 from trackd import ConfigError
-from trackd.measurement.sensors import Sensors
+from trackd.intake.sensors import Sensors
 from trackd.measurement.update import update
 from trackd.messages import Scan
 from trackd.motion.imm import build_motion

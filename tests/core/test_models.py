@@ -4,8 +4,8 @@ from support import POSITION, constant_velocity, gaussian, make_config, scan
 
 from trackd import Scan
 from trackd.forest.undetected import Undetected
+from trackd.intake.sensors import Sensors
 from trackd.measurement.gating import gate
-from trackd.measurement.sensors import Sensors
 from trackd.measurement.update import update
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import predict

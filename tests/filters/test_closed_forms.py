@@ -13,9 +13,9 @@ from trackd.forest.estimates import forest_estimates
 from trackd.forest.mixtures import reduce
 from trackd.forest.prediction import Prediction
 from trackd.forest.visibility import Visibility
+from trackd.intake.sensors import Sensors
 from trackd.measurement.coverage import cell_coverage
 from trackd.measurement.gating import gate
-from trackd.measurement.sensors import Sensors
 from trackd.numerics.belief import Beliefs
 from trackd.weighting.totals import count_ratios
 

@@ -6,7 +6,7 @@ from support import POSITION, make_config, scan, track
 
 from trackd import ScanRejected, Tracker
 from trackd.errors import InputError
-from trackd.measurement.sensors import Sensors
+from trackd.intake.sensors import Sensors
 
 CLEAN = POSITION | {"false_alarms": 0.01}
 SWEEP = CLEAN | {"reports": "sweep", "revisit": 4}

@@ -8,10 +8,10 @@ from support import POSITION, constant_velocity, gaussian, make_config, scan, tr
 
 from trackd import Scan
 from trackd.forest.gaps import GapLaw
+from trackd.intake.sensors import Sensors
 from trackd.learning.newcomers import _terms
 from trackd.learning.still_clutter import StillClutter
 from trackd.measurement.range_rate import update_with_rates
-from trackd.measurement.sensors import Sensors
 from trackd.numerics.belief import Beliefs
 
 STEADY = {"process_noise": 1e-9, "speed": 2}

@@ -85,7 +85,7 @@ def _read(path: Path, key: str) -> tuple[list["Snapshot"], list[object]]:
 
 
 def _outlines(settings: "Config") -> list[tuple[str, "Floats"]]:
-    from trackd.measurement.sensors import Sensors
+    from trackd.intake.sensors import Sensors
 
     sensors = Sensors(settings)
     return [(sensors.names[n], corners) for n, corners in sensors.grounds().items()]
@@ -97,8 +97,8 @@ def _detections(scans: "Recording", settings: "Config") -> "Floats":
 
     import numpy as np
 
+    from trackd.intake.sensors import Sensors
     from trackd.measurement.places import in_the_world
-    from trackd.measurement.sensors import Sensors
     from trackd.messages import Scan, ScanRejected
 
     scans.config = settings

@@ -8,8 +8,8 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
+from trackd.intake.sensors import Sensors
 from trackd.measurement.places import in_the_world
-from trackd.measurement.sensors import Sensors
 from trackd.messages import Scan
 
 _CONFIRMING = 4  # frames that a track takes to start

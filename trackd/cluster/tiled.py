@@ -15,7 +15,7 @@ from trackd.cluster.stitching import Stitcher
 from trackd.cluster.tile import Outcome
 from trackd.compiled.compiling import Progress
 from trackd.config import Config
-from trackd.measurement.sensors import Sensors
+from trackd.intake.sensors import Sensors
 from trackd.messages import Event, Frame, Scan, Tracks
 from trackd.pipeline import FrameInputs, Listener
 from trackd.state import State

@@ -25,8 +25,8 @@ from trackd.fitting.survey import (
     sensor_table,
     usual_interval,
 )
+from trackd.intake.sensors import Sensors
 from trackd.measurement.places import in_the_world
-from trackd.measurement.sensors import Sensors
 from trackd.messages import Scan
 from trackd.recordings.findings import Findings
 

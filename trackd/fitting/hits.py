@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 
 from trackd.arrays import Floats
 from trackd.config import Config, Sensor
+from trackd.intake.sensors import Sensors
 from trackd.measurement.places import in_the_world
-from trackd.measurement.sensors import Sensors
 from trackd.messages import Frame, Scan
 
 Hit = tuple[str, float, int]  # sensor, time and row

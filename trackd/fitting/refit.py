@@ -12,7 +12,7 @@ from trackd.fitting.hits import Hit, assigned, extra_returns, joined, nearest, w
 from trackd.fitting.likelihood import Sighting, fit_noises, widened
 from trackd.fitting.survey import rounded
 from trackd.forest.births import located
-from trackd.measurement.sensors import Sensors
+from trackd.intake.sensors import Sensors
 from trackd.messages import Frame, Scan, ScanRejected
 from trackd.tracker import Tracker
 

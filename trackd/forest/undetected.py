@@ -8,9 +8,9 @@ from trackd.arrays import Floats
 from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.forest.births import Births, births_in
+from trackd.intake.sensors import Sensors
 from trackd.measurement.coverage import cell_coverage
 from trackd.measurement.prepared import PreparedScan
-from trackd.measurement.sensors import Sensors
 from trackd.numerics.counts import mean_of
 from trackd.sensors.kind import REACH
 from trackd.state import State, Stateful, stored

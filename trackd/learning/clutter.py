@@ -14,8 +14,8 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.compiled.jit import kernel
 from trackd.learning.clutter_map import ClutterMap, as_sources
-from trackd.learning.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
 from trackd.learning.extra_returns import ExtraReturns
+from trackd.measurement.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
 from trackd.measurement.geometry import Observation, locates
 from trackd.measurement.prepared import PreparedScan
 from trackd.state import State, Stateful, stored

@@ -15,7 +15,6 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.learning.evidence import SIGNIFICANT, Associations, beyond_doubt
 from trackd.learning.runs import (
     CONFIGURED_WORTH,
     LENGTHS,
@@ -28,6 +27,7 @@ from trackd.learning.runs import (
     likeliest,
     prove,
 )
+from trackd.measurement.evidence import SIGNIFICANT, Associations, beyond_doubt
 from trackd.measurement.prepared import BRIEF_SPELLS, SPELL_PERIODS
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored

@@ -13,7 +13,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import inlined, kernel
 from trackd.learning.densities import densities, echoes, gap_to
-from trackd.learning.evidence import PredictedDetections
+from trackd.measurement.evidence import PredictedDetections
 from trackd.measurement.geometry import Observation, bearing_column
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored

@@ -6,7 +6,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import kernel
-from trackd.learning.evidence import SIGNIFICANT, Associations
+from trackd.measurement.evidence import SIGNIFICANT, Associations
 from trackd.measurement.geometry import Observation
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import cholesky, whiten

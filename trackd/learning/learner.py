@@ -3,9 +3,13 @@
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.cameras.learner import CameraLearner
+from trackd.cameras.models import FIRST_APPEARANCE, Camera
 from trackd.config import Config
-from trackd.learning.camera import CameraLearner
-from trackd.learning.evidence import (
+from trackd.intake.sensors import Sensors
+from trackd.learning.registration.estimator import Registration
+from trackd.learning.sensor import SensorLearner
+from trackd.measurement.evidence import (
     MOST_FOLLOWED,
     Associations,
     ConfirmedTracks,
@@ -14,11 +18,7 @@ from trackd.learning.evidence import (
     associate,
     predict_detections,
 )
-from trackd.learning.registration.estimator import Registration
-from trackd.learning.sensor import SensorLearner
-from trackd.measurement.cameras import FIRST_APPEARANCE, Camera
 from trackd.measurement.prepared import BIASES, Appearance, PreparedScan
-from trackd.measurement.sensors import Sensors
 from trackd.messages import Event
 from trackd.motion.box import BOX_STATE
 from trackd.numerics.indexing import places

@@ -17,7 +17,7 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.config.targets import Targets
 from trackd.learning.densities import densities
-from trackd.learning.evidence import PredictedDetections
+from trackd.measurement.evidence import PredictedDetections
 from trackd.measurement.geometry import Observation
 from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful, stored

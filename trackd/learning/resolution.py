@@ -14,7 +14,7 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
 from trackd.compiled.jit import kernel
-from trackd.learning.evidence import SIGNIFICANT, Associations, PredictedDetections, beyond_doubt
+from trackd.measurement.evidence import SIGNIFICANT, Associations, PredictedDetections, beyond_doubt
 from trackd.measurement.geometry import Observation, bearing_column
 from trackd.numerics.indexing import places, sort_descending
 from trackd.numerics.linalg import wrap

@@ -9,12 +9,12 @@ from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.learning.clutter import Clutter
 from trackd.learning.detection import Detection
-from trackd.learning.evidence import PredictedDetections, ScanEvidence
 from trackd.learning.innovations import Innovations
 from trackd.learning.newcomers import Newcomers
 from trackd.learning.resolution import Resolution
 from trackd.learning.scores import Scores
 from trackd.learning.still_clutter import StillClutter
+from trackd.measurement.evidence import PredictedDetections, ScanEvidence
 from trackd.measurement.geometry import Observation
 from trackd.measurement.model import SensorModel
 from trackd.measurement.prepared import HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
+from trackd.cameras.models import corners_of
 from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.filters.base import Filter
 from trackd.forest.claims import assignments
 from trackd.forest.estimates import Estimates
 from trackd.forest.known import names_of
-from trackd.measurement.cameras import corners_of
+from trackd.intake.sensors import Sensors
 from trackd.measurement.coverage import chance_in_view
 from trackd.measurement.globe import Globe
-from trackd.measurement.sensors import Sensors
 from trackd.messages import Event, Tracks
 from trackd.motion.box import BOX_STATE, SIZE
 from trackd.motion.imm import modes_of

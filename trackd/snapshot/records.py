@@ -18,9 +18,9 @@ from trackd.forest.visibility import Chain
 from trackd.fusion.synchroniser import Entry
 from trackd.fusion.timeline import Held
 from trackd.learning.clutter_map import Points
-from trackd.learning.evidence import ConfirmedTracks
 from trackd.learning.extra_returns import Returns
 from trackd.learning.registration.disagreements import LastDetections
+from trackd.measurement.evidence import ConfirmedTracks
 from trackd.measurement.range_rate import SensorVelocity
 from trackd.messages import Pose, Scan
 from trackd.numerics.belief import Beliefs

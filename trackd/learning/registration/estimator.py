@@ -11,7 +11,6 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
-from trackd.learning.evidence import SIGNIFICANT, ConfirmedTracks, ScanEvidence
 from trackd.learning.registration.disagreements import (
     SIZE,
     Mounts,
@@ -23,6 +22,7 @@ from trackd.learning.registration.disagreements import (
 from trackd.learning.registration.equations import WORTH, add_equations, equations, scales
 from trackd.learning.registration.gross_errors import GrossSearch, Match
 from trackd.learning.registration.solving import EVIDENT, log_bayes_factor, solve
+from trackd.measurement.evidence import SIGNIFICANT, ConfirmedTracks, ScanEvidence
 from trackd.measurement.geometry import locates
 from trackd.measurement.prepared import RANGE, TIME, TURN, X, Y
 from trackd.state import State, Stateful, stored

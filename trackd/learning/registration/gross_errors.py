@@ -8,7 +8,6 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats
 from trackd.config import Config
-from trackd.learning.evidence import SIGNIFICANT, ConfirmedTracks, ScanEvidence
 from trackd.learning.registration.disagreements import SIZE, LastDetections, Mounts, displacements
 from trackd.learning.registration.track_matching import (
     Candidates,
@@ -16,6 +15,7 @@ from trackd.learning.registration.track_matching import (
     detection_candidates,
     track_candidates,
 )
+from trackd.measurement.evidence import SIGNIFICANT, ConfirmedTracks, ScanEvidence
 
 _SEEN, _UNSEEN = 2.0, 0.3  # of the fading counts, which tend to 5; plateau
 _FEWEST = 4  # detections that can convince: two fix the biases, and two confirm them

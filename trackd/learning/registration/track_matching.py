@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.learning.evidence import ConfirmedTracks, PredictedDetections
+from trackd.measurement.evidence import ConfirmedTracks, PredictedDetections
 from trackd.measurement.geometry import Observation, bearing_column
 
 _FIRST_PAIRS = 4  # bounds the work

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.cameras.appearance import LearnedAppearance
+from trackd.cameras.models import Camera
+from trackd.cameras.occlusion import Occlusion
+from trackd.cameras.overlaps import visible_shares
+from trackd.cameras.shake import CameraShake
 from trackd.config.learning import Learning
-from trackd.learning.appearance import LearnedAppearance
-from trackd.learning.evidence import Associations, ConfirmedTracks
-from trackd.learning.occlusion import Occlusion
-from trackd.learning.shake import CameraShake
-from trackd.measurement.cameras import Camera
-from trackd.measurement.overlaps import visible_shares
+from trackd.measurement.evidence import Associations, ConfirmedTracks
 from trackd.measurement.prepared import PreparedScan
 from trackd.state import Stateful, stored
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.cameras.overlaps import visible_shares
+from trackd.cameras.upright import DISCS, Lens, fit_bodies, outlines
 from trackd.config import Sensor
 from trackd.measurement.geometry import Observation
 from trackd.measurement.globe import Globe
 from trackd.measurement.model import SensorModel
-from trackd.measurement.overlaps import visible_shares
 from trackd.measurement.prepared import Appearance, Boxes, PreparedScan
 from trackd.measurement.sizes import Sizes
-from trackd.measurement.upright import DISCS, Lens, fit_bodies, outlines
 from trackd.messages import Pose, Scan, ScanRejected
 from trackd.motion.box import SIZE
 from trackd.sensors.kind import HALF_ANGLE, HEADING, REACH

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from trackd.config import Config
-from trackd.measurement.sensors import Sensors
+from trackd.intake.sensors import Sensors
 from trackd.messages import Scan
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.cameras.upright import FAR, NEAR
 from trackd.compiled.jit import inner, kernel
-from trackd.measurement.upright import FAR, NEAR
 
 
 @inner

@@ -15,7 +15,7 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.compiled.jit import inner, kernel
-from trackd.learning.evidence import ConfirmedTracks
+from trackd.measurement.evidence import ConfirmedTracks
 from trackd.measurement.geometry import Observation
 from trackd.measurement.prepared import Shake
 from trackd.measurement.sizes import Sizes

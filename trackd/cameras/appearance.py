@@ -12,8 +12,8 @@ the frame would not do: between two frames a target's own movement hides a camer
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.learning.evidence import Associations
-from trackd.measurement.cameras import FIRST_APPEARANCE
+from trackd.cameras.models import FIRST_APPEARANCE
+from trackd.measurement.evidence import Associations
 from trackd.measurement.geometry import Observation
 from trackd.measurement.prepared import Appearance, Boxes
 from trackd.state import Stateful, stored

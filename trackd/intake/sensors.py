@@ -6,8 +6,8 @@ import reprlib
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.cameras.models import FIRST_APPEARANCE, Camera, GroundCamera, ImageCamera
 from trackd.config import Config
-from trackd.measurement.cameras import FIRST_APPEARANCE, Camera, GroundCamera, ImageCamera
 from trackd.measurement.geometry import Observation
 from trackd.measurement.globe import Globe
 from trackd.measurement.model import SensorModel

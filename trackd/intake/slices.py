@@ -13,9 +13,9 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
+from trackd.intake.revisits import Revisits
+from trackd.intake.sensors import Sensors
 from trackd.measurement.prepared import PreparedScan, Schedule
-from trackd.measurement.revisits import Revisits
-from trackd.measurement.sensors import Sensors
 from trackd.messages import Names, Pose, Scan
 from trackd.state import Stateful, stored
 
