@@ -13,7 +13,7 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.compiled.jit import kernel
-from trackd.learning.clutter_map import ClutterMap, as_sources
+from trackd.learning.clutter_map import ClutterMap
 from trackd.learning.extra_returns import ExtraReturns
 from trackd.measurement.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
 from trackd.measurement.geometry import Observation, locates
@@ -104,7 +104,6 @@ class Clutter(Stateful):
         """At each detection, per look."""
         scan, uniform = prepared.observation, prepared.uniform
         terms, expected = self._parts_at(scan, uniform, tracks)[:2]
-        terms[:, 1] = as_sources(terms[:, 1], _sigma(scan))
         surplus = len(scan.z) - scan.detection_probability * int(tracks.covered.sum())
         burst = max((_STEADINESS + surplus) / (_STEADINESS + expected), 1.0)
         if prepared.schedule:  # the count of a part of a turn says little

@@ -24,8 +24,6 @@ _WIDEST = 0.2  # of the spread of all points; plateau
 _UNRIPE = 1  # newest scans that are left out, as they may show a new target; plateau
 _LEAST = 0.3  # weight of a point that is remembered; plateau
 _MOST_POINTS = 1500  # bounds the work
-_SOURCE_WIDTH = 2.0  # sigmas over which one source's detections show in the map; plateau
-_STEADIEST = 0.8  # share of scans; a source that is steadier counts as this; plateau
 
 
 class Points(NamedTuple):
@@ -85,13 +83,3 @@ def _terms(scan: Observation, sigma: Floats, points: Points, now: int) -> tuple[
         widths[2, i] = max(_WIDEST * (high - low), 2 * widths[0, i])
         widths[1, i] = math.sqrt(widths[0, i] * widths[2, i])
     return densities(scan, seen, weights, widths, False), integral
-
-
-def as_sources(intensity: Floats, sigma: Floats) -> Floats:
-    """The narrowest map's intensity, as it competes with a track for a detection.
-
-    A source that shows in a share p of the scans gives one detection at most, as a target does. So
-    it competes with the odds p / (1 - p), where Poisson clutter would with p alone.
-    """
-    share = intensity * math.prod(_SOURCE_WIDTH * math.sqrt(math.tau) * x for x in sigma.tolist())
-    return np.asarray(intensity / (1 - np.minimum(share, _STEADIEST)))
