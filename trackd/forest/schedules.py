@@ -14,7 +14,6 @@ from trackd.forest.arrays import Forest
 from trackd.forest.gaps import GapLaw
 from trackd.forest.leaf_values import LeafValues, heaviest, inherited
 from trackd.forest.prediction import Prediction
-from trackd.measurement.gating import Pairs
 from trackd.measurement.prepared import PreparedScan, Schedule
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import STILL
@@ -22,7 +21,6 @@ from trackd.numerics.belief import Beliefs
 from trackd.state import stored
 
 _LATE = 0.1  # turns by which a plot is overdue when it counts as a miss
-_SOONEST = 0.5  # turns between two plots of one target, which may circle the sensor
 _FOLLOWING = 0.4  # how far a leaf's usual gap moves toward each new one, in logs
 _FIRST_WORTH = 5.0  # tracks, of the motion model's own share of still ones
 _PLACED = 15.0  # sigmas of the noise, within which a target counts as placed
@@ -103,15 +101,6 @@ class Schedules(LeafValues):
                 forest.beliefs.mode[late] * (radius**2 + due * variance) / (radius**2 + variance)
             ).sum(axis=1)
         return chance
-
-    def factors(self, prepared: PreparedScan, pairs: Pairs) -> Floats | None:
-        if not (prepared.schedule and prepared.schedule.sweeps) or prepared.times is None:
-            return None
-        values = self._values[prepared.name][pairs.rows()]
-        gap = np.abs(prepared.times[prepared.rows[pairs.detection]] - values[:, _LAST])
-        return np.where(
-            (gap < _SOONEST * prepared.schedule.revisit) & (values[:, _REPORTED] > 0), 0.0, 1.0
-        )
 
     def follow(self, ancestor: Ints, row: Ints, prepared: PreparedScan) -> None:
         for name, before in self._values.items():
