@@ -21,7 +21,6 @@ _OWN, _ANY = range(2)
 _CENTRE, _SCALE = np.array([[0.0, 0.0], [0.0, 3.0]]), np.array([[0.3, 0.5], [0.7, 1.5]])
 _GUESS_WORTH, _WORTH = 10.0, 2000.0  # gaps
 _CHANGING = np.array([0.005, 0.03])  # e, for [moving, still]
-_ALWAYS_GUESSED = 0.25  # of S_any: long gaps end last, so those seen so far err short
 
 
 class GapLaw(Stateful):
@@ -35,7 +34,6 @@ class GapLaw(Stateful):
         """S at each age, if moving and if still, along a new first axis. No usual gap is 0."""
         longer = self._counts[..., ::-1].cumsum(axis=-1)[..., ::-1] + _GUESS_WORTH * self._guess
         laws = longer / longer[..., :1]
-        laws[_ANY] += _ALWAYS_GUESSED * (self._guess[_ANY] - laws[_ANY])
         ages, known = np.maximum(ages, 1e-9), usual > 0
         own = _interpolated(laws[_OWN], ages / np.where(known, usual, revisit))
         changing = np.where(known, _CHANGING[:, None, None], 1.0)
