@@ -122,21 +122,6 @@ def test_a_camera_that_sees_the_targets_sharpens_them_despite_the_shore(seed):
     assert both["gospa"] < 0.6 * alone["gospa"]
 
 
-def test_a_camera_confirms_a_target_sooner_and_cannot_keep_it_against_the_radar():
-    sensors = {"a": POSITION | {"false_alarms": 300}, "b": {"kind": "bearing", "noise": [0.003]}}
-    shown = {}
-    for sees in (True, False):
-        scans = []
-        for t in range(60):
-            place = np.array([400.0, 2.0 * t])
-            scans.append(scan(t, [place] * (20 <= t < 40)))
-            scans.append(scan(t, [[np.arctan2(*place[::-1])]] * (sees and t >= 20), "b"))
-        config = make_config(sensors, learning={"false_alarms": False}, **WIDE)
-        shown[sees] = [frame.t for frame in track(config, scans) if len(frame.tracks)]
-    assert shown[True][0] < shown[False][0]
-    assert shown[True][-1] < 50
-
-
 @pytest.mark.parametrize("scale", [1, 100])
 def test_weak_rows_that_persist_start_no_track_but_continue_one(scale):
     rng, scans = np.random.default_rng(0), []

@@ -7,7 +7,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.forest.arrays import Forest
-from trackd.forest.bearings import BearingEvidence, Sharpened
+from trackd.forest.bearings import Sharpened
 from trackd.forest.classes import Classes
 from trackd.forest.false_sources import FalseSources
 from trackd.forest.fixed_echoes import FixedEchoes
@@ -24,7 +24,6 @@ from trackd.state import State, Stateful, stored
 class LeafEvidence(Stateful):
     STATE = stored(
         visibility="_visibility",
-        bearings="_bearings",
         sources="sources",
         schedules="_schedules",
         identities="_identities",
@@ -33,7 +32,7 @@ class LeafEvidence(Stateful):
     )
 
     def __init__(self, config: Config) -> None:
-        self._visibility, self._bearings = Visibility(config), BearingEvidence()
+        self._visibility = Visibility(config)
         self.sources, self._schedules = FalseSources(), Schedules(config)
         self._identities, self._classes = Identities(), Classes(config.learning.enabled)
         self._echoes = FixedEchoes()
@@ -81,16 +80,8 @@ class LeafEvidence(Stateful):
         self._classes.learn(forest.probability, prepared)
         self._echoes.note_plots(forest, row, prepared)
 
-    def after_bearings(
-        self, forest: Forest, found: Sharpened, leaves: Prediction, prepared: PreparedScan
-    ) -> Forest:
-        self._plain = False
+    def after_bearings(self, found: Sharpened, prepared: PreparedScan) -> None:
         self._visibility.reveal(prepared.name, found.detected)
-        return (
-            self._bearings.weighed(forest, found, leaves.seen > 0)
-            if prepared.sources_known
-            else forest
-        )
 
     def worth_showing(self, forest: Forest, t: float) -> Floats | float:
         """For each leaf, the chance that it is no fixed echo, and that its place is known."""

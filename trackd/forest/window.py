@@ -254,7 +254,7 @@ class Window(Stateful):
         same, none = np.arange(len(leaves.mass)), np.full(len(leaves.mass), -1)
         self.forest = forest._replace(existence=leaves.mass, ancestor=same, beliefs=found.beliefs)
         if self.evidence:
-            self.forest = self.evidence.after_bearings(self.forest, found, leaves, prepared)
+            self.evidence.after_bearings(found, prepared)
         lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
         if count := len(mixture.weight):
             found = sharpen(components, np.arange(count + 1), np.ones(count), prepared)

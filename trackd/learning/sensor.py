@@ -17,15 +17,13 @@ from trackd.learning.still_clutter import StillClutter
 from trackd.measurement.evidence import PredictedDetections, ScanEvidence
 from trackd.measurement.geometry import Observation
 from trackd.measurement.model import SensorModel
-from trackd.measurement.prepared import HIGHEST_DETECTION, SPELL_PERIODS, PreparedScan
+from trackd.measurement.prepared import HIGHEST_DETECTION, PreparedScan
 from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored
 
 _STRONGEST_SCORE = math.log(10)  # on a track, as scores persist from scan to scan; plateau
 _BOX_TAIL = 0.05  # least share of outliers among a camera's boxes
 _MAPPING_SCANS = 10  # before a bearing sensor's false sources are known; plateau
-# Nothing says that a bearing sensor can see a given target at all, so the odds are even.
-_MAY_BE_BLIND = np.eye(len(SPELL_PERIODS))[-2]
 _ENOUGH = 60  # innovations before a setting is called wrong: their size is then known to a tenth
 
 
@@ -114,8 +112,6 @@ class SensorLearner(Stateful):
             return visible, 0 * hiding
         if self._on.detection:
             visible = self.detection.probability
-        if prepared.only_sharpens and self._on.visibility:
-            hiding = np.maximum(hiding, _MAY_BE_BLIND)
         return 0.0 if self._mapping(prepared) else visible, hiding
 
     def warm_up(self, prepared: PreparedScan, tracks: PredictedDetections) -> None:

@@ -8,6 +8,7 @@ form, append a function to `MIGRATIONS` and add a frozen sample to the tests.
 from collections.abc import Callable
 
 from trackd.snapshot.version_2 import migrate as to_version_2
+from trackd.snapshot.version_4 import migrate as to_version_4
 from trackd.state import State
 
 
@@ -16,7 +17,7 @@ def to_version_3(state: State) -> State:
     return state
 
 
-MIGRATIONS: list[Callable[[State], State]] = [to_version_2, to_version_3]
+MIGRATIONS: list[Callable[[State], State]] = [to_version_2, to_version_3, to_version_4]
 
 
 def current_version() -> int:
