@@ -19,7 +19,6 @@ from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import Motion, predict_in_one_form
 from trackd.numerics.belief import Beliefs, general_form
-from trackd.numerics.indexing import places
 
 _STEADY, _NONE = Shake(np.zeros(2), np.zeros(2)), np.zeros(0)
 NOTHING_GATED = Gated(
@@ -94,10 +93,6 @@ class Predictor:
         )
         by_mode = (covered, playing) if covered.shape[1] > 1 else None
         detectability = self._own.factors(lineage, prepared.observation.detection_probability)
-        if prepared.unresolved is not None:
-            close, factors = prepared.unresolved
-            merged = np.append(factors, 1.0)[places(lineage, close)]
-            detectability = merged if detectability is None else detectability * merged
         if prepared.detectability is not None:
             by_place = prepared.detectability(beliefs.positions(self.motion.axes))
             detectability = by_place if detectability is None else detectability * by_place

@@ -117,7 +117,7 @@ class Learner(Stateful):
             detected = np.any([x.row >= 0 for _, x, _ in shared], axis=0)
             for prepared, x, _ in shared:
                 sensor = self.sensors[prepared.name]
-                alone = sensor.resolution.alone(prepared.observation, x.predicted, x.row >= 0)
+                alone = sensor.close_tracks.alone(prepared.observation, x)
                 sensor.detection.note_existence(confirmed.lineage[detected & alone])
         if self._registers and self._registration.learn(confirmed, shared):
             for sensor in self.sensors.values():

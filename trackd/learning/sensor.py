@@ -7,11 +7,11 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
+from trackd.learning.close_tracks import CloseTracks
 from trackd.learning.clutter import Clutter
 from trackd.learning.detection import Detection
 from trackd.learning.innovations import Innovations
 from trackd.learning.newcomers import Newcomers
-from trackd.learning.resolution import Resolution
 from trackd.learning.scores import Scores
 from trackd.learning.still_clutter import StillClutter
 from trackd.measurement.evidence import PredictedDetections, ScanEvidence
@@ -31,7 +31,7 @@ class SensorLearner(Stateful):
     STATE = stored(
         clutter="clutter",
         detection="detection",
-        resolution="resolution",
+        resolution="close_tracks",
         innovations="_innovations",
         scores="_scores",
         still="_still",
@@ -52,7 +52,7 @@ class SensorLearner(Stateful):
             on.visibility,
         )
         self._looks_around = settings.reports != "targets"  # so that it has misses and clutter
-        self.resolution, self._still = Resolution(model.noise.diagonal().copy()), StillClutter()
+        self.close_tracks, self._still = CloseTracks(model.noise.diagonal().copy()), StillClutter()
         # A camera's defaults are first guesses, and it is no fault that they prove wrong.
         given = {f"sensors.{name}.{key}" for key in config.sensors[name].model_fields_set}
         given |= {f"targets.{key}" for key in config.targets.model_fields_set}
@@ -63,13 +63,9 @@ class SensorLearner(Stateful):
         self._innovations, self._scores = Innovations(len(settings.noise)), Scores()
 
     @property
-    def merging(self) -> float:
-        return self.resolution.merging * self._on.extra_returns
-
-    @property
     def needs_tracks(self) -> bool:
         """Whether `adapt` does."""
-        return self.clutter.in_use or self.merging > 0 or self._newcomers is not None
+        return self.clutter.in_use or self._newcomers is not None
 
     def adapt(self, prepared: PreparedScan, tracks: PredictedDetections | None) -> PreparedScan:
         """The scan with learned values for configured ones. The clutter map needs `tracks`."""
@@ -90,8 +86,6 @@ class SensorLearner(Stateful):
             changes["birth_weight"] = factors * changes.get("birth_weight", 1.0)
         if prepared.range_rate is not None and on.false_alarms:
             changes["range_rate"] = prepared.range_rate._replace(still_share=self._still.share)
-        if tracks is not None and self.merging:
-            changes["unresolved"] = self.resolution.factors(scan, tracks)
         visible, hiding = self._visibility(prepared)
         hidden = sum(hiding.tolist())
         changes["observation"] = Observation(
@@ -120,7 +114,6 @@ class SensorLearner(Stateful):
         while self.clutter.scans < _MAPPING_SCANS:
             self.clutter.learn(prepared, tracks, false)
         self.clutter.intensity(prepared, tracks)
-        self.resolution.factors(prepared.observation, tracks)
         self.detection.warm_up()
         self._scores.learn(np.ones(1), np.ones(1))
         if self._newcomers:
@@ -140,7 +133,9 @@ class SensorLearner(Stateful):
             return
         if schedule is None and prepared.looks == 1:
             self.detection.learn(prepared.t, associations)
-            self.resolution.learn(prepared.observation, tracks, associations)
+            if self._on.extra_returns:
+                scan = prepared.observation
+                self.close_tracks.learn(scan, associations, scan.detection_probability)
         elif schedule is None:
             self.detection.pause()
         elif schedule.sweeps:
@@ -172,7 +167,7 @@ class SensorLearner(Stateful):
             "clutter_map_share": float(1 - self.clutter.weights[0] / max(self.clutter.rate, 1e-9))
             * self.clutter.in_use,
             "extra_returns": self.clutter.extra_returns,
-            "merged_returns": self.merging,
+            "merged_returns": self.close_tracks.merging if self._on.extra_returns else 0.0,
             "detection_probability": self.detection.probability,
             "visible_share": self.detection.visible_share,
             "hidden_scans": self.detection.hidden_scans,

@@ -75,7 +75,6 @@ class PreparedScan(NamedTuple):
     age: Floats | None = None  # (detections,) seconds by which each was made before `t`
     birth_weight: Floats | None = None  # (detections,) multiplies the odds of a birth there
     real_odds: Floats | None = None  # (detections,) log odds that what persists so is a target
-    unresolved: tuple[Ints, Floats] | None = None  # lineages in order, and factors on their Pd
     times: Floats | None = None  # of each row of the scan as it was sent
     classes: Names | None = None  # (detections,)
     identities: Names | None = None  # (detections,) from a sensor that identifies

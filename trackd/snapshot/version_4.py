@@ -9,6 +9,9 @@ def migrate(state: State) -> State:
     for window in _windows(state["pipeline"]):
         evidence = window.get("evidence") or {}
         evidence.pop("bearings", None)  # bearings are no longer evidence of existence
+    learner = state["pipeline"].get("learner") or {"sensors": {}}
+    for sensor in learner["sensors"].values():
+        sensor.get("resolution", {}).pop("apart", None)  # merging no longer changes a track's Pd
     return state
 
 

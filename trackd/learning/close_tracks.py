@@ -1,0 +1,78 @@
+"""Tracks that lie so close together that a sensor may give one return for both.
+
+The closeness of two tracks that are d sigmas of noise apart is c = exp(-d^2 / (2 w^2)).
+"""
+
+import math
+
+import numpy as np
+
+from trackd.arrays import Flags, Floats
+from trackd.compiled.jit import kernel
+from trackd.measurement.evidence import SIGNIFICANT, Associations, beyond_doubt
+from trackd.measurement.geometry import Observation, bearing_column
+from trackd.numerics.linalg import wrap
+from trackd.state import Stateful, stored
+
+_WIDTH_SIGMAS = 3.0  # w
+_APART = 0.1  # closeness, which is about two widths
+_WORTH = 500.0  # close encounters that are remembered; m is then known to 0.05
+
+
+class CloseTracks(Stateful):
+    """Measures how often close targets merge, for the operator. No filter uses the figure.
+
+    Two targets merge with the chance m c. Only one of them can have made the return, so each is
+    detected with the chance Pd (1 - m c / 2). By least squares over the tracks,
+
+        m = 2 sum c (1 - detected / Pd) / sum c^2
+    """
+
+    STATE = stored(squares="_squares", shortfall="_shortfall", variance="_variance")
+
+    def __init__(self, variance: Floats) -> None:
+        self._variance = variance  # of each column, as of the last scan with a detection
+        self._squares = self._shortfall = 0.0  # the two sums
+
+    @property
+    def merging(self) -> float:
+        """m, which is 0 until the evidence is significant."""
+        if min(self._shortfall, self._squares) <= 0:
+            return 0.0
+        doubt = SIGNIFICANT / math.sqrt(self._squares)
+        return min(beyond_doubt(2 * self._shortfall / self._squares, 0.0, doubt), 1.0)
+
+    def alone(self, scan: Observation, associations: Associations) -> Flags:
+        """Which tracks are clear of all others that this scan detected."""
+        expected, detected = associations.predicted.expected, associations.row >= 0
+        return _closeness(scan.kind, expected, detected, self._variance) < _APART
+
+    def learn(self, scan: Observation, associations: Associations, pd: float) -> None:
+        if len(scan.z):
+            self._variance = scan.usual_variance.copy()
+        predicted = associations.predicted
+        closeness = _closeness(scan.kind, predicted.expected, predicted.covered, self._variance)
+        closeness *= predicted.covered
+        if squares := float(closeness @ closeness):
+            shortfall = float(closeness @ (1 - associations.chance / max(pd, 1e-9)))
+            memory = math.exp(-squares / _WORTH)
+            self._squares = memory * self._squares + squares
+            self._shortfall = memory * self._shortfall + shortfall
+
+
+@kernel
+def _closeness(kind: int, expected: Floats, others: Flags, variance: Floats) -> Floats:
+    """For each track, c of the nearest of these others; 0 past six widths."""
+    closeness, wrapping = np.zeros(len(expected)), bearing_column(kind)
+    for n in range(len(expected)):
+        nearest = math.inf  # d^2
+        for other in range(len(expected)):
+            if others[other] and other != n:
+                squared = 0.0
+                for i in range(len(variance)):
+                    gap = expected[n, i] - expected[other, i]
+                    squared += (wrap(gap) if i == wrapping else gap) ** 2 / variance[i]
+                nearest = min(nearest, squared)
+        if nearest < (6 * _WIDTH_SIGMAS) ** 2:
+            closeness[n] = math.exp(-nearest / (2 * _WIDTH_SIGMAS**2))
+    return closeness
