@@ -19,8 +19,8 @@ from trackd.intake.sensors import Sensors
 from trackd.intake.slices import Reports
 from trackd.learning.learner import Learner
 from trackd.measurement.evidence import ConfirmedTracks
+from trackd.measurement.modelled import ONE_SCAN, Exposure, ModelledScan
 from trackd.measurement.places import in_the_world
-from trackd.measurement.prepared import PreparedScan, Schedule
 from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
 from trackd.numerics.belief import sound_moments
 from trackd.reporting.advice import Advice
@@ -37,7 +37,7 @@ _WORTH_A_THREAD = 1000  # detections in a frame
 class FrameInputs(NamedTuple):
     """The scans and maps from which a frame's tracks came, for drawing."""
 
-    scans: list[PreparedScan]
+    scans: list[ModelledScan]
     clutter: list[Floats]  # the points of each clutter map that is in use
     zones: list[Floats]
     grounds: Mapping[int, Floats] = {}  # by sensor, the ground that a calibrated camera sees
@@ -70,8 +70,8 @@ class Pipeline(Stateful):
         self._ifilter = own or self._beside
         self._second_core = SecondCore(_WORTH_A_THREAD)
         self._rerun = False  # whether the window was run again since the last tracks
-        self._early: list[tuple[Scan, PreparedScan]] = []  # applied ahead of their frame
-        self._frame: list[PreparedScan] = []  # of the last frame
+        self._early: list[tuple[Scan, ModelledScan]] = []  # applied ahead of their frame
+        self._frame: list[ModelledScan] = []  # of the last frame
         self._initial = self._before_early = self.capture()
 
     def capture(self) -> State:
@@ -132,7 +132,7 @@ class Pipeline(Stateful):
         """
         if t is None or self._reports is None:
             opened, t, new = scans[0].t, scans[-1].t, self._yet_to_apply(scans)
-            frame, self._early = [prepared for _, prepared in self._early], []
+            frame, self._early = [modelled for _, modelled in self._early], []
         else:
             opened, frame = t, self._reports.frame(scans, t, self._prepare)
             new = frame
@@ -142,9 +142,9 @@ class Pipeline(Stateful):
         estimates, claims = self._filter.estimates(), self._filter.claims()
         self.reporter.times.note_scans(frame)
         if self._reports:
-            for prepared, made in zip(frame, claims, strict=False):
+            for modelled, made in zip(frame, claims, strict=False):
                 self._reports.revisits.note_reports(
-                    prepared, made.lineage, made.row, made.probability
+                    modelled, made.lineage, made.row, made.probability
                 )
         if not self.reporter.is_new(opened, t):
             self._learn(frame, estimates, claims)
@@ -177,10 +177,10 @@ class Pipeline(Stateful):
         return FrameInputs(self._frame, clutter, self.sensors.zones, self.sensors.grounds())
 
     def warm_up(self, scan: Scan, rare: bool) -> None:
-        prepared = self._prepare(scan)
-        in_the_world(prepared.observation, prepared.rows)
+        modelled = self._prepare(scan)
+        in_the_world(modelled.observation, modelled.detections.rows)
         if self.learner:
-            self.learner.warm_up(prepared)
+            self.learner.warm_up(modelled)
         if self._reports:
             self.sensors.model_of(scan.sensor).reposed(scan, None)
         pair = replace(
@@ -200,7 +200,7 @@ class Pipeline(Stateful):
             gauges["strain"] = max(gauges.get("strain", 0), self._beside.statistics()["strain"])
         return gauges
 
-    def _yet_to_apply(self, scans: list[Scan]) -> list[PreparedScan]:
+    def _yet_to_apply(self, scans: list[Scan]) -> list[ModelledScan]:
         """Those not yet applied. If a scan has come in before one that was, all are undone."""
         if self._early and [scan for scan, _ in self._early] != scans[: len(self._early)]:
             rerun = self._rerun
@@ -208,35 +208,29 @@ class Pipeline(Stateful):
             self._rerun = rerun
         new = [(scan, self._prepare(scan)) for scan in scans[len(self._early) :]]
         self._early += new
-        return [prepared for _, prepared in new]
+        return [modelled for _, modelled in new]
 
-    def _prepare(
-        self, scan: Scan, schedule: Schedule | None = None, looks: float = 1.0
-    ) -> PreparedScan:
-        if learner := self.learner:
-            known = learner.biases(scan.sensor), learner.appearance(scan.sensor)
-            prepared = self.sensors.prepare(scan, *known)
-        else:
-            prepared = self.sensors.prepare(scan)
-        if schedule or looks != 1:
-            prepared = prepared._replace(schedule=schedule, looks=looks)
-        if self.learner:
-            prepared = self.learner.adapt(prepared)
-        return prepared if schedule or looks == 1 else prepared.as_empty_looks()
+    def _prepare(self, scan: Scan, exposure: Exposure = ONE_SCAN) -> ModelledScan:
+        if not (learner := self.learner):
+            return self.sensors.prepare(scan, exposure)
+        known = learner.biases(scan.sensor), learner.appearance(scan.sensor)
+        return learner.adapt(self.sensors.prepare(scan, exposure, *known))
 
-    def _learn(self, frame: list[PreparedScan], estimates: Estimates, claims: list[Claims]) -> None:
+    def _learn(self, frame: list[ModelledScan], estimates: Estimates, claims: list[Claims]) -> None:
         if self.learner and not self.learner.skips(frame):
             size, lineage = self.learner.state_size, estimates.lineage
             rows, mean, cov = sound_moments(estimates.beliefs, size, lineage)
-            tracks = ConfirmedTracks(frame[-1].t, lineage[rows], mean, cov)
+            tracks = ConfirmedTracks(frame[-1].look.t, lineage[rows], mean, cov)
             self.learner.learn(frame, claims, tracks)
 
-    def _start_beside(self, frame: list[PreparedScan]) -> Callable[[], None]:
+    def _start_beside(self, frame: list[ModelledScan]) -> Callable[[], None]:
         """A large frame's iFilter runs on a second core: the two filters share no state."""
         if self._beside is None:
             return lambda: None
         work = partial(self._beside.update, frame, self._smoother)
-        return self._second_core.start(sum(len(prepared.rows) for prepared in frame), work)
+        return self._second_core.start(
+            sum(len(modelled.detections.rows) for modelled in frame), work
+        )
 
     def _smoothed(self, frames: list[tuple[float, Estimates]], listener: Listener) -> list[Tracks]:
         smoothed = self.reporter.smoothed(frames)

@@ -31,7 +31,7 @@ def boxes_of(config, places, name="a"):
 
 def placed(config, boxes):
     prepared = Sensors(config).prepare(Scan("a", 0.0, np.array(boxes)))
-    order = prepared.rows.argsort()
+    order = prepared.detections.rows.argsort()
     return in_the_world(prepared.observation, order)[:, :2], prepared
 
 
@@ -123,7 +123,7 @@ def test_a_pose_moves_the_calibrated_world():
 
 def test_a_camera_says_nothing_of_ground_that_it_does_not_see():
     config = cameras({"a": {"projection": OBLIQUE}})
-    seen = placed(config, boxes_of(config, [[5, 4]]))[1].detectability
+    seen = placed(config, boxes_of(config, [[5, 4]]))[1].belief.falloff
     assert seen(np.array([[5.0, 4], [3.1, -3.6], [-9, 4], [3, -9]])).round(2).tolist() == [
         1,
         0,

@@ -10,8 +10,7 @@ from trackd import ConfigError, Scan, ScanRejected, Tracker
 from trackd.cameras.occlusion import Occlusion
 from trackd.cameras.overlaps import visible_shares
 from trackd.config import parse_config
-from trackd.measurement.gating import Pairs
-from trackd.measurement.sizes import Sizes, update_sizes, weigh_sizes
+from trackd.marks.size import Sizes, _ratios, _update
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import predict
 from trackd.numerics.belief import Beliefs
@@ -64,9 +63,9 @@ def test_the_likelihood_and_update_of_a_size_are_kalmans():
     beliefs = Beliefs(np.ones((1, 1)), x[None, None].copy(), p[None, None].copy())
     sizes = Sizes(np.array([[42.0, 97]]), np.array([[4.0, 9]]), np.array([1e-4]), 0.0)
     spread, first = p[4:, 4:] + np.diag([4, 9]), np.zeros(1, np.int64)
-    pairs = weigh_sizes(beliefs, Pairs(np.arange(2), first, np.ones(1)), sizes, np.zeros(1))
-    assert pairs.odds[0] == pytest.approx(gaussian([42, 97], x[4:], spread) / 1e-4)
-    update_sizes(beliefs, first, first, sizes)
+    ratios = _ratios(beliefs, np.arange(2), first, sizes)
+    assert ratios[0] == pytest.approx(gaussian([42, 97], x[4:], spread) / 1e-4)
+    _update(beliefs, first, first, sizes)
     gain = p[:, 4:] @ np.linalg.inv(spread)
     np.testing.assert_allclose(beliefs.mean[0, 0], x + gain @ [2, -3])
     np.testing.assert_allclose(beliefs.cov[0, 0], p - gain @ spread @ gain.T, atol=1e-9)

@@ -104,7 +104,10 @@ def test_the_grid_finds_what_trying_every_pair_finds(kind, noise, axes):
     beliefs.mean[:10, 0, :2] = rng.normal(behind, 0.5, (10, 2))  # where bearings wrap
     z = [measured(kind, len(noise), x[0, :axes]) + rng.normal(0, noise) for x in beliefs.mean]
     seen = observe(sensor_config(kind, noise, axes), z)
-    pairs, z = gate(beliefs, np.full(40, 1e-2), seen, 100), seen.z  # in the order that is gated
+    pairs, z = (
+        gate(beliefs, np.full(40, 0.9), np.full(40, 1e-2), seen, 100),
+        seen.z,
+    )  # in the order that is gated
     for row in range(40):
         expected, h = linearised(kind, len(noise), beliefs.mean[row, 0], axes)
         s = h @ beliefs.cov[row, 0] @ h.T + np.diag(np.square(noise))

@@ -7,15 +7,16 @@ from scipy.stats import binom, multivariate_normal, norm, poisson
 from support import POSITION, gaussian, make_config, scan, track
 
 from trackd import Scan
+from trackd.detection.chances import Exposed
+from trackd.detection.detectability import Detectability
 from trackd.filters.forensic import Pool
 from trackd.forest.arrays import Mixture, single_leaf_trees
 from trackd.forest.estimates import forest_estimates
 from trackd.forest.mixtures import reduce
-from trackd.forest.prediction import Prediction
-from trackd.forest.visibility import Visibility
 from trackd.intake.sensors import Sensors
 from trackd.measurement.coverage import cell_coverage
 from trackd.measurement.gating import gate
+from trackd.motion.imm import build_motion
 from trackd.numerics.belief import Beliefs
 from trackd.weighting.totals import count_ratios
 
@@ -98,7 +99,7 @@ def test_a_scans_covariance_is_in_the_sensors_units():
 def test_heavy_tails_are_a_mixture_of_two_gaussians():
     prepared = Sensors(make_config()).prepare(Scan.from_message(scan(0, [[55, 52]])))
     observation = prepared.observation._replace(tail=0.1)
-    odds = gate(beliefs([50, 50]), np.full(1, 1e-9), observation, 5).odds
+    odds = gate(beliefs([50, 50]), np.full(1, 0.9), np.full(1, 1e-9), observation, 5).odds
     narrow, wide = (gaussian([55, 52], np.full(2, 50), k * np.eye(2)) for k in (2, 18))
     assert odds == pytest.approx([0.9 * (0.9 * narrow + 0.1 * wide) / (2 / 200**2)])
 
@@ -136,9 +137,10 @@ def test_two_trees_that_share_one_target_are_reported_as_one():
 
 
 def test_hiding_leaves_the_average_detection_probability_as_it_is():
-    config, targets = make_config(), Mixture(np.ones(1), np.arange(1), beliefs([50, 50]))
-    prepared = Sensors(config).prepare(Scan.from_message(scan(0, [])))
-    prepared = prepared._replace(hiding=np.array([0.1, 0, 0.3, 0, 0, 0.2]), may_hide=True)
-    leaves = Prediction(None, targets.beliefs, np.ones(1), np.full(1, 0.6), np.ones(1), None)
-    dimmed = Visibility(config).dim(leaves, prepared, single_leaf_trees(targets, 1))
-    assert dimmed.seen == pytest.approx([0.6])
+    config, one = make_config(learning=True), np.ones((1, 1))
+    made = Sensors(config).prepare(Scan.from_message(scan(0, [])))
+    made = made._replace(belief=made.belief._replace(hiding=np.array([0.1, 0, 0.3, 0, 0, 0.2])))
+    model = Detectability(config, build_motion(config), histories=True)
+    target = Exposed(np.arange(1), beliefs([50, 50]), one[0], one, one)
+    assert model.of_leaves(target, made, (np.arange(2), one[0])).seen == pytest.approx([0.9 / 1.6])
+    assert model.without_history(target, made).seen == pytest.approx([0.9 / 1.6])

@@ -7,11 +7,12 @@ import pytest
 from support import POSITION, constant_velocity, gaussian, make_config, scan, track
 
 from trackd import Scan
-from trackd.forest.gaps import GapLaw
+from trackd.detection.gaps import GapLaw
 from trackd.intake.sensors import Sensors
 from trackd.learning.newcomers import _terms
-from trackd.learning.still_clutter import StillClutter
-from trackd.measurement.range_rate import update_with_rates
+from trackd.marks.range_rate import RangeRate
+from trackd.measurement.leaf_values import Growth
+from trackd.motion.imm import build_motion
 from trackd.numerics.belief import Beliefs
 
 STEADY = {"process_noise": 1e-9, "speed": 2}
@@ -133,9 +134,16 @@ def test_a_class_multiplies_the_odds_by_bayes_rule(label):
     assert odds / odds_of_the_last_row({}, before, {}, 105) == pytest.approx(ratio, rel=0.02)
 
 
-def rated(rates, sigma=0.2):
+DOPPLER = make_config({"a": RADAR | {"range_rate_noise": 0.2}}, learning=True)
+
+
+def rate_mark():
+    return RangeRate(DOPPLER, build_motion(DOPPLER))
+
+
+def rated(rates):
     """Rows at a range of 50 and a bearing of 0.5, from a sensor that moves at [3, 0]."""
-    sensors = Sensors(make_config({"a": RADAR | {"range_rate_noise": sigma}}))
+    sensors = Sensors(DOPPLER)
     for t in (0, 1):
         z = [[50 + 1e-9 * n, 0.5] for n in range(len(rates))]
         message = scan(t, z, range_rate=list(rates), pose={"position": [3 * t, 0]})
@@ -148,7 +156,7 @@ def test_a_range_rate_is_an_extended_kalman_update_that_allows_for_the_sensors_m
     move, noise = constant_velocity(1, 0.5)
     cov = move @ np.diag([4.0, 3.0, 2.0, 1.0]) @ move.T + noise
     beliefs = Beliefs(np.ones((1, 1)), mean[None, None].copy(), cov[None, None].copy())
-    odds = update_with_rates(beliefs, np.zeros(1, int), prepared.observation, prepared.range_rate)
+    found = rate_mark()._condition(prepared, beliefs, np.zeros(1, int))
 
     def rate(x):
         return (x[:2] - [3, 0]) @ (x[2:] - [3, 0]) / np.linalg.norm(x[:2] - [3, 0])
@@ -159,23 +167,24 @@ def test_a_range_rate_is_an_extended_kalman_update_that_allows_for_the_sensors_m
     np.testing.assert_allclose(beliefs.mean[0, 0], mean + gain * (-1 - rate(mean)), atol=1e-6)
     np.testing.assert_allclose(beliefs.cov[0, 0], cov - np.outer(gain, gain) * spread, atol=1e-6)
     density = gaussian([-1.0], [rate(mean)], np.array([[spread]]))
-    assert odds[0] * prepared.range_rate.clutter()[0] == pytest.approx(density, rel=1e-5)
+    assert found[0] == pytest.approx(density, rel=1e-5)
 
 
 def test_still_clutter_recedes_as_the_sensor_does_and_its_density_sums_to_one():
     reach = 3 * math.hypot(2, 0.2)  # three sigmas of a new target's speed
     grid = np.linspace(-reach, reach, 2001)
-    density = rated(grid).range_rate.clutter()
+    density = rate_mark().background(rated(grid))
     assert grid[density.argmax()] == pytest.approx(-3 * math.cos(0.5), abs=0.01)
     assert density.mean() * 2 * reach == pytest.approx(1, abs=0.002)
 
 
 def test_the_share_of_still_clutter_is_learned():
-    rng, learner = np.random.default_rng(0), StillClutter()
+    rng, learner = np.random.default_rng(0), rate_mark()
+    no_leaves = Growth(0, np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0), None)
     for _ in range(30):
         rates = np.append(rng.normal(-3 * math.cos(0.5), 0.2, 40), rng.uniform(-6, 6, 10))
-        learner.learn(rated(rates).range_rate._replace(still_share=learner.share), np.ones(50))
-    assert learner.share == pytest.approx(0.8, abs=0.03)
+        learner.follow(rated(rates), no_leaves)
+    assert learner.still_share("a") == pytest.approx(0.8, abs=0.03)
 
 
 def test_a_new_track_takes_its_velocity_from_the_range_rate():
@@ -197,7 +206,7 @@ def test_each_part_of_the_newcomers_density_sums_to_one():
     grid = np.indices((100, 100)).reshape(2, -1).T * 2 + 1.0
     prepared = Sensors(make_config()).prepare(Scan.from_message(scan(0, grid)))
     centres = np.array([[90.0, 100, 0], [110, 95, 0]])
-    terms = _terms(prepared.observation, prepared.uniform, centres, False)
+    terms = _terms(prepared.observation, prepared.belief.uniform, centres, False)
     np.testing.assert_allclose(terms.mean(axis=0), 1, atol=0.01)
 
 

@@ -12,10 +12,10 @@ the frame would not do: between two frames a target's own movement hides a camer
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.cameras.boxes import Appearance, Boxes
 from trackd.cameras.models import FIRST_APPEARANCE
 from trackd.measurement.evidence import Associations
 from trackd.measurement.geometry import Observation
-from trackd.measurement.prepared import Appearance, Boxes
 from trackd.state import Stateful, stored
 
 _FIRST_WORTH, _WORTH = 5.0, 500.0  # boxes

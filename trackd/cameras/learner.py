@@ -6,13 +6,14 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.cameras.appearance import LearnedAppearance
+from trackd.cameras.boxes import boxes_of
 from trackd.cameras.models import Camera
 from trackd.cameras.occlusion import Occlusion
 from trackd.cameras.overlaps import visible_shares
 from trackd.cameras.shake import CameraShake
 from trackd.config.learning import Learning
 from trackd.measurement.evidence import Associations, ConfirmedTracks
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.state import Stateful, stored
 
 
@@ -26,36 +27,33 @@ class CameraLearner(Stateful):
         self._shake = CameraShake(camera.image[0]) if on.shake and not calibrated else None
 
     def adapt(
-        self, prepared: PreparedScan, tracks: ConfirmedTracks
-    ) -> tuple[PreparedScan, ConfirmedTracks]:
+        self, scan: ModelledScan, tracks: ConfirmedTracks
+    ) -> tuple[ModelledScan, ConfirmedTracks]:
         """The scan with its shake and its occlusion, and the tracks moved by that shake."""
-        if self._shake and prepared.sizes and prepared.t > tracks.t:
-            shake = self._shake.estimate(tracks, prepared.t, prepared.observation, prepared.sizes)
+        made, look, belief = scan
+        if self._shake and look.t > tracks.t:
+            shake = self._shake.estimate(tracks, look.t, made.observation, boxes_of(made))
             mean = tracks.mean.copy()
             mean[:, :2] += shake.shift
-            prepared, tracks = prepared._replace(shake=shake), tracks._replace(mean=mean)
+            look, tracks = look._replace(shake=shake), tracks._replace(mean=mean)
         if occlusion := self._occlusion:
-            others = self._outlines(prepared, tracks.states_at(prepared.t))
-            shares = partial(self._shares, prepared, others, tracks.lineage)
-            prepared = prepared._replace(occlusion=lambda *who: occlusion.factors(shares(*who)))
-        return prepared, tracks
+            others = self._outlines(scan, tracks.states_at(look.t))
+            shares = partial(self._shares, scan, others, tracks.lineage)
+            belief = belief._replace(occlusion=lambda *who: occlusion.factors(shares(*who)))
+        return ModelledScan(made, look, belief), tracks
 
     def learn_occlusion(
-        self, prepared: PreparedScan, tracks: ConfirmedTracks, associations: Associations
+        self, scan: ModelledScan, tracks: ConfirmedTracks, associations: Associations
     ) -> None:
         """`associations` are those of the first few `tracks`."""
-        if self._occlusion and prepared.schedule is None and prepared.looks == 1:
-            states, rows = (
-                tracks.states_at(prepared.t),
-                np.flatnonzero(associations.predicted.covered),
-            )
-            drawn = self._outlines(prepared, states)
+        if self._occlusion and scan.look.exposure.is_one_scan:
+            states = tracks.states_at(scan.look.t)
+            drawn, rows = self._outlines(scan, states), associations.predicted.covered.nonzero()[0]
             shares = visible_shares(
                 drawn[rows], tracks.lineage[rows], drawn, tracks.lineage, self._camera.image
             )
-            by_place = prepared.detectability
-            expected = by_place(states[rows, :2]) if by_place else np.ones(len(rows))
-            self._occlusion.learn(shares, associations.chance[rows], expected)
+            by_place = scan.belief.factor_at(states[rows, :2])
+            self._occlusion.learn(shares, associations.chance[rows], by_place)
 
     def figures(self) -> dict[str, float]:
         figures = {"half_hidden_detection": self._occlusion.half_hidden} if self._occlusion else {}
@@ -67,12 +65,13 @@ class CameraLearner(Stateful):
             figures["target_height"] = float(np.exp(usual[0]))
         return figures
 
-    def _outlines(self, prepared: PreparedScan, states: Floats) -> Floats:
-        assert prepared.boxes is not None
-        return self._camera.outlines(states, prepared.observation, prepared.boxes.appearance)
+    def _outlines(self, scan: ModelledScan, states: Floats) -> Floats:
+        return self._camera.outlines(
+            states, scan.observation.footprint, boxes_of(scan.detections).appearance
+        )
 
     def _shares(
-        self, prepared: PreparedScan, others: Floats, names: Ints, states: Floats, lineage: Ints
+        self, scan: ModelledScan, others: Floats, names: Ints, states: Floats, lineage: Ints
     ) -> Floats:
-        drawn = self._outlines(prepared, states)
+        drawn = self._outlines(scan, states)
         return visible_shares(drawn, lineage, others, names, self._camera.image)

@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.cameras.boxes import Appearance, Boxes, corners_of
 from trackd.cameras.overlaps import visible_shares
 from trackd.cameras.upright import DISCS, Lens, fit_bodies, outlines
 from trackd.config import Sensor
-from trackd.measurement.geometry import Observation
 from trackd.measurement.globe import Globe
 from trackd.measurement.model import SensorModel
-from trackd.measurement.prepared import Appearance, Boxes, PreparedScan
-from trackd.measurement.sizes import Sizes
+from trackd.measurement.zones import Field
 from trackd.messages import Pose, Scan, ScanRejected
 from trackd.motion.box import SIZE
 from trackd.sensors.kind import HALF_ANGLE, HEADING, REACH
@@ -33,20 +32,20 @@ _SHOWN = np.array([0.0, 0.3]), np.array([1e-3, 1.0])  # share inside the image, 
 class Camera(SensorModel, ABC):
     """Its `settings` describe the point that a filter sees; `boxes` are those that were given."""
 
-    def __init__(self, boxes: Sensor, point: Sensor, region: Floats, globe: Globe | None) -> None:
+    def __init__(self, boxes: Sensor, region: Floats, globe: Globe | None) -> None:
         self.boxes, self.image = boxes, np.array(boxes.image, np.float64)
-        super().__init__(point, region, globe)
+        super().__init__(as_point_sensor(boxes), region, globe)
 
     @abstractmethod
     def points(self, scan: Scan, appearance: Appearance) -> tuple[Scan, Boxes]:
         """The scan with a point and its covariance for each box; NaN for one without a place."""
 
-    @abstractmethod
-    def completed(self, prepared: PreparedScan, boxes: Boxes) -> PreparedScan:
-        """With what only a camera's scan has."""
+    def in_view(self, footprint: Floats, appearance: Appearance) -> Field | None:
+        """What multiplies Pd at each place, as `falloff` does for any sensor."""
+        return self.falloff(footprint)
 
     @abstractmethod
-    def outlines(self, states: Floats, scan: Observation, appearance: Appearance) -> Floats:
+    def outlines(self, states: Floats, footprint: Floats, appearance: Appearance) -> Floats:
         """How targets in these states would look: see `upright.outlines`."""
 
     def check(self, scan: Scan) -> None:
@@ -73,11 +72,7 @@ class Camera(SensorModel, ABC):
 
 class ImageCamera(Camera):
     def __init__(self, boxes: Sensor, region: Floats) -> None:
-        point = {
-            "kind": "position",
-            "noise": (0.2 * max(boxes.image or ()) * _CENTRE_NOISE).tolist(),
-        }
-        super().__init__(boxes, boxes.model_copy(update=point), region, None)
+        super().__init__(boxes, region, None)
 
     def points(self, scan: Scan, appearance: Appearance) -> tuple[Scan, Boxes]:
         corners = scan.z.reshape(-1, 4)
@@ -91,10 +86,7 @@ class ImageCamera(Camera):
         z, cov = (corners[:, :2] + corners[:, 2:]) / 2, centre[:, :, None] * np.eye(2)
         return replace(scan, z=z, cov=cov, pose=None), Boxes(corners, size, sides, appearance)
 
-    def completed(self, prepared: PreparedScan, boxes: Boxes) -> PreparedScan:
-        return prepared._replace(boxes=boxes, sizes=Sizes.of(boxes.shape, boxes.variance))
-
-    def outlines(self, states: Floats, scan: Observation, appearance: Appearance) -> Floats:
+    def outlines(self, states: Floats, footprint: Floats, appearance: Appearance) -> Floats:
         size = states[:, SIZE:]
         return _in_depth(corners_of(states[:, :2], size), size)
 
@@ -108,8 +100,7 @@ class GroundCamera(Camera):
         self.calibration = calibration = boxes.calibration()
         self._to_ground = np.linalg.inv(calibration.projection[:, [0, 1, 3]])
         self._reach = boxes.max_range or (math.inf if bounded else calibration.reach)
-        point = {"kind": "range-bearing", "noise": [0.3, 0.01]}
-        super().__init__(boxes, boxes.model_copy(update=point), region, globe)
+        super().__init__(boxes, region, globe)
         self._use_units(np.ones(2))  # its angles are its own, whatever the unit of its heading
 
     def footprint_at(self, pose: Pose) -> Floats:
@@ -141,18 +132,18 @@ class GroundCamera(Camera):
         boxes = Boxes(corners, bodies[:, 2:], cov[:, (2, 3), (2, 3)], appearance)
         return replace(scan, z=z, cov=noise), boxes
 
-    def completed(self, prepared: PreparedScan, boxes: Boxes) -> PreparedScan:
-        zones, scan = prepared.detectability, prepared.observation
+    def in_view(self, footprint: Floats, appearance: Appearance) -> Field:
+        falloff, nobody = self.falloff(footprint), np.zeros(0, np.int64)
 
-        def in_view(positions: Floats) -> Floats:
-            drawn, nobody = self.outlines(positions, scan, boxes.appearance), np.zeros(0, np.int64)
+        def factor(positions: Floats) -> Floats:
+            drawn = self.outlines(positions, footprint, appearance)
             inside = visible_shares(drawn, nobody, drawn[:0], nobody, self.image)[:, 0]
-            return np.asarray(np.interp(inside, *_SHOWN) * (zones(positions) if zones else 1.0))
+            return np.asarray(np.interp(inside, *_SHOWN) * (falloff(positions) if falloff else 1.0))
 
-        return prepared._replace(boxes=boxes, detectability=in_view)
+        return factor
 
-    def outlines(self, states: Floats, scan: Observation, appearance: Appearance) -> Floats:
-        return outlines(self._lens(appearance), states[:, :2].copy(), scan.footprint)
+    def outlines(self, states: Floats, footprint: Floats, appearance: Appearance) -> Floats:
+        return outlines(self._lens(appearance), states[:, :2].copy(), footprint)
 
     def ground_in_view(self, footprint: Floats) -> Floats:
         """The corners of the ground that it sees, in the world."""
@@ -166,8 +157,14 @@ class GroundCamera(Camera):
         return Lens(self.calibration.projection, DISCS, appearance.usual, appearance.variance)
 
 
-def corners_of(centre: Floats, size: Floats) -> Floats:
-    return np.concatenate([centre - size / 2, centre + size / 2], axis=1)
+def as_point_sensor(settings: Sensor) -> Sensor:
+    """The sensor whose rows a filter sees. A camera's has about the noise of a usual box."""
+    if settings.image is None:
+        return settings
+    if settings.calibrated:
+        return settings.model_copy(update={"kind": "range-bearing", "noise": [0.3, 0.01]})
+    noise = 0.2 * max(settings.image) * _CENTRE_NOISE
+    return settings.model_copy(update={"kind": "position", "noise": noise.tolist()})
 
 
 def _in_depth(corners: Floats, size: Floats) -> Floats:

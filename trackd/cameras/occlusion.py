@@ -35,7 +35,7 @@ class Occlusion(Stateful):
         inside, unhidden = self._each(shares)
         return np.asarray(inside * unhidden)
 
-    def learn(self, shares: Floats, detected: Floats, expected: Floats) -> None:
+    def learn(self, shares: Floats, detected: Floats, expected: Floats | float) -> None:
         """Each track's chance of having been detected, and what else multiplied its Pd."""
         entry = (shares.T * (len(_SHARES) - 1) + 0.5).astype(np.int64) + _TABLE_STARTS
         looks, hits = (

@@ -14,11 +14,11 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.cameras.boxes import Boxes
 from trackd.compiled.jit import inner, kernel
 from trackd.measurement.evidence import ConfirmedTracks
 from trackd.measurement.geometry import Observation
-from trackd.measurement.prepared import Shake
-from trackd.measurement.sizes import Sizes
+from trackd.measurement.modelled import Shake
 from trackd.motion.box import SIZE
 from trackd.state import Stateful, stored
 
@@ -46,10 +46,12 @@ class CameraShake(Stateful):
         """Of the shift that the last one does not predict, in pixels."""
         return math.sqrt(self._variance.mean())
 
-    def estimate(self, tracks: ConfirmedTracks, t: float, scan: Observation, sizes: Sizes) -> Shake:
+    def estimate(self, tracks: ConfirmedTracks, t: float, scan: Observation, boxes: Boxes) -> Shake:
         """For this scan, from which it also learns."""
         usual = (self._products / self._squares).clip(0, 1) * self._last
-        pairs = _pairs(tracks, t - tracks.t, scan, sizes, _FARTHEST * self._width)
+        pairs = _pairs(
+            tracks, t - tracks.t, scan, boxes.shape, boxes.variance, _FARTHEST * self._width
+        )
         shift, variance, witnesses = _shared_shift(pairs, usual, self._variance)
         rate = min(max(witnesses - 1, 0) / _FEWEST, 1) / _SCANS
         news = (shift - usual) ** 2 + variance
@@ -64,7 +66,12 @@ class CameraShake(Stateful):
 
 @kernel
 def _pairs(
-    tracks: ConfirmedTracks, dt: float, scan: Observation, sizes: Sizes, farthest: float
+    tracks: ConfirmedTracks,
+    dt: float,
+    scan: Observation,
+    size: Floats,
+    variance: Floats,
+    farthest: float,
 ) -> Floats:
     """A row for each track and detection of like size, in the order of the tracks."""
     pairs, count = np.empty((_PAIRS_PER_TRACK * len(tracks.mean) + len(scan.z), 6)), 0
@@ -73,8 +80,8 @@ def _pairs(
         for m in range(len(scan.z) if count + len(scan.z) <= len(pairs) else 0):
             pair, unlike, near = pairs[count], 0.0, True
             for i in range(2):
-                spread = p[SIZE + i, SIZE + i] + sizes.variance[m, i]
-                unlike += (sizes.size[m, i] - x[SIZE + i]) ** 2 / spread
+                spread = p[SIZE + i, SIZE + i] + variance[m, i]
+                unlike += (size[m, i] - x[SIZE + i]) ** 2 / spread
                 pair[_RESIDUAL + i] = scan.z[m, i] - x[i] - dt * x[2 + i]
                 moved = p[i, i] + 2 * dt * p[i, 2 + i] + dt * dt * p[2 + i, 2 + i]
                 pair[_SPREAD + i] = moved + scan.noise[m, i, i]

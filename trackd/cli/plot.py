@@ -107,9 +107,9 @@ def _detections(scans: "Recording", settings: "Config") -> "Floats":
         if isinstance(scan, Scan) and settings.sensors[scan.sensor].geometry.locates:
             with suppress(ScanRejected):
                 sensors.check(scan)
-                prepared = sensors.prepare(scan)
-                rows = np.arange(number % every, len(prepared.rows), every)
-                points = in_the_world(prepared.observation, rows)
+                made = sensors.prepare(scan).detections
+                rows = np.arange(number % every, len(made.rows), every)
+                points = in_the_world(made.observation, rows)
                 kept.append(np.column_stack([np.full(len(points), scan.t), points[:, :2]]))
                 count += len(points)
         if count > _MOST_DETECTIONS:

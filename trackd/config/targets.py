@@ -6,6 +6,8 @@ from pydantic import Field, model_validator
 
 from trackd.config.base import BadValue, CountLaw, NonNegative, Point, Positive, Probability, Table
 
+FIRST_KNOWN = 2**50  # the lineages of known targets count from here, far past any detection's
+
 
 class Mode(Table):
     """[targets.modes.NAME]

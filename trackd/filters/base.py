@@ -6,7 +6,7 @@ from typing import Any
 from trackd.arrays import Ints
 from trackd.forest.estimates import Estimates
 from trackd.forest.smoother import Smoother
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.messages import Intensity
 from trackd.state import Stateful
 from trackd.weighting.claims import Claims
@@ -18,7 +18,7 @@ class Filter(Stateful, ABC):
     SCAN_BY_SCAN = False  # whether `update` may be given a frame's scans in several calls
 
     @abstractmethod
-    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
+    def update(self, frame: list[ModelledScan], smoother: Smoother) -> None:
         """Apply one frame's scans. A filter that keeps histories shows them to the smoother."""
 
     @abstractmethod

@@ -29,7 +29,8 @@ from trackd.forest.births import located
 from trackd.forest.claims import ScanRecord, rows_taken
 from trackd.forest.intensity_batch import Posterior
 from trackd.forest.smoother import Smoother
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import Exposure, ModelledScan
+from trackd.measurement.zones import Field
 from trackd.state import Stateful, stored
 
 _CELLS = 12  # of the sensors' grid, along each ground axis
@@ -89,8 +90,8 @@ class Forensic(IFilter):
         self._region = np.array(config.tracker.limits, np.float64)
         self._pools = {name: Pool(config, name) for name in config.sensors}
 
-    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
-        self.batch.add_frame([part for prepared in frame for part in self._rounds(prepared)])
+    def update(self, frame: list[ModelledScan], smoother: Smoother) -> None:
+        self.batch.add_frame([part for scan in frame for part in self._rounds(scan)])
         posterior, trail = self.batch.posterior(), self.batch.window.trail
         if (posterior.mixture.weight > self._settings.report_threshold).any():
             self._learn(frame, posterior, trail)
@@ -100,29 +101,37 @@ class Forensic(IFilter):
         counts = {name: float(pool.sensors.sum()) for name, pool in self._pools.items()}
         return super().notes() | {"pooled_sensors": counts}
 
-    def _rounds(self, prepared: PreparedScan) -> list[PreparedScan]:
+    def _rounds(self, scan: ModelledScan) -> list[ModelledScan]:
         """A pooled scan as scans for the iFilter."""
-        pool, scan = self._pools[prepared.name], prepared.observation
+        made, look, belief = scan
+        pool, colour = self._pools[look.name], self._colours(scan)
 
         def rate(positions: Floats) -> Floats:
-            shadow = prepared.detectability(positions) if prepared.detectability else 1.0
-            return np.asarray(pool.detection(positions) @ pool.sensors * shadow)
+            return np.asarray(
+                pool.detection(positions) @ pool.sensors * belief.factor_at(positions)
+            )
 
-        def part(rows: Ints, tag: int, **changes: Any) -> PreparedScan:
-            some = scan.take(rows)._replace(detection_probability=1.0)
-            return prepared._replace(observation=some, rows=prepared.rows[rows], tag=tag, **changes)
+        def any_detection(positions: Floats) -> Floats:
+            return np.asarray(-np.expm1(-np.minimum(rate(positions), 20)))
 
-        colour = self._colours(prepared)
-        rounds = [part(colour[:0], 0, detectability=lambda x: -np.expm1(-np.minimum(rate(x), 20)))]
+        def part(rows: Ints, tag: int, pd: Field, looks: float) -> ModelledScan:
+            some = made._replace(observation=made.observation.take(rows), rows=made.rows[rows])
+            return ModelledScan(
+                some._replace(tag=tag),
+                look._replace(exposure=Exposure(looks=looks)),
+                belief._replace(detection_probability=1.0, falloff=pd, shadows=()),
+            )
+
+        rounds = [part(colour[:0], 0, any_detection, looks=1.0)]
         for k in np.unique(colour):
-            rows, tag = np.flatnonzero(colour == k), prepared.tag + int((colour < k).sum())
-            rounds.append(part(rows, tag, detectability=rate, depletes=False))
+            rows, tag = np.flatnonzero(colour == k), made.tag + int((colour < k).sum())
+            rounds.append(part(rows, tag, rate, looks=0.0))
         return rounds
 
-    def _colours(self, prepared: PreparedScan) -> Ints:
+    def _colours(self, scan: ModelledScan) -> Ints:
         """The lowest round for each detection that no near one is in."""
-        points, _ = located(prepared.observation, self._region)
-        count = len(prepared.observation.z)
+        points, _ = located(scan.observation, self._region)
+        count = len(scan.observation.z)
         if len(points.detection) != count:  # bearings: any two may be of one target
             return np.arange(count) % _MOST_ROUNDS
         colour, sigma = np.full(count, -1), np.sqrt(points.cov.diagonal(0, 1, 2).max(axis=1))
@@ -133,7 +142,7 @@ class Forensic(IFilter):
         return colour
 
     def _learn(
-        self, frame: list[PreparedScan], posterior: Posterior, trail: list[ScanRecord]
+        self, frame: list[ModelledScan], posterior: Posterior, trail: list[ScanRecord]
     ) -> None:
         window, forest, taken = self.batch.window, posterior.forest, rows_taken(trail)
         axes, missed = window.motion.axes, window.mixture
@@ -142,9 +151,9 @@ class Forensic(IFilter):
         mass = [forest.probability * forest.existence, missed.weight, window.undetected.counts]
         weight = posterior.mixture.weight
         doubles = (weight[weight > _DOUBLED] - 1).sum() / max(posterior.expected_count, 1.0)
-        for name in {prepared.name for prepared in frame}:
+        for name in {scan.look.name for scan in frame}:
             hits = np.zeros(len(positions))
             for step, row in zip(trail, taken, strict=True):
                 hits[: len(row)] += (row >= 0) & (step.sensor == name)
-            scans = sum(prepared.name == name for prepared in frame)
+            scans = sum(scan.look.name == name for scan in frame)
             self._pools[name].learn(positions, np.concatenate(mass), hits / scans / (1 - doubles))

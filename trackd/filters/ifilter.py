@@ -21,7 +21,7 @@ from trackd.forest.extraction import Extraction
 from trackd.forest.intensity_batch import IntensityBatch, Posterior
 from trackd.forest.mixtures import leaves_as_mixture
 from trackd.forest.smoother import Smoother
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.messages import Intensity
 from trackd.state import stored
 from trackd.weighting.claims import Claims
@@ -40,7 +40,7 @@ class IFilter(IntensityFilter):
         self._estimates: Estimates
         self._trail: list[ScanRecord]
 
-    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
+    def update(self, frame: list[ModelledScan], smoother: Smoother) -> None:
         self.batch.add_frame(frame)
         self._conclude(self.batch.posterior(), self.batch.window.trail)
 

@@ -20,7 +20,7 @@ from trackd.forest.smoother import Smoother
 from trackd.forest.spawning import spawn
 from trackd.forest.trajectory_counts import TrajectoryCounts
 from trackd.forest.window import Window
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.state import stored
 from trackd.weighting.claims import Claims
 
@@ -42,14 +42,14 @@ class Interval(Filter):
         counting = "counts" in config.tracker.outputs
         self._counts = TrajectoryCounts(config, self.window) if counting else None
 
-    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
+    def update(self, frame: list[ModelledScan], smoother: Smoother) -> None:
         method = self.window.method(one_frame=self._frames == 1)
-        for prepared in frame:
-            spawn(self.window, prepared.t)
-            component = self.window.scan(prepared, self._settings.prune, method)
+        for scan in frame:
+            spawn(self.window, scan.look.t)
+            component = self.window.scan(scan, self._settings.prune, method)
             if self._spawns:
                 self._label_offspring(component >= 0)
-            smoother.remember(prepared.t, self.window.forest, prepared.shake)
+            smoother.remember(scan.look.t, self.window.forest, scan.look.shake)
             if self._counts:
                 self._counts.after_scan()
 
@@ -74,8 +74,10 @@ class Interval(Filter):
         return self.window.statistics()
 
     def describe(self, lineage: Ints) -> dict[str, list[Any]]:
-        evidence = self.window.evidence
-        return evidence.describe(self.window.forest, lineage) if evidence else {}
+        forest = self.window.forest
+        return self.window.marks.describe(
+            lineage, forest.lineage, forest.probability, forest.existence
+        )
 
     def parents(self, lineage: Ints) -> Ints | None:
         if not self._spawns:

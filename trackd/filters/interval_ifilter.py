@@ -19,7 +19,7 @@ from trackd.forest.estimates import forest_estimates
 from trackd.forest.extraction import within_count
 from trackd.forest.intensity_batch import IntensityBatch
 from trackd.forest.smoother import Smoother
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.state import State, stored
 
 
@@ -37,7 +37,7 @@ class IntervalIFilter(IFilter):
         self._younger: list[State] = []
         self._frame = 0
 
-    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
+    def update(self, frame: list[ModelledScan], smoother: Smoother) -> None:
         self.batch.add_frame(frame)
         self._trail, self._posterior = self.batch.window.trail, self.batch.posterior()
         self._younger = [self._advanced(state, frame) for state in self._younger]
@@ -66,7 +66,7 @@ class IntervalIFilter(IFilter):
     def lineages(self) -> Ints:
         return np.concatenate([super().lineages(), self._estimates.lineage])
 
-    def _advanced(self, state: State, frame: list[PreparedScan]) -> State:
+    def _advanced(self, state: State, frame: list[ModelledScan]) -> State:
         self._worker.restore(state)
         self._worker.add_frame(frame)
         return self._worker.capture()

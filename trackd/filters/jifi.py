@@ -16,18 +16,21 @@ import scipy  # loads scipy.spatial on first use, so that other filters start wi
 
 from trackd.arrays import Floats, Ints, sums
 from trackd.config import Config
+from trackd.config.targets import FIRST_KNOWN
+from trackd.detection.detectability import Detectability
+from trackd.detection.probability import chance_of_any
 from trackd.extended import ExtendedTargets, at_least, scatter, share_points
 from trackd.filters.base import Filter
 from trackd.forest.arrays import Mixture
 from trackd.forest.births import Births, located, start_beliefs
 from trackd.forest.estimates import Estimates
-from trackd.forest.known import FIRST_KNOWN, known_targets
+from trackd.forest.known import known_targets
 from trackd.forest.prediction import Predictor
 from trackd.forest.smoother import Smoother
 from trackd.forest.undetected import make_undetected
 from trackd.measurement.gating import gate
 from trackd.measurement.geometry import CODES, Observation
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.update import update
 from trackd.numerics.belief import Beliefs, blank_beliefs
 from trackd.numerics.counts import log_thinned, mean_of
@@ -46,23 +49,24 @@ class Jifi(Filter):
     def __init__(self, config: Config) -> None:
         self._settings, self._targets = config.tracker, config.targets
         self._predictor, self._undetected = Predictor(config), make_undetected(config)
+        self._detectability = Detectability(config, self._predictor.motion, histories=False)
         self._axes, self._t = config.tracker.dimensions, math.nan
         self._sigma = config.targets.extent or 4 * min(s.noise[0] for s in config.sensors.values())
         self._count = mean_of(config.targets.highlights, config.targets.highlight_law)
         self.bodies = self._new(known_targets(config))
         self._claims: list[Claims] = []
 
-    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
+    def update(self, frame: list[ModelledScan], smoother: Smoother) -> None:
         self._claims = []
-        for prepared in frame:
-            dt = 0.0 if math.isnan(self._t) else prepared.t - self._t
-            points, clutter = located(prepared.observation, self._predictor.region)
-            unexplained = self._update_bodies(prepared, dt, points)
-            self._undetected.predict(dt, prepared.footprints)
-            newborn = self._newborn(prepared, points, clutter, np.flatnonzero(unexplained > 0.5))
-            self._undetected.miss(prepared)
+        for scan in frame:
+            dt = 0.0 if math.isnan(self._t) else scan.look.t - self._t
+            points, clutter = located(scan.observation, self._predictor.region)
+            unexplained = self._update_bodies(scan, dt, points)
+            self._undetected.predict(dt, scan.look.footprints)
+            newborn = self._newborn(scan, points, clutter, np.flatnonzero(unexplained > 0.5))
+            self._undetected.miss(scan)
             self.bodies = self._distinct(self.bodies.joined(newborn))
-            self._t = prepared.t
+            self._t = scan.look.t
 
     def estimates(self) -> Estimates:
         lineage, existence, beliefs, *_ = self.bodies
@@ -89,35 +93,32 @@ class Jifi(Filter):
         found = [rows.get(line) for line in lineage.tolist()]
         return {name: [None if n is None else x[n] for n in found] for name, x in fields.items()}
 
-    def _update_bodies(self, prepared: PreparedScan, dt: float, points: Births) -> Floats:
+    def _update_bodies(self, scan: ModelledScan, dt: float, points: Births) -> Floats:
         """Returns the chance that each point is of no body."""
-        bodies, scan, axes, law = (
-            self.bodies,
-            prepared.observation,
-            self._axes,
-            self._targets.highlight_law,
-        )
+        bodies, axes, law = self.bodies, self._axes, self._targets.highlight_law
+        look, rows = scan.look, scan.detections.rows
         centres = Mixture(bodies.existence, bodies.lineage, bodies.beliefs)
-        ahead = self._predictor.of(centres, dt, prepared)
-        spread = ahead.beliefs.cov.copy()
+        ahead = self._predictor.of(centres, dt, look)
+        prior = ahead.targets.beliefs
+        detected = self._detectability.without_history(ahead.targets, scan).seen
+        spread = prior.cov.copy()
         spread[:, :, :axes, :axes] += bodies.extent[:, None]
-        least, certain = np.full(len(spread), 1e-7), scan._replace(detection_probability=1.0)
-        pairs = gate(ahead.beliefs._replace(cov=spread), least, certain, _MOST_POINTS)
+        least, certain = np.full(len(spread), 1e-7), np.ones(len(spread))
+        pairs = gate(prior._replace(cov=spread), certain, least, scan.observation, _MOST_POINTS)
         laws = (
             None
             if law is None
-            else [partial(log_thinned, self._count, law, pd) for pd in ahead.seen.tolist()]
+            else [partial(log_thinned, self._count, law, pd) for pd in detected.tolist()]
         )
-        hidden, count = 1 - scan.detection_probability, len(scan.z)
-        rate = bodies.highlights * ahead.seen
+        any_point = chance_of_any(scan.belief.detection_probability, look.exposure)
+        hidden, count = 1 - max(any_point, 1e-12), len(rows)
+        rate = bodies.highlights * detected
         share, existence = share_points(
             pairs, count, ahead.mass * ahead.in_play, rate, laws, hidden
         )
         body, point = pairs.rows(), pairs.detection
         claimed = share * existence[body]
-        self._claims.append(
-            Claims(prepared.name, prepared.t, bodies.lineage[body], prepared.rows[point], claimed)
-        )
+        self._claims.append(Claims(look.name, look.t, bodies.lineage[body], rows[point], claimed))
 
         found, mean, squares = scatter(body, share, points.position[point], len(rate))
         noise = sums(body, share[:, None, None] * points.cov[point], len(rate))
@@ -126,12 +127,12 @@ class Jifi(Filter):
         squares = (squares * (more > 0)[:, None, None]) - more[:, None, None] * noise
         extent = (worth[:, None, None] * bodies.extent + squares) / (worth + more)[:, None, None]
         extent = at_least(extent, (0.1 * self._sigma) ** 2)
-        seen = ahead.seen * (found > 0.5)  # a scan that misses all of it says nothing of its count
+        seen = detected * (found > 0.5)  # a scan that misses all of it says nothing of its count
         scans = _MEMORY * bodies.scans + seen
         highlights = bodies.highlights + (found * (seen > 0) - seen * bodies.highlights) / scans * (
             law is None
         )
-        beliefs = self._with_centroids(ahead.beliefs, found, mean, extent + noise)
+        beliefs = self._with_centroids(prior, found, mean, extent + noise)
         worth, scans = np.maximum(worth + more, _FIRST_POINTS), np.maximum(scans, _FIRST_SCANS)
         self.bodies = ExtendedTargets(
             bodies.lineage, existence, beliefs, extent, worth, highlights, scans
@@ -143,34 +144,32 @@ class Jifi(Filter):
     ) -> Beliefs:
         """The mean of n points measures the centre, with the points' covariance over n."""
         rows, noise = np.arange(len(found)), spread / np.maximum(found, 1e-6)[:, None, None]
-        scan = Observation(
-            CODES["position"], self._axes, _ORIGIN, mean, noise, np.ones(len(found)), 1.0
-        )
+        scan = Observation(CODES["position"], self._axes, _ORIGIN, mean, noise, np.ones(len(found)))
         posterior = blank_beliefs(*prior.mean.shape)
         update(prior, rows, np.where(found > 1e-6, rows, -1), scan, posterior)
         return posterior
 
     def _newborn(
-        self, prepared: PreparedScan, points: Births, clutter: Floats, free: Ints
+        self, scan: ModelledScan, points: Births, clutter: Floats, free: Ints
     ) -> ExtendedTargets:
         """A body for each cluster, weighed against its points all being false alarms."""
-        free, axes = free[: len(free) * prepared.starts_tracks], self._axes
+        free, axes = free[: len(free) * scan.look.starts_tracks], self._axes
         group, leaders = _clusters(points.position[free], 3 * self._sigma)
         count, mean, squares = scatter(
             group, np.ones(len(free)), points.position[free], len(leaders)
         )
-        leaders, rate = free[leaders], self._count * prepared.observation.detection_probability
+        leaders, rate = free[leaders], self._count * scan.belief.detection_probability
         spread = self._sigma**2 * np.eye(axes) + points.cov[leaders]
         fit = np.linalg.solve(spread, squares).trace(axis1=1, axis2=2) + axes * np.log(count)
         fit += (count - 1) * np.linalg.slogdet(2 * math.pi * spread)[1]
-        density = self._undetected.births(prepared).odds[leaders] * clutter[leaders]
-        log_odds = np.log(density / prepared.observation.detection_probability + 1e-300) - fit / 2
+        density = self._undetected.births(scan).odds[leaders] * clutter[leaders]
+        log_odds = np.log(density / scan.belief.detection_probability + 1e-300) - fit / 2
         log_odds += count * math.log(rate) - rate - sums(group, np.log(clutter[free]), len(count))
         beliefs = blank_beliefs(len(count), *self.bodies.beliefs.mean.shape[1:])
         centres = Births(leaders, count, mean, spread / np.minimum(count, 2)[:, None, None])
         start_beliefs(centres, np.arange(len(count)), self._predictor.motion, beliefs)
         existence = np.minimum((1 + np.tanh(log_odds / 2)) / 2, 0.99)
-        return self._new(Mixture(existence, prepared.tag + leaders, beliefs))
+        return self._new(Mixture(existence, scan.detections.tag + leaders, beliefs))
 
     def _new(self, targets: Mixture) -> ExtendedTargets:
         ones = np.ones(len(targets.weight))

@@ -18,14 +18,15 @@ from numpy.random import Generator
 from trackd import particles as kernels
 from trackd.arrays import Floats, Ints, sums
 from trackd.config import Config
+from trackd.detection.probability import OwnDetection, chance_of_any
 from trackd.filters.base import Filter
 from trackd.forest.arrays import Mixture
 from trackd.forest.births import Births
 from trackd.forest.estimates import Estimates
-from trackd.forest.known import OwnDetection, known_targets, without_births
+from trackd.forest.known import known_targets, without_births
 from trackd.forest.smoother import Smoother
 from trackd.forest.undetected import make_undetected
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import transition
@@ -62,13 +63,13 @@ class ParticleFilter(Filter):
         self.clouds = self._sample(beliefs.mean[:, :1], roots(beliefs.cov[:, 0]), self._random())
         self._claims: list[Claims] = []
 
-    def update(self, frame: list[PreparedScan], smoother: Smoother) -> None:
+    def update(self, frame: list[ModelledScan], smoother: Smoother) -> None:
         self._claims = []
-        for prepared in frame:
-            dt, rng = 0.0 if math.isnan(self._t) else prepared.t - self._t, self._random()
-            self._undetected.predict(dt, prepared.footprints)
-            self._weigh(prepared, self._predict(prepared, dt, rng), rng)
-            self._t = prepared.t
+        for scan in frame:
+            dt, rng = 0.0 if math.isnan(self._t) else scan.look.t - self._t, self._random()
+            self._undetected.predict(dt, scan.look.footprints)
+            self._weigh(scan, self._predict(scan, dt, rng), rng)
+            self._t = scan.look.t
 
     def estimates(self) -> Estimates:
         mean, cov = self.clouds.moments()
@@ -101,7 +102,7 @@ class ParticleFilter(Filter):
         axes = self._motion.axes
         return np.ascontiguousarray(self.clouds.state[..., :axes]).reshape(-1, axes)
 
-    def _predict(self, prepared: PreparedScan, dt: float, rng: Generator) -> Floats:
+    def _predict(self, scan: ModelledScan, dt: float, rng: Generator) -> Floats:
         """Move the particles and let them survive. Returns each one's Pd."""
         shape, staying = self.clouds.weight.shape, self._zones.survival(self._positions(), dt)
         if dt > 0:
@@ -110,46 +111,37 @@ class ParticleFilter(Filter):
             self.clouds = kernels.move(self.clouds, self._motion, step, roots(step.noise), *draws)
         positions = self._positions()
         covered, in_play = kernels.exposed(
-            positions, self._region, prepared.footprints, prepared.sensor
+            positions, self._region, scan.look.footprints, scan.look.sensor
         )
         if not self._certain:
             self.existence = self.existence * self._reweigh((staying * in_play).reshape(shape))
-        if prepared.detectability is not None:
-            covered *= prepared.detectability(positions)
-        pd = prepared.observation.detection_probability
-        own = self._own.factors(self._lineage, pd)
-        return pd * covered.reshape(shape) * (1.0 if own is None else own[:, None])
+        by_place = (covered * scan.belief.factor_at(positions)).reshape(shape)
+        own = self._own.of(self._lineage, scan.belief, visible=False)
+        return chance_of_any(own[:, None] * by_place, scan.look.exposure)
 
-    def _weigh(self, prepared: PreparedScan, pd: Floats, rng: Generator) -> None:
-        scan, r, births = prepared.observation, self.existence, self._undetected.births(prepared)
-        self._undetected.miss(prepared)
+    def _weigh(self, scan: ModelledScan, pd: Floats, rng: Generator) -> None:
+        made, look, belief = scan
+        observation, r, births = made.observation, self.existence, self._undetected.births(scan)
+        self._undetected.miss(scan)
         clouds, axes = self.clouds, self._motion.axes
-        if prepared.age is not None and len(prepared.age):  # a learned clock offset
-            earlier = (
-                clouds.state[..., :axes] - prepared.age[0] * clouds.state[..., axes : 2 * axes]
-            )
+        if made.age is not None and len(made.age):  # a learned clock offset
+            earlier = clouds.state[..., :axes] - made.age[0] * clouds.state[..., axes : 2 * axes]
             clouds = clouds._replace(state=earlier)
-        expected, detected = kernels.expected_detections(clouds, scan), clouds.weight * pd
-        pairs = kernels.cloud_odds(expected, detected, scan)
+        expected, detected = kernels.expected_detections(clouds, observation), clouds.weight * pd
+        pairs = kernels.cloud_odds(expected, detected, observation)
         rows, miss = pairs.rows(), 1 - r * detected.sum(axis=1)
-        first_seen = sums(births.detection, births.odds, len(scan.z))
+        first_seen = sums(births.detection, births.odds, len(made.rows))
         odds = pairs._replace(odds=pairs.odds * r[rows])
         missed, taken, born = weigh_scan(
-            miss, odds, first_seen, self._settings.weighting, prepared.clutter_law
+            miss, odds, first_seen, self._settings.weighting, belief.clutter_law
         )
         self._claims.append(
-            Claims(
-                prepared.name,
-                prepared.t,
-                self._lineage[rows],
-                prepared.rows[pairs.detection],
-                taken,
-            )
+            Claims(look.name, look.t, self._lineage[rows], made.rows[pairs.detection], taken)
         )
-        hits = kernels.summed_densities(expected, scan, pairs, taken / pairs.odds)
+        hits = kernels.summed_densities(expected, observation, pairs, taken / pairs.odds)
         present = self._reweigh((missed * r / miss)[:, None] * (1 - pd) + pd * hits)
-        self.existence = r if self._certain or prepared.only_sharpens else np.minimum(present, 1.0)
-        self._renew(births, born, prepared.tag, rng)
+        self.existence = r if self._certain or look.only_sharpens else np.minimum(present, 1.0)
+        self._renew(births, born, made.tag, rng)
 
     def _reweigh(self, factor: Floats) -> Floats:
         """Multiply the weights, and return what each cloud's then sum to."""

@@ -129,14 +129,14 @@ def _sightings(
     placed: dict[tuple[str, float], tuple[dict[int, int], Floats, Floats]] = {}
     wanted = {hit[:2] for hits in tracks for hit in hits}
     for scan in (x for x in scans if x.sensor in first and (x.sensor, x.t) in wanted and len(x.z)):
-        prepared = sensors.prepare(scan)
-        shapes = np.zeros((len(prepared.rows), total, axes, axes))
+        made = sensors.prepare(scan).detections
+        shapes = np.zeros((len(made.rows), total, axes, axes))
         for i, sigma in enumerate(config.sensors[scan.sensor].noise):
-            alone = np.zeros_like(prepared.observation.noise)
-            alone[:, i, i] = prepared.observation.noise[:, i, i] / sigma**2
-            points, _ = located(prepared.observation._replace(noise=alone), region)
+            alone = np.zeros_like(made.observation.noise)
+            alone[:, i, i] = made.observation.noise[:, i, i] / sigma**2
+            points, _ = located(made.observation._replace(noise=alone), region)
             shapes[:, first[scan.sensor] + i] = points.cov
-        rows = {row: index for index, row in enumerate(prepared.rows.tolist())}
+        rows = {row: index for index, row in enumerate(made.rows.tolist())}
         placed[scan.sensor, scan.t] = rows, points.position, shapes
     found = [
         [

@@ -10,7 +10,6 @@ from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs, blank_beliefs
 from trackd.weighting.problem import Problem
 
-ESTABLISHED = 0.99  # a tree whose existence has never been this high is tentative
 PlainForest: TypeAlias = tuple[Any, ...]
 
 

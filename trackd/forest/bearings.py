@@ -11,10 +11,9 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints, sums
 from trackd.compiled.jit import kernel
-from trackd.forest.detections import update_scan
-from trackd.forest.prediction import Prediction
+from trackd.forest.likelihood import Candidates
 from trackd.measurement.gating import Pairs
-from trackd.measurement.prepared import HIGHEST_DETECTION, PreparedScan
+from trackd.measurement.modelled import HIGHEST_DETECTION, ModelledScan
 from trackd.numerics.belief import Beliefs, absorb, blank_beliefs, normalise
 from trackd.weighting.single_scan import weigh_scan
 
@@ -30,23 +29,22 @@ class Sharpened(NamedTuple):
 
 
 def sharpen(
-    leaves: Prediction, first_leaf: Ints, probability: Floats, prepared: PreparedScan
+    leaves: Candidates, first_leaf: Ints, probability: Floats, scan: ModelledScan
 ) -> Sharpened:
     """The leaves of each tree exclude each other, and the trees compete for the detections."""
-    mass, trees = probability * np.minimum(leaves.mass, 1.0), len(first_leaf) - 1
+    prior, seen = leaves.prediction.targets.beliefs, leaves.chances.seen
+    mass, trees = probability * np.minimum(leaves.prediction.mass, 1.0), len(first_leaf) - 1
     tree = np.repeat(np.arange(trees), np.diff(first_leaf))
-    pairs = leaves.pairs(np.where(mass > 0, 1e-3, np.inf), prepared, _CHILDREN)
-    leaf, miss = pairs.rows(), 1 - sums(tree, mass * leaves.seen, trees)
+    pairs = leaves.pairs(scan, np.where(mass > 0, 1e-3, np.inf), _CHILDREN)
+    leaf, miss = pairs.rows(), 1 - sums(tree, mass * seen, trees)
     by_tree = Pairs(pairs.first[first_leaf], pairs.detection, pairs.odds * mass[leaf])
-    missed, taken, _ = weigh_scan(
-        miss, by_tree, np.zeros(len(prepared.observation.z)), "cavity", None
-    )
-    unseen = mass * (1 - leaves.seen) * (missed / miss)[tree]
-    noise = prepared.observation.noise * prepared.redundancy
-    children = blank_beliefs(len(leaf), *leaves.beliefs.mean.shape[1:])
-    weaker = prepared._replace(observation=prepared.observation._replace(noise=noise))
-    update_scan(leaves.beliefs, leaves.motion, leaf, pairs.detection, weaker, children)
-    beliefs = _mixed(leaves.beliefs, unseen + 1e-300, children, leaf, taken)
+    missed, taken, _ = weigh_scan(miss, by_tree, np.zeros(len(scan.observation.z)), "cavity", None)
+    unseen = mass * (1 - seen) * (missed / miss)[tree]
+    noise = scan.observation.noise * scan.belief.redundancy
+    children = blank_beliefs(len(leaf), *prior.mean.shape[1:])
+    weaker = scan.with_observation(scan.observation._replace(noise=noise))
+    leaves.update(weaker, leaf, pairs.detection, children)
+    beliefs = _mixed(prior, unseen + 1e-300, children, leaf, taken)
     total = unseen + sums(leaf, taken, len(mass)) + 1e-300
     detected = np.minimum(1 - (unseen + 1e-300) / total, HIGHEST_DETECTION)
     share = taken / total[leaf]

@@ -29,7 +29,7 @@ def located(scan: Observation, region: Floats) -> tuple[Births, Floats]:
     """Each detection as a point in the world, and the clutter intensity there per unit volume."""
     wide = region.mean(axis=1)[:, None] + np.array([-1e12, 1e12])
     points = births_in(scan, wide, np.ones(len(region), np.int64), np.ones(1))
-    return points, scan.detection_probability / np.maximum(points.odds, 1e-300)
+    return points, 1 / np.maximum(points.odds, 1e-300)
 
 
 @inner
@@ -43,8 +43,9 @@ def _density_at(region: Floats, cells: Ints, density: Floats, x: Floats) -> floa
 
 @kernel
 def births_in(scan: Observation, region: Floats, cells: Ints, density: Floats) -> Births:
-    """Invert each detection: x = h^-1(z), P = J R J', odds = Pd density(x) |det J| / clutter.
+    """Invert each detection: x = h^-1(z), P = J R J', odds = density(x) |det J| / clutter.
 
+    `density` is that of the targets that this look would detect.
     A bearing's ray is cut into pieces that lengthen with range, and each gets a birth.
     """
     count, columns = scan.z.shape
@@ -93,7 +94,7 @@ def births_in(scan: Observation, region: Floats, cells: Ints, density: Floats) -
         out.detection[n] = m
         if volume > 0.0:
             intensity = volume * _density_at(region, cells, density, x)
-            out.odds[n] = scan.detection_probability * intensity / scan.clutter[m]
+            out.odds[n] = intensity / scan.clutter[m]
         for i in range(axes):
             out.position[n, i] = x[i]
     return out

@@ -13,7 +13,7 @@ from trackd.forest.known import known_targets
 from trackd.forest.mixtures import leaves_as_mixture, reduce
 from trackd.forest.spawning import spawn
 from trackd.forest.window import Window
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.messages import Intensity
 from trackd.numerics.belief import moments
 from trackd.numerics.counts import LogLaw, log_pmf, room_for, trimmed_pmf
@@ -63,22 +63,23 @@ class IntensityBatch(Stateful):
         self._law = _initial_law(config, window.mixture.weight) if counted else None
         self._clutter: tuple[LogLaw, int] | None = None
 
-    def add_frame(self, frame: list[PreparedScan]) -> None:
-        window, detections = self.window, sum(len(prepared.observation.z) for prepared in frame)
+    def add_frame(self, frame: list[ModelledScan]) -> None:
+        window, detections = self.window, sum(len(scan.detections.rows) for scan in frame)
         if self.age:
             window.slide(0.0)
         self.age, self._detections, self._clutter = self.age + 1, detections, None
         single = self._frames == 1
         if single and self._counted and len(frame) == 1 and not window.certain:
             # Both laws then depend on one total, and are applied together, exactly.
-            law, frame = frame[0].clutter_law, [frame[0]._replace(clutter_law=None)]
+            scan, law = frame[0], frame[0].belief.clutter_law
+            frame = [scan._replace(belief=scan.belief._replace(clutter_law=None))]
             self._clutter = None if law is None else (law, detections)
         # Pruning between scans is all that depends on their order, so a small frame is spared it.
         small = single and detections <= _SMALL_FRAME and len(frame) <= 4
-        for prepared in frame:
-            spawn(window, prepared.t)
-            chosen = window.method(one_frame=small or (single and prepared is frame[-1]))
-            window.scan(prepared, self._settings.prune * (1e-6 if small else 1.0), chosen)
+        for scan in frame:
+            spawn(window, scan.look.t)
+            chosen = window.method(one_frame=small or (single and scan is frame[-1]))
+            window.scan(scan, self._settings.prune * (1e-6 if small else 1.0), chosen)
 
     def posterior(self) -> Posterior:
         window, scale, law, prior_law = self.window, 1.0, None, None

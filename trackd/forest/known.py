@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from trackd.arrays import Floats, Ints
 from trackd.config import Config
+from trackd.config.targets import FIRST_KNOWN
 from trackd.forest.arrays import Mixture
-from trackd.measurement.prepared import HIGHEST_DETECTION
 from trackd.motion.imm import build_motion
 from trackd.numerics.belief import blank_beliefs
-
-FIRST_KNOWN = 2**50  # their lineages count from here, far past any detection's serial number
 
 
 def known_targets(config: Config) -> Mixture:
@@ -34,23 +31,6 @@ def names_of(config: Config) -> dict[int, str]:
         for n, (name, target) in enumerate(config.targets.known.items())
         if config.is_labelled(target)
     }
-
-
-class OwnDetection:
-    """The detection probabilities that known targets have in place of the sensors'."""
-
-    def __init__(self, config: Config) -> None:
-        own = [target.detection_probability or np.nan for target in config.targets.known.values()]
-        self._own = np.minimum([*own, np.nan], HIGHEST_DETECTION)  # the last is any other target's
-        self._in_use = not np.isnan(self._own).all()
-
-    def factors(self, lineage: Ints, sensors_own: float) -> Floats | None:
-        """What multiplies the sensor's detection probability for each; `None` if nothing does."""
-        if not self._in_use:
-            return None
-        known = (lineage >= FIRST_KNOWN) & (lineage < FIRST_KNOWN + len(self._own))
-        own = self._own[np.where(known, lineage - FIRST_KNOWN, -1)]
-        return np.where(np.isnan(own), 1.0, own / sensors_own)
 
 
 def without_births(config: Config) -> Config:

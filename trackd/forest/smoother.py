@@ -12,7 +12,7 @@ from trackd.config import Config
 from trackd.forest.arrays import Forest, blank_forest
 from trackd.forest.estimates import Estimates
 from trackd.forest.smoothing import history_estimates, start_histories, step_back
-from trackd.measurement.prepared import Shake
+from trackd.measurement.modelled import STEADY, Shake
 from trackd.motion.imm import build_motion
 from trackd.state import State, Stateful, stored
 
@@ -38,10 +38,10 @@ class Smoother(Stateful):
         if self._enabled:
             super().restore(state)
 
-    def remember(self, t: float, forest: Forest, shake: Shake | None = None) -> None:
+    def remember(self, t: float, forest: Forest, shake: Shake = STEADY) -> None:
         """Add the forest after a scan, whose ancestors are in the one added before."""
         if self._enabled:
-            self._moments.append(PastForest(t, forest, shake.shift if shake else None))
+            self._moments.append(PastForest(t, forest, None if shake is STEADY else shake.shift))
 
     def revise(self, forest: Forest) -> None:
         """Replace the newest forest by its closed form."""

@@ -7,10 +7,11 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.compiled.jit import kernel
 from trackd.config import Config
+from trackd.detection.probability import chance_of_any
 from trackd.forest.births import Births, births_in
 from trackd.intake.sensors import Sensors
 from trackd.measurement.coverage import cell_coverage
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.numerics.counts import mean_of
 from trackd.sensors.kind import REACH
 from trackd.state import State, Stateful, stored
@@ -56,26 +57,27 @@ class Undetected(Stateful):
             self.counts = self.counts * survival + born / len(self.counts)
         return born
 
-    def births(self, prepared: PreparedScan) -> Births:
-        box, density = self._density(prepared.sensor)
-        births = births_in(prepared.observation, box, self._cells, density)
-        if prepared.detectability is not None:
-            births = births._replace(odds=births.odds * prepared.detectability(births.position))
-        if prepared.birth_weight is not None:
-            births = births._replace(odds=births.odds * prepared.birth_weight[births.detection])
-        return births if prepared.starts_tracks else Births._make(x[:0] for x in births)
+    def births(self, scan: ModelledScan) -> Births:
+        """With the odds Pd(x) density(x) / clutter(z)."""
+        belief, (box, density) = scan.belief, self._density(scan.look.sensor)
+        detected = belief.mean_detection_probability * density
+        births = births_in(scan.observation, box, self._cells, detected)
+        if not scan.look.starts_tracks:
+            return Births._make(x[:0] for x in births)
+        if belief.falloff or belief.shadows:
+            births = births._replace(odds=births.odds * belief.factor_at(births.position))
+        if belief.birth_weight is not None:
+            births = births._replace(odds=births.odds * belief.birth_weight[births.detection])
+        return births
 
-    def miss(self, prepared: PreparedScan) -> float:
+    def miss(self, scan: ModelledScan) -> float:
         """Drain what a scan would have detected, and return how much that was."""
-        if not (prepared.starts_tracks and prepared.depletes):
+        look, belief = scan.look, scan.belief
+        if not (look.starts_tracks and look.exposure.looks):
             return 0.0
-        scan = prepared.observation
-        seen = scan.detection_probability * self._covered_by(prepared.sensor, scan.footprint)
-        if prepared.detectability is not None:
-            seen = seen * prepared.detectability(self.centres)
-        if prepared.schedule:  # at this rate, a new target is first seen after one look on average
-            seen = -np.expm1(-seen * prepared.looks)
-        self.counts, drained = _drained(self.counts, seen)
+        pd = belief.mean_detection_probability * belief.factor_at(self.centres)
+        covered = self._covered_by(look.sensor, scan.observation.footprint)
+        self.counts, drained = _drained(self.counts, chance_of_any(pd * covered, look.exposure))
         return drained
 
     def _survival_and_births(self, dt: float) -> tuple[float, float]:

@@ -2,28 +2,29 @@
 
 import math
 from collections import deque
-from functools import partial
 
 import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.compiled.second_core import SecondCore
 from trackd.config import Config
+from trackd.config.targets import FIRST_KNOWN
+from trackd.detection.detectability import Detectability
 from trackd.forest.arrays import Forest, Mixture, empty_forest, empty_mixture, plain
 from trackd.forest.bearings import sharpen
 from trackd.forest.births import Births
 from trackd.forest.branching import branch, strained
 from trackd.forest.claims import ScanRecord
 from trackd.forest.closing import close
-from trackd.forest.detections import births_with_rates, start_scan, update_scan
 from trackd.forest.growing import BIRTH, COMPONENT, LEAF, Children, Gated, Numbering, grow
-from trackd.forest.known import FIRST_KNOWN
-from trackd.forest.leaf_evidence import LeafEvidence
-from trackd.forest.prediction import NOTHING_GATED, Prediction, Predictor, set_missed_modes
+from trackd.forest.likelihood import NOTHING_GATED, Candidates, marked_births, start_targets
+from trackd.forest.prediction import Predictor
 from trackd.forest.pruning import Pruning, least_odds, prune
 from trackd.forest.strain import Strain
 from trackd.forest.undetected import make_undetected
-from trackd.measurement.prepared import PreparedScan
+from trackd.marks.marks import Marks
+from trackd.measurement.leaf_values import Growth, Merger
+from trackd.measurement.modelled import ModelledScan
 from trackd.numerics.indexing import picked
 from trackd.state import Stateful, stored
 from trackd.weighting import Weights, weigh
@@ -54,15 +55,17 @@ class Window(Stateful):
         born="born",
         drained="drained",
         trail="trail",
-        evidence="evidence",
+        detectability="detectability",
+        marks="marks",
     )
 
     def __init__(
         self, config: Config, frames: int, certain: int = 0, labelled: bool = False
     ) -> None:
-        self.evidence = LeafEvidence(config) if labelled else None
         self.config, self.certain, self._predictor = config, certain, Predictor(config)
         self.motion, self._max_leaves = self._predictor.motion, config.tracker.max_leaves
+        self.detectability = Detectability(config, self.motion, labelled)
+        self.marks = Marks(config, self.motion, labelled)
         self.forest = self._bare = empty_forest(frames, self.motion)
         self.mixture = empty_mixture(self.motion)
         self.undetected = make_undetected(config)
@@ -75,22 +78,23 @@ class Window(Stateful):
         self.trail: list[ScanRecord] = []  # this frame's scans
         self._frame_starts = deque([0], maxlen=max(frames, config.tracker.lag + 2))
 
-    def scan(self, prepared: PreparedScan, threshold: float, method: str) -> Ints:
+    def scan(self, scan: ModelledScan, threshold: float, method: str) -> Ints:
         """Apply one scan, weighting by `method` and pruning at `threshold`.
 
         Returns the component of the mixture from which each leaf has just come, or -1.
         """
         threshold = self.strain.threshold(threshold)
-        leaves, components = self._predict(prepared)
-        if prepared.only_sharpens:
-            return self._sharpen(prepared, leaves, components)
-        finish = self._second_core.start(len(leaves.mass), lambda: self.undetected.births(prepared))
-        gated = self._gate(prepared, leaves, components, threshold)
-        births = births_with_rates(finish(), self.motion, prepared)
+        leaves, components = self._predict(scan)
+        if scan.look.only_sharpens:
+            return self._sharpen(scan, leaves, components)
+        size = len(leaves.prediction.mass)
+        finish = self._second_core.start(size, lambda: self.undetected.births(scan))
+        gated = self._gate(scan, leaves, components, threshold)
+        births = marked_births(finish(), scan, leaves.marks)
         pruning = Pruning(threshold, self._max_leaves, self._frame_starts[0], self.certain)
-        source, row = self._branch(prepared, gated, births, pruning, method)
-        self._update(prepared, (leaves, components, births), source, row)
-        self._miss(prepared, components)
+        source, row = self._branch(scan, gated, births, pruning, method)
+        self._update(scan, (leaves, components, births), source, row)
+        self._miss(scan, components)
         return source[COMPONENT]  # type: ignore[no-any-return]
 
     def slide(self, merge_gate: float) -> None:
@@ -102,20 +106,21 @@ class Window(Stateful):
         self.forest, mass, into = close(
             plain(self.forest), open_from, frames - 1, self.motion.axes, merge_gate
         )
-        if self.evidence and len(self.forest.existence) < len(mass):
-            self.evidence.merge(mass, into, len(self.forest.existence))
+        if len(self.forest.existence) < len(mass):
+            merger = Merger(mass, into, len(self.forest.existence))
+            self.detectability.merge(merger)
+            self.marks.merge(merger)
 
     @property
     def real(self) -> Floats | float:
         """For each leaf, the chance that it follows a target and no false source."""
-        real = self.evidence.sources.real if self.evidence else None
-        if real is None:
+        if (real := self.marks.real()) is None:
             return 1.0
         return np.where(self.forest.lineage >= FIRST_KNOWN, 1.0, real)
 
     def targets(self) -> Forest:
         """The forest in which to exist is to be a real target, whose place is known."""
-        shown = self.evidence.worth_showing(self.forest, self.t) if self.evidence else 1.0
+        shown = self.detectability.worth_showing(self.forest.beliefs, self.t)
         if isinstance(share := self.real * shown, float):
             return self.forest
         return self.forest._replace(existence=self.forest.existence * share)
@@ -146,38 +151,42 @@ class Window(Stateful):
             "strain": self.strain.level,
         }
 
-    def _predict(self, prepared: PreparedScan) -> tuple[Prediction, Prediction]:
-        """The leaves and the mixture's components at the scan's time, which becomes the present."""
-        dt = 0.0 if math.isnan(self.t) else prepared.t - self.t
-        forest, mixture, self.t = self.forest, self.mixture, prepared.t
-        self.born += self.undetected.predict(dt, prepared.footprints)
-        certain = forest.problem.first_leaf[self.certain]
+    def _predict(self, scan: ModelledScan) -> tuple[Candidates, Candidates | None]:
+        """The leaves, and the mixture's components if it has any, at the scan's time."""
+        look, forest = scan.look, self.forest
+        dt, self.t = 0.0 if math.isnan(self.t) else look.t - self.t, look.t
+        self.born += self.undetected.predict(dt, look.footprints)
+        first_leaf = forest.problem.first_leaf
         targets = Mixture(forest.existence, forest.lineage, forest.beliefs)
-        leaves = self._predictor.of(targets, dt, prepared, certain)
-        if self.evidence:
-            leaves = self.evidence.detectable(leaves, prepared, forest)
-        elif prepared.schedule:
-            leaves = leaves.thinned(prepared.looks)
-        components = self._predictor.of(mixture, dt, prepared)
-        return leaves, components.thinned(prepared.looks) if prepared.schedule else components
+        ahead = self._predictor.of(targets, dt, look, first_leaf[self.certain])
+        chances = self.detectability.of_leaves(ahead.targets, scan, (first_leaf, forest.peak))
+        leaves = Candidates(ahead, chances, self.marks.of_leaves(scan), self.motion)
+        if not len(self.mixture.weight):
+            return leaves, None
+        ahead = self._predictor.of(self.mixture, dt, look)
+        chances = self.detectability.without_history(ahead.targets, scan)
+        return leaves, Candidates(ahead, chances, self.marks.of_states(scan), self.motion)
 
     def _gate(
-        self, prepared: PreparedScan, leaves: Prediction, components: Prediction, threshold: float
+        self,
+        scan: ModelledScan,
+        leaves: Candidates,
+        components: Candidates | None,
+        threshold: float,
     ) -> tuple[Gated, Gated]:
         """Each tries only the detections that could give it a child that survives pruning."""
         limit = self.strain.children()
         trees = self.forest.problem.first_leaf, self.forest.peak, self.forest.probability
-        least = least_odds(*trees, leaves.mass, leaves.seen, threshold)
-        gate = self.evidence.gated if self.evidence else Prediction.gated
-        gated = gate(leaves, least, prepared, limit)
-        if not len(components.mass):
+        least = least_odds(*trees, leaves.prediction.mass, leaves.chances.seen, threshold)
+        gated = leaves.gated(scan, least, limit)
+        if components is None:
             return gated, NOTHING_GATED
-        lightest = 0.01 * threshold / (components.mass + 1e-300)
-        return gated, components.gated(lightest, prepared, limit)
+        lightest = 0.01 * threshold / (components.prediction.mass + 1e-300)
+        return gated, components.gated(scan, lightest, limit)
 
     def _branch(
         self,
-        prepared: PreparedScan,
+        scan: ModelledScan,
         gated: tuple[Gated, Gated],
         births: Births,
         pruning: Pruning,
@@ -185,24 +194,24 @@ class Window(Stateful):
     ) -> tuple[Ints, Ints]:
         """The surviving children become the forest. Returns their sources and rows: see `prune`."""
         old, lineage, level = self.forest, self.mixture.lineage, self.strain.level
-        numbering = Numbering(len(prepared.rows), self.serial, prepared.tag)
-        if method == "cavity" and prepared.clutter_law is None:
+        numbering = Numbering(len(scan.detections.rows), self.serial, scan.detections.tag)
+        if method == "cavity" and scan.belief.clutter_law is None:
             found = branch(old, *gated, lineage, births, numbering, pruning, level)
             (self.forest, source, row, level), self.approximate = found, 0
         else:
             children = grow(old, *gated, births, numbering, pruning.threshold)
             level, pruning = strained(level, children, numbering.rows, pruning)
-            children, weights = self._weigh(prepared, children, "cavity" if level else method)
+            children, weights = self._weigh(scan, children, "cavity" if level else method)
             self.forest, source, row = prune(old, lineage, children, weights, pruning, numbering)
             self.approximate = weights.approximate
         self.serial, self.strain = self.serial + numbering.rows, Strain(level)
         return source, row
 
     def _weigh(
-        self, prepared: PreparedScan, children: Children, method: str
+        self, scan: ModelledScan, children: Children, method: str
     ) -> tuple[Children, Weights]:
         """A law of false alarms weights k detected targets by the chance of so many others."""
-        law, rows = prepared.clutter_law, len(prepared.rows)
+        law, rows = scan.belief.clutter_law, len(scan.detections.rows)
         if law is None:
             return children, weigh(children.problem, method, self.serial)
         problem, weights, _ = weigh_with_total(
@@ -212,56 +221,57 @@ class Window(Stateful):
 
     def _update(
         self,
-        prepared: PreparedScan,
-        priors: tuple[Prediction, Prediction, Births],
+        scan: ModelledScan,
+        priors: tuple[Candidates, Candidates | None, Births],
         source: Ints,
         row: Ints,
     ) -> None:
         """Give each new leaf its belief, from its source and its detection."""
-        (leaves, components, births), motion, forest = priors, self.motion, self.forest
-        updating = partial(
-            update_scan, leaves.beliefs, motion, source[LEAF], row, prepared, forest.beliefs
+        (leaves, components, births), forest = priors, self.forest
+        leaves.update(scan, source[LEAF], row, forest.beliefs)
+        if components is not None:
+            components.update(scan, source[COMPONENT], row, forest.beliefs)
+        start_targets(births, scan, leaves.marks, self.motion, source[BIRTH], row, forest.beliefs)
+        parents = len(leaves.prediction.mass)
+        growth = Growth(
+            parents, forest.ancestor, row, forest.probability, forest.existence, forest.beliefs
         )
-        finish = self._second_core.start(len(row), updating)
-        if self.evidence:
-            self.evidence.follow(forest.ancestor, row, prepared)
-        finish()
-        if leaves.by_mode:
-            set_missed_modes(leaves.missed().mode, source[LEAF], row, forest.beliefs.mode)
-        if len(components.mass):
-            update_scan(
-                components.beliefs, motion, source[COMPONENT], row, prepared, forest.beliefs
-            )
-        start_scan(births, motion, source[BIRTH], row, prepared, forest.beliefs)
-        if self.evidence:
-            self.evidence.note_detections(forest, row, prepared)
-        taken = picked(prepared.rows, row)
-        self.trail.append(
-            ScanRecord(prepared.name, prepared.t, prepared.ids, forest.ancestor, taken)
-        )
+        self.detectability.follow(scan, growth)
+        self.marks.follow(scan, growth)
+        self._record(scan, forest.ancestor, picked(scan.detections.rows, row))
 
-    def _miss(self, prepared: PreparedScan, components: Prediction) -> None:
+    def _miss(self, scan: ModelledScan, components: Candidates | None) -> None:
         """What the scan did not detect stays in the Poisson intensity."""
-        self.drained += self.undetected.miss(prepared)
-        if len(components.mass):
-            missed = components.mass * (components.in_play - components.seen)
-            self.mixture = Mixture(missed, self.mixture.lineage, components.missed())
-            self.drained += float(components.mass @ components.seen)
+        self.drained += self.undetected.miss(scan)
+        if components is not None:
+            (mass, in_play, _), seen = components.prediction, components.chances.seen
+            self.mixture = Mixture(
+                mass * (in_play - seen), self.mixture.lineage, components.missed()
+            )
+            self.drained += float(mass @ seen)
 
-    def _sharpen(self, prepared: PreparedScan, leaves: Prediction, components: Prediction) -> Ints:
-        forest, mixture = self.forest, self.mixture
-        found = sharpen(leaves, forest.problem.first_leaf, forest.probability, prepared)
-        same, none = np.arange(len(leaves.mass)), np.full(len(leaves.mass), -1)
-        self.forest = forest._replace(existence=leaves.mass, ancestor=same, beliefs=found.beliefs)
-        if self.evidence:
-            self.evidence.after_bearings(found, prepared)
+    def _sharpen(
+        self, scan: ModelledScan, leaves: Candidates, components: Candidates | None
+    ) -> Ints:
+        forest, mixture, existence = self.forest, self.mixture, leaves.prediction.mass
+        found = sharpen(leaves, forest.problem.first_leaf, forest.probability, scan)
+        same, none = np.arange(len(existence)), np.full(len(existence), -1)
+        self.forest = forest._replace(existence=existence, ancestor=same, beliefs=found.beliefs)
+        self.detectability.reveal(scan, found.detected)
         lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
-        if count := len(mixture.weight):
-            found = sharpen(components, np.arange(count + 1), np.ones(count), prepared)
-            self.mixture = mixture._replace(weight=components.mass, beliefs=found.beliefs)
+        if components is not None:
+            weight = components.prediction.mass
+            found = sharpen(components, np.arange(len(weight) + 1), np.ones(len(weight)), scan)
+            self.mixture = mixture._replace(weight=weight, beliefs=found.beliefs)
             lineage = np.append(lineage, mixture.lineage[found.leaf])
             row = np.append(row, found.detection)
             probability = np.append(probability, found.probability)
-        claims = Claims(prepared.name, prepared.t, lineage, prepared.rows[row], probability)
-        self.trail.append(ScanRecord(prepared.name, prepared.t, prepared.ids, same, none, claims))
+        look, rows = scan.look, scan.detections.rows[row]
+        self._record(scan, same, none, Claims(look.name, look.t, lineage, rows, probability))
         return none
+
+    def _record(
+        self, scan: ModelledScan, ancestor: Ints, row: Ints, claims: Claims | None = None
+    ) -> None:
+        look, ids = scan.look, scan.detections.ids
+        self.trail.append(ScanRecord(look.name, look.t, ids, ancestor, row, claims))

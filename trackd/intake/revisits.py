@@ -4,7 +4,7 @@ from statistics import median
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.state import Stateful, stored
 
 _REMEMBERED, _ENOUGH = 63, 5  # gaps, of which the median is taken
@@ -33,16 +33,12 @@ class Revisits(Stateful):
     def note_message(self, name: str, t: float) -> None:
         self._note(name, f" {name}", t)
 
-    def note_reports(
-        self, prepared: PreparedScan, lineage: Ints, row: Ints, chance: Floats
-    ) -> None:
+    def note_reports(self, scan: ModelledScan, lineage: Ints, row: Ints, chance: Floats) -> None:
         """From who made which row of a slice."""
-        name = prepared.name
-        if prepared.times is None or not prepared.schedule or self._sensors[name].revisit:
+        name, times = scan.look.name, scan.detections.times
+        if times is None or not scan.look.exposure.is_slice or self._sensors[name].revisit:
             return
-        for line, t, p in zip(
-            lineage.tolist(), prepared.times[row].tolist(), chance.tolist(), strict=True
-        ):
+        for line, t, p in zip(lineage.tolist(), times[row].tolist(), chance.tolist(), strict=True):
             if p > 0.5 or f"{line} {name}" not in self._last:
                 self._note(name, f"{line} {name}", t)
 

@@ -1,20 +1,29 @@
-"""The configured sensors: check their scans, and turn them into observations."""
+"""The configured sensors: check their scans, and model them for a filter."""
 
-import math
 import reprlib
 
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.cameras.boxes import BOXES, Appearance, Boxes
 from trackd.cameras.models import FIRST_APPEARANCE, Camera, GroundCamera, ImageCamera
 from trackd.config import Config
+from trackd.marks.marks import with_marks
 from trackd.measurement.geometry import Observation
 from trackd.measurement.globe import Globe
-from trackd.measurement.model import SensorModel
-from trackd.measurement.prepared import TIME, Appearance, PreparedScan
-from trackd.measurement.range_rate import RangeRates, SensorVelocity
+from trackd.measurement.model import TIME, SensorModel
+from trackd.measurement.modelled import (
+    HIGHEST_DETECTION,
+    ONE_SCAN,
+    Detections,
+    Exposure,
+    Look,
+    ModelledScan,
+    SensorBelief,
+)
+from trackd.measurement.sensor_velocity import AT_REST, SensorVelocity
 from trackd.measurement.zones import Zones
-from trackd.messages import Names, Scan, ScanRejected
+from trackd.messages import Scan, ScanRejected
 from trackd.numerics.indexing import break_ties
 from trackd.state import State, Stateful
 from trackd.text import plain_label
@@ -31,7 +40,8 @@ class Sensors(Stateful):
         self._columns = {name: sensor.columns for name, sensor in config.sensors.items()}
         self.models = [_model(config, name, region, self._globe) for name in self.names]
         self.footprints = np.array([model.footprint for model in self.models])
-        self._zones, self._speed = Zones(config), config.targets.speed
+        self._config, self._zones = config, Zones(config)
+        self._shadows = [self._zones.shadows(name) for name in self.names]
         self._velocities: dict[str, SensorVelocity] = {}
         self.zones = self._zones.polygons
         self._only_bearings = not any(model.kind.locates for model in self.models)
@@ -74,75 +84,76 @@ class Sensors(Stateful):
             raise ScanRejected("malformed", "a place must be [latitude, longitude] in degrees")
 
     def prepare(
-        self, scan: Scan, biases: Floats | None = None, appearance: Appearance = FIRST_APPEARANCE
-    ) -> PreparedScan:
-        if not isinstance(camera := self.model_of(scan.sensor), Camera):
-            return self._prepare(scan, biases)
-        points, boxes = camera.points(scan, appearance)
-        prepared = self._prepare(points, biases, boxes.corners)
-        return camera.completed(prepared, boxes.take(prepared.rows))
-
-    def _prepare(
-        self, scan: Scan, biases: Floats | None, boxes: Floats | None = None
-    ) -> PreparedScan:
+        self,
+        scan: Scan,
+        exposure: Exposure = ONE_SCAN,
+        biases: Floats | None = None,
+        appearance: Appearance = FIRST_APPEARANCE,
+    ) -> ModelledScan:
+        """With what is configured of its sensor, and with these biases and this appearance."""
         index = self._index[scan.sensor]
-        model = self.models[index]
+        model, boxes = self.models[index], None
+        if isinstance(model, Camera):
+            scan, boxes = model.points(scan, appearance)
         observation, volume = model.observe(scan, biases)
+        rows, footprint = self._usable_rows(scan, observation, boxes), observation.footprint
+        detections = Detections(
+            observation.take(rows),
+            rows,
+            scan.tag,
+            scan.ids,
+            scan.times,
+            age=_ages(scan, rows, 0.0 if biases is None else biases[TIME]),
+            marks={} if boxes is None else {BOXES: boxes.take(rows)},
+        )
+        look = self._look(scan, footprint, exposure)
+        belief = SensorBelief(
+            min(model.settings.detection_probability, HIGHEST_DETECTION),
+            uniform=1 / volume,
+            clutter_law=model.clutter_law,
+            falloff=(
+                model.in_view(footprint, appearance)
+                if isinstance(model, Camera)
+                else model.falloff(footprint)
+            ),
+            shadows=self._shadows[index],
+        )
+        return ModelledScan(with_marks(scan, detections, look, self._config), look, belief)
+
+    def _usable_rows(self, scan: Scan, observation: Observation, boxes: Boxes | None) -> Ints:
+        """The distinct rows that have a place, and that the config does not leave out."""
+        settings = self.model_of(scan.sensor).settings
         if boxes is None:
             rows = _distinct_rows(observation.z, scan)
         else:
-            rows = _distinct_rows(np.column_stack([observation.z[:, 0], boxes]), scan)
+            rows = _distinct_rows(np.column_stack([observation.z[:, 0], boxes.corners]), scan)
             rows = rows[np.isfinite(observation.z[rows, 0])]
-        if model.settings.min_score is not None and scan.score is not None:
-            rows = rows[scan.score[rows] >= model.settings.min_score]
-        if model.settings.classes is not None and scan.classes is not None:
-            wanted = {str(plain_label(x)) for x in model.settings.classes}
-            rows = rows[
-                np.array([str(plain_label(scan.classes[row])) in wanted for row in rows], np.bool_)
-            ]
-        rows = self._zones.not_ignored(scan.sensor, observation, rows)
-        observation = observation.take(rows)
-        score = None if scan.score is None else scan.score[rows]
-        if observation.footprint.tobytes() != self.footprints[index].tobytes():
+        if settings.min_score is not None and scan.score is not None:
+            rows = rows[scan.score[rows] >= settings.min_score]
+        if settings.classes is not None and scan.classes is not None:
+            wanted = {str(plain_label(x)) for x in settings.classes}
+            labels = [str(plain_label(scan.classes[row])) for row in rows]
+            rows = rows[np.array([label in wanted for label in labels], np.bool_)]
+        return self._zones.not_ignored(scan.sensor, observation, rows)
+
+    def _look(self, scan: Scan, footprint: Floats, exposure: Exposure) -> Look:
+        index = self._index[scan.sensor]
+        model = self.models[index]
+        if footprint.tobytes() != self.footprints[index].tobytes():
             self.footprints = self.footprints.copy()
-            self.footprints[index] = observation.footprint
+            self.footprints[index] = footprint
         starts = model.settings.starts_tracks
         if starts is None:
             starts = model.kind.locates or self._only_bearings
-        return PreparedScan(
-            t=scan.t,
-            sensor=index,
-            observation=observation,
-            footprints=self.footprints,
-            starts_tracks=starts,
-            name=scan.sensor,
-            ids=scan.ids,
-            tag=scan.tag,
-            rows=rows,
-            detectability=self._zones.detectability(scan.sensor, observation.footprint),
-            clutter_law=model.clutter_law,
-            uniform=1 / volume,
-            score=score,
-            age=_ages(scan, rows, 0.0 if biases is None else biases[TIME]),
-            times=scan.times,
-            classes=_some(scan.classes, rows),
-            identities=_some(scan.ids, rows) if model.settings.identifies else None,
-            range_rate=self._range_rates(scan, observation, rows),
-            shadow=self._zones.shadow(scan.sensor),
+        velocity = AT_REST
+        if model.settings.range_rate_noise and scan.pose and (scan.pose.position or scan.pose.site):
+            site = model.footprint_at(scan.pose)[:3]
+            velocity = SensorVelocity.following(self._velocities.get(scan.sensor), scan.t, site)
+            self._velocities = self._velocities | {scan.sensor: velocity}
+        sharpens = not (starts or model.kind.locates)
+        return Look(
+            scan.sensor, index, scan.t, self.footprints, exposure, starts, sharpens, velocity
         )
-
-    def _range_rates(self, scan: Scan, observation: Observation, rows: Ints) -> RangeRates | None:
-        sigma = self.model_of(scan.sensor).settings.range_rate_noise
-        if sigma is None:
-            return None
-        own = SensorVelocity.at_rest()
-        if scan.pose and (scan.pose.position or scan.pose.site):
-            site = self.model_of(scan.sensor).footprint_at(scan.pose)[:3]
-            own = SensorVelocity.following(self._velocities.get(scan.sensor), scan.t, site)
-            self._velocities = self._velocities | {scan.sensor: own}
-        if scan.range_rate is None or math.isinf(own.variance):
-            return None
-        return RangeRates.of(observation, scan.range_rate[rows], sigma, own, self._speed)
 
 
 def _model(config: Config, name: str, region: Floats, globe: Globe | None) -> SensorModel:
@@ -158,10 +169,6 @@ def _ages(scan: Scan, rows: Ints, clock: float) -> Floats | None:
     if scan.times is not None:
         return np.asarray(scan.t - scan.times[rows] - clock)
     return np.full(len(rows), -clock) if clock else None
-
-
-def _some(names: Names | None, rows: Ints) -> Names | None:
-    return None if names is None else [plain_label(names[row]) for row in rows.tolist()]
 
 
 def _distinct_rows(z: Floats, scan: Scan) -> Ints:

@@ -15,7 +15,7 @@ from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.intake.revisits import Revisits
 from trackd.intake.sensors import Sensors
-from trackd.measurement.prepared import PreparedScan, Schedule
+from trackd.measurement.modelled import ONE_SCAN, Exposure, ModelledScan
 from trackd.messages import Names, Pose, Scan
 from trackd.state import Stateful, stored
 
@@ -41,23 +41,23 @@ class Reports(Stateful):
         self,
         scans: list[Scan],
         t: float,
-        prepare: Callable[[Scan, Schedule | None, float], PreparedScan],
-    ) -> list[PreparedScan]:
+        prepare: Callable[[Scan, Exposure], ModelledScan],
+    ) -> list[ModelledScan]:
         """All of a frame that ends at t, in the order in which it applies."""
-        parts: list[tuple[Scan, Schedule | None, float]] = []
+        parts: list[tuple[Scan, Exposure]] = []
         for name, settings in self._settings.items():
             own = [scan for scan in scans if scan.sensor == name]
             parts += self._slices(name, own, t) if settings.piecemeal else self._looks(name, own, t)
-        parts += [(scan, None, 1.0) for scan in scans if scan.sensor not in self._settings]
+        parts += [(scan, ONE_SCAN) for scan in scans if scan.sensor not in self._settings]
         parts.sort(key=lambda part: (part[0].t, part[0].sensor))
         self._t = t
-        return [prepare(scan, schedule, looks) for scan, schedule, looks in parts]
+        return [prepare(scan, exposure) for scan, exposure in parts]
 
     def _empty(self, name: str, t: float) -> Scan:
         z = np.zeros((0, len(self._settings[name].columns)))
         return Scan(name, t, z, pose=self._poses.get(name))
 
-    def _looks(self, name: str, own: list[Scan], t: float) -> Iterator[tuple[Scan, None, float]]:
+    def _looks(self, name: str, own: list[Scan], t: float) -> Iterator[tuple[Scan, Exposure]]:
         """Each message, and before it an empty scan for the looks that saw nothing."""
         for scan in (*own, None):
             revisit, until = self.revisits.of(name), self._until.get(name, t)
@@ -66,17 +66,15 @@ class Reports(Stateful):
             if scan is None:
                 self._until[name] = until + looks * revisit
                 if looks or not (own and own[-1].t == t):
-                    yield self._empty(name, t), None, looks
+                    yield self._empty(name, t), Exposure(looks=float(looks))
                 return
             if looks:
-                yield self._empty(name, max(end - revisit, self._t)), None, looks
+                yield self._empty(name, max(end - revisit, self._t)), Exposure(looks=float(looks))
             self.revisits.note_message(name, scan.t)
             self._until[name], self._poses[name] = scan.t, scan.pose
-            yield scan, None, 1.0
+            yield scan, ONE_SCAN
 
-    def _slices(
-        self, name: str, own: list[Scan], t: float
-    ) -> Iterator[tuple[Scan, Schedule, float]]:
+    def _slices(self, name: str, own: list[Scan], t: float) -> Iterator[tuple[Scan, Exposure]]:
         settings, revisit = self._settings[name], self.revisits.of(name)
         sweeps = settings.reports == "sweep" and self.revisits.is_known(name)
         longest = revisit * (_SWEEP_SLICE if sweeps else _TARGET_SLICE)
@@ -93,11 +91,9 @@ class Reports(Stateful):
             since = self._until.get(name, end - longest)
             since = min(since, end - 1e-3 * revisit) if group else since
             self._until[name] = end
-            yield (
-                self._joined(name, group, end),
-                Schedule(since, revisit, sweeps),
-                (end - since) / revisit,
-            )
+            looks = (end - since) / revisit
+            exposure = Exposure("sweep" if sweeps else "targets", looks, since, revisit)
+            yield self._joined(name, group, end), exposure
 
     def _joined(self, name: str, group: list[Scan], t: float) -> Scan:
         """As one scan at the newest pose."""

@@ -17,7 +17,7 @@ from trackd.learning.clutter_map import ClutterMap
 from trackd.learning.extra_returns import ExtraReturns
 from trackd.measurement.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
 from trackd.measurement.geometry import Observation, locates
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.state import State, Stateful, stored
 
 _RATE_SCANS, _WEIGHT_SCANS, _GAIN_SCANS = 30.0, 10.0, 120.0  # that are remembered; plateau
@@ -100,20 +100,26 @@ class Clutter(Stateful):
             every *= 2
         return (self.scans + 1) % every == 0 and self._has_parts
 
-    def intensity(self, prepared: PreparedScan, tracks: PredictedDetections) -> Floats:
+    def intensity(self, modelled: ModelledScan, tracks: PredictedDetections) -> Floats:
         """At each detection, per look."""
-        scan, uniform = prepared.observation, prepared.uniform
+        scan, uniform = modelled.observation, modelled.belief.uniform
         terms, expected = self._parts_at(scan, uniform, tracks)[:2]
-        surplus = len(scan.z) - scan.detection_probability * int(tracks.covered.sum())
+        surplus = len(scan.z) - modelled.belief.mean_detection_probability * int(
+            tracks.covered.sum()
+        )
         burst = max((_STEADINESS + surplus) / (_STEADINESS + expected), 1.0)
-        if prepared.schedule:  # the count of a part of a turn says little
+        if modelled.look.exposure.is_slice:  # the count of a part of a turn says little
             burst = 1.0
         return np.asarray(burst * terms.sum(axis=1) + _ANYWHERE * self.rate * uniform)
 
-    def learn(self, prepared: PreparedScan, tracks: PredictedDetections, false: Floats) -> None:
+    def learn(self, modelled: ModelledScan, tracks: PredictedDetections, false: Floats) -> None:
         """`false` is each detection's chance of being a false alarm."""
-        scan, uniform = prepared.observation, prepared.uniform
-        looks, count, mapped = min(prepared.looks, _RATE_SCANS), float(false.sum()), false
+        scan, uniform = modelled.observation, modelled.belief.uniform
+        looks, count, mapped = (
+            min(modelled.look.exposure.looks, _RATE_SCANS),
+            float(false.sum()),
+            false,
+        )
         sampled = self._is_sampled()
         self._unweighed += looks * sampled
         memory = (1 - 1 / _RATE_SCANS) ** looks

@@ -15,6 +15,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.detection.hiding import BRIEF_SPELLS, SPELL_PERIODS
 from trackd.learning.runs import (
     CONFIGURED_WORTH,
     LENGTHS,
@@ -28,7 +29,6 @@ from trackd.learning.runs import (
     prove,
 )
 from trackd.measurement.evidence import SIGNIFICANT, Associations, beyond_doubt
-from trackd.measurement.prepared import BRIEF_SPELLS, SPELL_PERIODS
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.cameras.boxes import Appearance, boxes_of
 from trackd.cameras.learner import CameraLearner
 from trackd.cameras.models import FIRST_APPEARANCE, Camera
 from trackd.config import Config
@@ -18,7 +19,8 @@ from trackd.measurement.evidence import (
     associate,
     predict_detections,
 )
-from trackd.measurement.prepared import BIASES, Appearance, PreparedScan
+from trackd.measurement.model import BIASES
+from trackd.measurement.modelled import ModelledScan
 from trackd.messages import Event
 from trackd.motion.box import BOX_STATE
 from trackd.numerics.indexing import places
@@ -76,18 +78,18 @@ class Learner(Stateful):
         camera = self._cameras.get(sensor)
         return camera.appearance.estimate if camera and camera.appearance else FIRST_APPEARANCE
 
-    def adapt(self, prepared: PreparedScan) -> PreparedScan:
-        sensor = self.sensors[prepared.name]
-        if camera := self._cameras.get(prepared.name):
-            prepared, self._tracks = camera.adapt(prepared, self._tracks)
+    def adapt(self, scan: ModelledScan) -> ModelledScan:
+        sensor = self.sensors[scan.look.name]
+        if camera := self._cameras.get(scan.look.name):
+            scan, self._tracks = camera.adapt(scan, self._tracks)
         return sensor.adapt(
-            prepared, self._predict(self._tracks, prepared) if sensor.needs_tracks else None
+            scan, self._predict(self._tracks, scan) if sensor.needs_tracks else None
         )
 
-    def skips(self, frame: list[PreparedScan]) -> bool:
+    def skips(self, frame: list[ModelledScan]) -> bool:
         """Count a frame, and tell whether `learn` can be left out for it."""
         self._frames += 1
-        self._busy = sum([len(prepared.rows) for prepared in frame]) > _BUSY
+        self._busy = sum([len(scan.detections.rows) for scan in frame]) > _BUSY
         if not self._resting(self._frames):
             return False
         for sensor in self.sensors.values():
@@ -99,7 +101,7 @@ class Learner(Stateful):
 
     def learn(
         self,
-        frame: list[PreparedScan],
+        frame: list[ModelledScan],
         claims: list[Claims],
         tracks: ConfirmedTracks,
     ) -> None:
@@ -110,25 +112,25 @@ class Learner(Stateful):
             return
         confirmed = before.oldest(MOST_FOLLOWED)
         shared = [
-            self._learn_from(prepared, made, before, confirmed)
-            for prepared, made in zip(frame, claims, strict=True)
+            self._learn_from(scan, made, before, confirmed)
+            for scan, made in zip(frame, claims, strict=True)
         ]
         if len(self.sensors) > 1:
             detected = np.any([x.row >= 0 for _, x, _ in shared], axis=0)
-            for prepared, x, _ in shared:
-                sensor = self.sensors[prepared.name]
-                alone = sensor.close_tracks.alone(prepared.observation, x)
+            for scan, x, _ in shared:
+                sensor = self.sensors[scan.look.name]
+                alone = sensor.close_tracks.alone(scan.observation, x)
                 sensor.detection.note_existence(confirmed.lineage[detected & alone])
         if self._registers and self._registration.learn(confirmed, shared):
             for sensor in self.sensors.values():
                 sensor.forget_tracks()
 
-    def warm_up(self, prepared: PreparedScan) -> None:
+    def warm_up(self, scan: ModelledScan) -> None:
         """Load the kernels that only some scans need."""
-        predicted = self._predict(self._tracks, prepared)
+        predicted = self._predict(self._tracks, scan)
         if self._registers:
             self._registration.warm_up(self._tracks)
-        self.sensors[prepared.name].warm_up(prepared, predicted)
+        self.sensors[scan.look.name].warm_up(scan, predicted)
 
     def figures(self) -> dict[str, dict[str, float]]:
         """For each sensor, by name. Biases are what is added to its position and heading."""
@@ -160,62 +162,64 @@ class Learner(Stateful):
 
     def _learn_from(
         self,
-        prepared: PreparedScan,
+        scan: ModelledScan,
         made: Claims,
         before: ConfirmedTracks,
         followed: ConfirmedTracks,
     ) -> ScanEvidence:
-        sensor = self.sensors[prepared.name]
-        associations, false = self._associate(followed, prepared, made)
-        if prepared.times is not None:  # now that the time of each track's detection is known
-            associations, false = self._associate(followed, prepared, made, associations.row)
+        sensor = self.sensors[scan.look.name]
+        associations, false = self._associate(followed, scan, made)
+        if (
+            scan.detections.times is not None
+        ):  # now that the time of each track's detection is known
+            associations, false = self._associate(followed, scan, made, associations.row)
         everyone = predicted = associations.predicted
-        if (before is not followed or prepared.times is not None) and (
+        if (before is not followed or scan.detections.times is not None) and (
             sensor.needs_tracks or sensor.clutter.weighs(false)
         ):
-            everyone = self._predict(before, prepared)
-        if camera := self._cameras.get(prepared.name):
-            camera.learn_occlusion(prepared, before, associations)
-            if camera.appearance and prepared.boxes:
-                after = self._associate(self._tracks, prepared, made)[0]
-                camera.appearance.learn(prepared.observation, prepared.boxes, after, false)
-        if (share := _detectability(prepared, followed)) is not None:
+            everyone = self._predict(before, scan)
+        if camera := self._cameras.get(scan.look.name):
+            camera.learn_occlusion(scan, before, associations)
+            if camera.appearance:
+                after = self._associate(self._tracks, scan, made)[0]
+                camera.appearance.learn(scan.observation, boxes_of(scan.detections), after, false)
+        if (share := _detectability(scan, followed)) is not None:
             associations = associations._replace(
                 predicted=predicted._replace(covered=predicted.covered & (share > _CLEAR)),
                 chance=associations.chance / np.maximum(share, _CLEAR),  # as if all were clear
             )
-        born, evidence = 0.0, ScanEvidence(prepared, associations, false)
-        if prepared.schedule:
-            first = made.lineage == prepared.tag + places(made.row, prepared.rows)
+        born, evidence = 0.0, ScanEvidence(scan, associations, false)
+        if scan.look.exposure.is_slice:
+            first = made.lineage == scan.detections.tag + places(made.row, scan.detections.rows)
             born = float(made.probability[first].sum())
         sensor.learn(evidence, everyone, born)
         return evidence
 
-    def _predict(self, tracks: ConfirmedTracks, prepared: PreparedScan) -> PredictedDetections:
-        times, scan = _times(prepared, None), prepared.observation
-        return predict_detections(tracks, times, scan, self._region, self._noise)
+    def _predict(self, tracks: ConfirmedTracks, scan: ModelledScan) -> PredictedDetections:
+        times = _times(scan, None)
+        return predict_detections(tracks, times, scan.observation, self._region, self._noise)
 
     def _associate(
-        self, tracks: ConfirmedTracks, prepared: PreparedScan, made: Claims, row: Ints | None = None
+        self, tracks: ConfirmedTracks, scan: ModelledScan, made: Claims, row: Ints | None = None
     ) -> tuple[Associations, Floats]:
-        times, scan, claims = _times(prepared, row), prepared.observation, made[2:]
-        return associate(tracks, times, scan, self._region, self._noise, prepared.rows, claims)
+        times, (observation, rows, *_) = _times(scan, row), scan.detections
+        return associate(tracks, times, observation, self._region, self._noise, rows, made[2:])
 
 
-def _times(prepared: PreparedScan, row: Ints | None) -> Floats:
+def _times(scan: ModelledScan, row: Ints | None) -> Floats:
     """For each track the time of its `row`, or else the scan's mean time."""
-    if (age := prepared.age) is None or not len(age):
-        return np.array([float(prepared.t)])
+    if (age := scan.detections.age) is None or not len(age):
+        return np.array([float(scan.look.t)])
     ages = np.append(age, age.mean())
-    return prepared.t - (ages[-1:] if row is None else ages[row])
+    return scan.look.t - (ages[-1:] if row is None else ages[row])
 
 
-def _detectability(prepared: PreparedScan, tracks: ConfirmedTracks) -> Floats | None:
+def _detectability(scan: ModelledScan, tracks: ConfirmedTracks) -> Floats | None:
     """What multiplies the Pd of each track, if anything does."""
-    share = None
-    if prepared.detectability is not None:
-        share = prepared.detectability(tracks.mean[:, : prepared.observation.axes])
-    if prepared.occlusion is not None:
-        shown = prepared.occlusion(tracks.states_at(prepared.t), tracks.lineage)
-        share = shown if share is None else share * shown
-    return share
+    belief = scan.belief
+    if not (belief.falloff or belief.shadows or belief.occlusion):
+        return None
+    share = belief.factor_at(tracks.mean[:, : scan.observation.axes])
+    if belief.occlusion:
+        share = share * belief.occlusion(tracks.states_at(scan.look.t), tracks.lineage)
+    return np.asarray(share)

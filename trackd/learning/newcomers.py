@@ -19,7 +19,7 @@ from trackd.config.targets import Targets
 from trackd.learning.densities import densities
 from trackd.measurement.evidence import PredictedDetections
 from trackd.measurement.geometry import Observation
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.state import Stateful, stored
 
 _POWERS = np.array([0.35, 0.55, 0.8])  # of the coverage's size in sigmas, which give the widths
@@ -34,33 +34,33 @@ class Newcomers(Stateful):
         self._targets, self._weights = targets, _FIRST / _FIRST.sum()
         self._count = self._exposure = self._looks = 0.0
 
-    def factors(self, prepared: PreparedScan, tracks: PredictedDetections) -> Floats:
+    def factors(self, modelled: ModelledScan, tracks: PredictedDetections) -> Floats:
         """At each report, the learned intensity against the configured one."""
-        assert prepared.schedule is not None
         waiting = self._targets.initial_count * math.exp(-self._looks)
-        configured = self._targets.birth_rate * prepared.schedule.revisit + waiting
+        configured = self._targets.birth_rate * modelled.look.exposure.revisit + waiting
         rate = max(self._count / (self._exposure + 1) / (configured + 1e-9), 1.0)
-        terms = _terms(prepared.observation, prepared.uniform, tracks.expected, False)
+        terms = _terms(modelled.observation, modelled.belief.uniform, tracks.expected, False)
         return np.asarray(rate * (terms @ self._weights))
 
-    def warm_up(self, prepared: PreparedScan) -> None:
-        _terms(prepared.observation, prepared.uniform, np.zeros((1, 3)), False)
+    def warm_up(self, modelled: ModelledScan) -> None:
+        _terms(modelled.observation, modelled.belief.uniform, np.zeros((1, 3)), False)
 
-    def learn(self, prepared: PreparedScan, tracks: PredictedDetections, new: float) -> None:
+    def learn(self, modelled: ModelledScan, tracks: PredictedDetections, new: float) -> None:
         """`new` is the expected number of its reports that no earlier track made."""
-        memory, before = math.exp(-prepared.looks / _LOOKS), self._looks
+        looks = modelled.look.exposure.looks
+        memory, before = math.exp(-looks / _LOOKS), self._looks
         self._count = memory * self._count + new
-        self._exposure = memory * self._exposure + prepared.looks
-        self._looks += prepared.looks
-        scan = prepared.observation
+        self._exposure = memory * self._exposure + looks
+        self._looks += looks
+        scan = modelled.observation
         if (
             len(scan.z)
             and len(tracks.lineage) > 1
-            and (int(self._looks) > int(before) or prepared.looks * len(scan.z) > 0.5)
+            and (int(self._looks) > int(before) or looks * len(scan.z) > 0.5)
         ):
             places = tracks.expected[np.argsort(tracks.expected[:, 0])]
             scan = scan._replace(z=places[:, : scan.z.shape[1]].copy())
-            terms = _terms(scan, prepared.uniform, places, True) * self._weights
+            terms = _terms(scan, modelled.belief.uniform, places, True) * self._weights
             found = (terms / terms.sum(axis=1, keepdims=True)).sum(axis=0) + _FIRST
             self._weights = found / found.sum()
 

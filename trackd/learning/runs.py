@@ -9,7 +9,7 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
 from trackd.compiled.jit import inner, kernel
-from trackd.measurement.prepared import HIGHEST_DETECTION
+from trackd.measurement.modelled import HIGHEST_DETECTION
 from trackd.numerics.indexing import first_from
 
 # The lengths by which runs are counted: steps of a quarter, to well past the longest spell.

@@ -17,18 +17,31 @@ _REMEMBERED = 2000  # detections; the slope is then known to about a tenth
 _FIRST_SLOPE = 3.0  # fixes the feature's unit; it is also the slope's own doubt
 _LEVEL_DOUBT = 2.2  # of the log odds: one to nine, either way
 _SUREST = 0.99  # that a detector's own word is taken for; plateau
+_STRONGEST_SCORE = math.log(10)  # on a track, as scores persist from scan to scan; plateau
 _EVEN = 0.6  # log odds, a score of 0.65
 _GOOD, _BELOW_GOOD = 0.9, 1.0  # a quantile of the scores, and log odds below it
 
 
-class Scores(Stateful):
+class ScoreLaw(Stateful):
     STATE = stored(score="_score", real="_real", level="_level", slope="slope")
 
-    def __init__(self) -> None:
+    def __init__(self, own_word: bool) -> None:
+        """See `evidence` for `own_word`."""
+        self._own_word = own_word
         self._score, self._real = np.zeros(0), np.zeros(0)
         self._level, self.slope = 0.0, _FIRST_SLOPE
 
-    def evidence(self, score: Floats, own_word: bool = False) -> tuple[Floats, Floats]:
+    def weigh(self, score: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each score, the factors on the clutter and on the births, and the real odds.
+
+        Dividing the clutter by the ratio of `evidence` weighs every leaf by it, within a bound.
+        What a weak score has beyond that bound still counts against a birth.
+        """
+        log_ratio, real_odds = self.evidence(score)
+        bounded = np.minimum(np.maximum(log_ratio, -_STRONGEST_SCORE), _STRONGEST_SCORE)
+        return np.exp(-bounded), np.exp(np.minimum(log_ratio - bounded, 0)), real_odds
+
+    def evidence(self, score: Floats) -> tuple[Floats, Floats]:
         """log p(score | target) / p(score | false), and the log odds that what persists is real.
 
         Most of what is false does not persist, so the second starts from even odds at the least.
@@ -42,7 +55,7 @@ class Scores(Stateful):
         share = ((len(feature) + np.tanh(log_odds / 2).sum()) / 2 + 0.5) / (len(feature) + 1)
         log_odds = log_odds[len(self._score) :]
         log_ratio = log_odds - math.log(share / (1 - share))
-        if not own_word:
+        if not self._own_word:
             return log_ratio, np.maximum(log_ratio, log_odds)
         good = np.partition(feature, rank := int(_GOOD * len(feature)))[rank]
         even = min(_EVEN, offset + _FIRST_SLOPE * good - _BELOW_GOOD)

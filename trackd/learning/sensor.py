@@ -1,8 +1,5 @@
 """All that is learned about one sensor, and which of its settings that contradicts."""
 
-import math
-from typing import Any
-
 import numpy as np
 
 from trackd.arrays import Floats
@@ -12,16 +9,14 @@ from trackd.learning.clutter import Clutter
 from trackd.learning.detection import Detection
 from trackd.learning.innovations import Innovations
 from trackd.learning.newcomers import Newcomers
-from trackd.learning.scores import Scores
-from trackd.learning.still_clutter import StillClutter
+from trackd.learning.scores import ScoreLaw
+from trackd.marks.score import Score
 from trackd.measurement.evidence import PredictedDetections, ScanEvidence
-from trackd.measurement.geometry import Observation
 from trackd.measurement.model import SensorModel
-from trackd.measurement.prepared import HIGHEST_DETECTION, PreparedScan
+from trackd.measurement.modelled import HIGHEST_DETECTION, NEVER_HIDDEN, ModelledScan
 from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored
 
-_STRONGEST_SCORE = math.log(10)  # on a track, as scores persist from scan to scan; plateau
 _BOX_TAIL = 0.05  # least share of outliers among a camera's boxes
 _MAPPING_SCANS = 10  # before a bearing sensor's false sources are known; plateau
 _ENOUGH = 60  # innovations before a setting is called wrong: their size is then known to a tenth
@@ -34,7 +29,6 @@ class SensorLearner(Stateful):
         resolution="close_tracks",
         innovations="_innovations",
         scores="_scores",
-        still="_still",
         newcomers="_newcomers",
     )
 
@@ -52,7 +46,7 @@ class SensorLearner(Stateful):
             on.visibility,
         )
         self._looks_around = settings.reports != "targets"  # so that it has misses and clutter
-        self.close_tracks, self._still = CloseTracks(model.noise.diagonal().copy()), StillClutter()
+        self.close_tracks = CloseTracks(model.noise.diagonal().copy())
         # A camera's defaults are first guesses, and it is no fault that they prove wrong.
         given = {f"sensors.{name}.{key}" for key in config.sensors[name].model_fields_set}
         given |= {f"targets.{key}" for key in config.targets.model_fields_set}
@@ -60,97 +54,100 @@ class SensorLearner(Stateful):
         self._newcomers = (
             Newcomers(config.targets) if not self._looks_around and on.clutter_map else None
         )
-        self._innovations, self._scores = Innovations(len(settings.noise)), Scores()
+        camera = settings.image is not None
+        self._innovations, self._scores = Innovations(len(settings.noise)), ScoreLaw(camera)
+        self._least_tail = _BOX_TAIL if camera else 0.0
 
     @property
     def needs_tracks(self) -> bool:
         """Whether `adapt` does."""
         return self.clutter.in_use or self._newcomers is not None
 
-    def adapt(self, prepared: PreparedScan, tracks: PredictedDetections | None) -> PreparedScan:
+    def adapt(self, scan: ModelledScan, tracks: PredictedDetections | None) -> ModelledScan:
         """The scan with learned values for configured ones. The clutter map needs `tracks`."""
-        scan, on, clutter = prepared.observation, self._on, prepared.observation.clutter
-        changes: dict[str, Any] = {"may_hide": on.visibility, "sources_known": on.clutter_map}
-        if prepared.clutter_law is None and len(clutter):
-            if tracks is not None and self.clutter.in_use:
-                clutter = self.clutter.intensity(prepared, tracks)
-            elif on.false_alarms and (rate := self.clutter.rate) != self._alarms:
-                clutter = np.full(len(clutter), rate * prepared.uniform)
-        if on.scores and prepared.score is not None and len(clutter):
-            log_ratio, real_odds = self._scores.evidence(prepared.score, prepared.boxes is not None)
-            bounded = np.minimum(np.maximum(log_ratio, -_STRONGEST_SCORE), _STRONGEST_SCORE)
-            clutter, changes["real_odds"] = clutter / np.exp(bounded), real_odds
-            changes["birth_weight"] = np.exp(np.minimum(log_ratio - bounded, 0))
-        if tracks is not None and self._newcomers and prepared.schedule and len(clutter):
-            factors = self._newcomers.factors(prepared, tracks)
-            changes["birth_weight"] = factors * changes.get("birth_weight", 1.0)
-        if prepared.range_rate is not None and on.false_alarms:
-            changes["range_rate"] = prepared.range_rate._replace(still_share=self._still.share)
-        visible, hiding = self._visibility(prepared)
-        hidden = sum(hiding.tolist())
-        changes["observation"] = Observation(
-            *scan[:5],
-            clutter=np.maximum(clutter, 1e-9 * prepared.uniform),
-            detection_probability=min(visible, HIGHEST_DETECTION) / (1 + hidden),
-            tail=max(self._innovations.tail, _BOX_TAIL * (prepared.boxes is not None))
-            * on.outliers,
+        (made, look, belief), on = scan, self._on
+        clutter, births = self._clutter_at(scan, tracks), None
+        if on.scores and (scores := made.marks.get(Score.NAME)):
+            clutter_factor, births, real_odds = self._scores.weigh(scores.score)
+            clutter = clutter * clutter_factor
+            scored = {Score.NAME: scores._replace(real_odds=real_odds)}
+            made = made._replace(marks={**made.marks, **scored})
+        if tracks is not None and self._newcomers and len(clutter):
+            newcomers = self._newcomers.factors(scan, tracks)
+            births = newcomers if births is None else births * newcomers
+        observation = made.observation._replace(
+            clutter=np.maximum(clutter, 1e-9 * belief.uniform),
+            tail=max(self._innovations.tail, self._least_tail) if on.outliers else 0.0,
         )
-        changes["hiding"] = hiding if hidden else None
-        changes["redundancy"] = self._innovations.redundancy if on.outliers else 1.0
-        return prepared._replace(**changes)
+        pd, hiding = self._visibility(scan)
+        belief = belief._replace(
+            detection_probability=min(pd, HIGHEST_DETECTION),
+            hiding=hiding,
+            birth_weight=births,
+            redundancy=self._innovations.redundancy if on.outliers else 1.0,
+        )
+        return ModelledScan(made._replace(observation=observation), look, belief)
 
-    def _visibility(self, prepared: PreparedScan) -> tuple[float, Floats]:
+    def _clutter_at(self, scan: ModelledScan, tracks: PredictedDetections | None) -> Floats:
+        """The intensity of false alarms at each detection, before its marks."""
+        configured = scan.observation.clutter
+        if scan.belief.clutter_law is not None or not len(configured):
+            return configured
+        if tracks is not None and self.clutter.in_use:
+            return self.clutter.intensity(scan, tracks)
+        if self._on.false_alarms and self.clutter.rate != self._alarms:
+            return np.full(len(configured), self.clutter.rate * scan.belief.uniform)
+        return configured
+
+    def _visibility(self, scan: ModelledScan) -> tuple[float, Floats]:
         """The Pd of a target that is not hidden, and the odds of each kind of spell."""
-        visible, hiding = prepared.observation.detection_probability, self.detection.hiding
+        pd, hiding = scan.belief.detection_probability, self.detection.hiding
         if not self._looks_around:
-            return visible, 0 * hiding
+            return pd, NEVER_HIDDEN
         if self._on.detection:
-            visible = self.detection.probability
-        return 0.0 if self._mapping(prepared) else visible, hiding
+            pd = self.detection.probability
+        return 0.0 if self._mapping(scan) else pd, hiding if any(hiding.tolist()) else NEVER_HIDDEN
 
-    def warm_up(self, prepared: PreparedScan, tracks: PredictedDetections) -> None:
+    def warm_up(self, scan: ModelledScan, tracks: PredictedDetections) -> None:
         """Load the kernels that only some scans need."""
-        false = np.ones(len(prepared.rows))
+        false = np.ones(len(scan.detections.rows))
         while self.clutter.scans < _MAPPING_SCANS:
-            self.clutter.learn(prepared, tracks, false)
-        self.clutter.intensity(prepared, tracks)
+            self.clutter.learn(scan, tracks, false)
+        self.clutter.intensity(scan, tracks)
         self.detection.warm_up()
         self._scores.learn(np.ones(1), np.ones(1))
         if self._newcomers:
-            self._newcomers.warm_up(prepared)
+            self._newcomers.warm_up(scan)
 
     def learn(self, evidence: ScanEvidence, tracks: PredictedDetections, born: float) -> None:
         """`born` is the expected number of the scan's detections that started a tree."""
-        prepared, associations, false = evidence
+        scan, associations, false = evidence
         if self._newcomers:
-            self._newcomers.learn(prepared, tracks, born + float(false.sum()))
-        mapping, schedule = self._mapping(prepared), prepared.schedule
-        if not prepared.looks or not (len(false) or self._looks_around):
+            self._newcomers.learn(scan, tracks, born + float(false.sum()))
+        mapping, exposure = self._mapping(scan), scan.look.exposure
+        if not exposure.looks or not (len(false) or self._looks_around):
             return
         if self._looks_around:
-            self.clutter.learn(prepared, tracks, false)
+            self.clutter.learn(scan, tracks, false)
         if mapping:
             return
-        if schedule is None and prepared.looks == 1:
-            self.detection.learn(prepared.t, associations)
+        if exposure.is_one_scan:
+            self.detection.learn(scan.look.t, associations)
             if self._on.extra_returns:
-                scan = prepared.observation
-                self.close_tracks.learn(scan, associations, scan.detection_probability)
-        elif schedule is None:
+                pd = scan.belief.mean_detection_probability
+                self.close_tracks.learn(scan.observation, associations, pd)
+        elif exposure.reports == "scans":
             self.detection.pause()
-        elif schedule.sweeps:
-            self.detection.learn_turns(evidence.times, associations, schedule.revisit)
-        self._innovations.learn(prepared.observation, associations)
-        if prepared.range_rate is not None:
-            self._still.learn(prepared.range_rate, false)
-        if prepared.score is not None and self._on.scores and len(false):
-            self._scores.learn(prepared.score, 1 - false)
+        elif exposure.reports == "sweep":
+            self.detection.learn_turns(evidence.times, associations, exposure.revisit)
+        self._innovations.learn(scan.observation, associations)
+        if self._on.scores and (scores := scan.detections.marks.get(Score.NAME)):
+            self._scores.learn(scores.score, 1 - false)
 
-    def _mapping(self, prepared: PreparedScan) -> bool:
+    def _mapping(self, scan: ModelledScan) -> bool:
         """Whether its bearings are still of no use, since its false sources are not yet known."""
-        return (
-            prepared.only_sharpens and self._on.clutter_map and self.clutter.scans < _MAPPING_SCANS
-        )
+        unmapped = self._on.clutter_map and self.clutter.scans < _MAPPING_SCANS
+        return scan.look.only_sharpens and unmapped
 
     def forget_tracks(self) -> None:
         """The sensors were misregistered, so what their tracks taught of them was wrong."""

@@ -8,7 +8,7 @@ from trackd.arrays import Flags, Floats, Ints
 from trackd.compiled.jit import kernel
 from trackd.measurement.coverage import chance_covered
 from trackd.measurement.geometry import Observation, bearing_column, measure
-from trackd.measurement.prepared import PreparedScan
+from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.update import project
 from trackd.numerics.indexing import first_from, places
 from trackd.numerics.linalg import wrap
@@ -59,17 +59,17 @@ class Associations(NamedTuple):
 
 
 class ScanEvidence(NamedTuple):
-    prepared: PreparedScan
+    scan: ModelledScan
     associations: Associations
     false: Floats  # (detections,) the chance that no target made it
 
     @property
     def times(self) -> Floats:
         """For each track, the time of its detection on the sensor's clock, or else the scan's."""
-        prepared, row = self.prepared, self.associations.row
-        if prepared.times is None:
-            return np.full(len(row), prepared.t)
-        return np.asarray(np.append(prepared.times[prepared.rows], prepared.t)[row])
+        made, t, row = self.scan.detections, self.scan.look.t, self.associations.row
+        if made.times is None:
+            return np.full(len(row), t)
+        return np.asarray(np.append(made.times[made.rows], t)[row])
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Flags, Floats, Ints
+from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import inlined, inner, kernel
 from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.measurement.update import TAIL_WIDTH, innovate, outlier_density, project
@@ -23,15 +23,39 @@ class Pairs(NamedTuple):
 
     first: Ints  # (rows + 1,)
     detection: Ints  # (pairs,)
-    odds: Floats  # (pairs,) Pd N(z; h(x), S) / clutter(z)
+    odds: Floats  # (pairs,) Pd N(z; h(x), S) / clutter(z), and later times the marks' ratios
 
     def rows(self) -> Ints:
         """The row of each pair."""
-        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+        return _rows_of(self.first)
 
-    def where(self, kept: Flags) -> "Pairs":
-        first = np.append(0, kept.cumsum())[self.first]
-        return Pairs(first, self.detection[kept], self.odds[kept])
+    def weighed(self, ratios: Floats, least_odds: Floats) -> "Pairs":
+        """With each pair's odds times its ratio, and without those under their row's least."""
+        return Pairs(*_weighed(*self, ratios, least_odds))
+
+
+@kernel
+def _rows_of(first: Ints) -> Ints:
+    rows = np.empty(first[-1], np.int64)
+    for row in range(len(first) - 1):
+        for pair in range(first[row], first[row + 1]):
+            rows[pair] = row
+    return rows
+
+
+@kernel
+def _weighed(
+    first: Ints, detection: Ints, odds: Floats, ratios: Floats, least_odds: Floats
+) -> tuple[Ints, Ints, Floats]:
+    new_first, kept = np.zeros(len(first), np.int64), 0
+    new_detection, new_odds = np.empty(len(odds), np.int64), np.empty(len(odds))
+    for row in range(len(first) - 1):
+        for pair in range(first[row], first[row + 1]):
+            if odds[pair] * ratios[pair] >= least_odds[row]:
+                new_detection[kept], new_odds[kept] = detection[pair], odds[pair] * ratios[pair]
+                kept += 1
+        new_first[row + 1] = kept
+    return new_first, new_detection[:kept], new_odds[:kept]
 
 
 class Grid(NamedTuple):
@@ -102,7 +126,7 @@ def _same_noise(scan: Observation, m: int, other: int) -> bool:
 
 @inlined
 def _gate(
-    beliefs: Beliefs, least_odds: Floats, scan: Observation, limit: int, columns: int
+    beliefs: Beliefs, pd: Floats, least_odds: Floats, scan: Observation, limit: int, columns: int
 ) -> Pairs:
     rows, modes = beliefs.mode.shape
     count = len(scan.z)
@@ -127,7 +151,7 @@ def _gate(
     for row in range(rows):
         hits = 0
         for k in range(modes):
-            share = scan.detection_probability * beliefs.mode[row, k]
+            share = pd[row] * beliefs.mode[row, k]
             if not share * sharpest > least_odds[row]:
                 continue
             measure(scan, beliefs.mean[row, k], expected, h)
@@ -181,18 +205,19 @@ def _gate(
     return Pairs(first, detection[:pairs], odds[:pairs])
 
 
-def gate(beliefs: Beliefs, least_odds: Floats, scan: Observation, limit: int) -> Pairs:
+def gate(beliefs: Beliefs, pd: Floats, least_odds: Floats, scan: Observation, limit: int) -> Pairs:
     """For each row, the detections whose odds reach least_odds[row]: the best `limit` of them.
 
     The gate follows from the odds that matter, so an unlikely belief searches a small one.
     """
     general = general_form(beliefs, scan.z.shape[1])
-    return _gate_in_one_form(beliefs[:], least_odds, scan[:], limit, general)
+    return _gate_in_one_form(beliefs[:], pd, least_odds, scan[:], limit, general)
 
 
 @kernel
 def _gate_in_one_form(
     rows: tuple[Any, ...],
+    pd: Floats,
     least_odds: Floats,
     fields: tuple[Any, ...],
     limit: int,
@@ -200,15 +225,15 @@ def _gate_in_one_form(
 ) -> Pairs:
     beliefs, scan = Beliefs(*rows), Observation(*fields)
     if general is not None:
-        return _gate(beliefs, least_odds, scan, limit, scan.z.shape[1])
+        return _gate(beliefs, pd, least_odds, scan, limit, scan.z.shape[1])
     if not (is_planar(beliefs) and scan.axes == 2 and scan.z.shape[1] == 2):
         raise ValueError("not planar")
-    return _gate(beliefs, least_odds, scan, limit, 2)
+    return _gate(beliefs, pd, least_odds, scan, limit, 2)
 
 
 @kernel
 def pair_odds(beliefs: Beliefs, detection: Ints, scan: Observation) -> Floats:
-    """The odds of `Pairs`, for each belief with its own detection."""
+    """N(z; h(x), S) / clutter(z), for each belief with its own detection."""
     odds, expected, residual = np.zeros(len(detection)), np.zeros(3), np.empty(3)
     h, spread, lower = np.empty((3, 3)), np.zeros((3, 3)), np.empty((3, 3))
     for n in range(len(detection)):
@@ -220,5 +245,5 @@ def pair_odds(beliefs: Beliefs, detection: Ints, scan: Observation) -> Floats:
             squared = whiten(lower, residual, scan.z.shape[1])
             density = (1 - scan.tail) * math.exp(-squared / 2) + outlier_density(scan, squared)
             odds[n] += beliefs.mode[n, k] * peak * density
-        odds[n] *= scan.detection_probability / scan.clutter[m]
+        odds[n] /= scan.clutter[m]
     return odds

@@ -28,7 +28,6 @@ class Observation(NamedTuple):
     z: Floats  # (detections, columns), in the sensor's frame
     noise: Floats  # (detections, columns, columns)
     clutter: Floats  # (detections,) intensity of false alarms at each
-    detection_probability: float
     tail: float = 0.0  # share of detections that are outliers
 
     @property
@@ -40,7 +39,7 @@ class Observation(NamedTuple):
 
     def take(self, rows: Ints) -> "Observation":
         z, noise = self.z.take(rows, axis=0), self.noise.take(rows, axis=0)
-        return Observation(*self[:3], z, noise, self.clutter[rows], *self[6:])
+        return Observation(*self[:3], z, noise, self.clutter[rows], self.tail)
 
 
 def _by_code(functions: list[Callable[..., Any]], first: int = 0) -> Callable[..., Any]:

@@ -12,11 +12,14 @@ from trackd.measurement.coverage import region_measure
 from trackd.measurement.geometry import CODES, Observation
 from trackd.measurement.globe import Globe
 from trackd.measurement.places import as_seen, seen_from
-from trackd.measurement.prepared import HIGHEST_DETECTION, RANGE, TURN, X, Y
+from trackd.measurement.zones import Field
 from trackd.messages import Pose, Scan
 from trackd.numerics.counts import against_poisson, mean_of
 from trackd.sensors.kind import HALF_ANGLE, REACH
 
+# What is added to a sensor's position and heading, taken from its ranges, and added to its times.
+BIASES = ("x", "y", "heading", "range", "time")
+X, Y, TURN, RANGE, TIME = range(len(BIASES))
 _FEWEST_FALSE_ALARMS = 1e-6  # weights are divided by the clutter, so it cannot be zero
 
 
@@ -40,7 +43,6 @@ class SensorModel:
         self, scan: Scan, biases: Floats | None, sized: bool = True
     ) -> tuple[Observation, float]:
         """The scan corrected for its biases, and if `sized` the size of its coverage."""
-        settings = self.settings
         footprint, volume = self.footprint, self.volume
         if scan.pose is not None:
             footprint = self.footprint_at(scan.pose)
@@ -67,9 +69,19 @@ class SensorModel:
             z=z,
             noise=noise,
             clutter=np.full(len(z), self.false_alarms / volume),
-            detection_probability=min(settings.detection_probability, HIGHEST_DETECTION),
         )
         return observation, volume
+
+    def falloff(self, footprint: Floats) -> Field | None:
+        """1 / (1 + (range / half_range)^4), which multiplies Pd; `None` without a half range."""
+        if (half_range := self.settings.half_range) is None:
+            return None
+
+        def factor(positions: Floats) -> Floats:
+            squared = ((positions - footprint[: positions.shape[1]]) ** 2).sum(axis=1)
+            return np.asarray(1 / (1 + (squared / half_range**2) ** 2))
+
+        return factor
 
     def reposed(self, scan: Scan, pose: Pose | None) -> Scan:
         """The scan that would have been made from another pose: z' = h'(h^-1(z)), R' = J R J'."""

@@ -1,7 +1,7 @@
 """Detection and survival that depend on where a target is."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,11 @@ from trackd.measurement.places import in_the_world
 Field: TypeAlias = Callable[[Floats], Floats]  # a number for each row of positions
 
 
+class Shadow(NamedTuple):
+    polygon: Floats  # (corners, 2)
+    factor: float  # on the detection probability inside it
+
+
 class Zones:
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -24,36 +29,13 @@ class Zones:
         self.polygons = [polygon for _, polygon in self._zones]
         self.varies_survival = any(zone.lifetime for zone, _ in self._zones)
 
-    def detectability(self, sensor: str, footprint: Floats) -> Field | None:
-        """What multiplies a sensor's detection probability; `None` if that is the same all over."""
-        half_range, shadow = self._config.sensors[sensor].half_range, self.shadow(sensor)
-        if half_range is None:
-            return shadow
-
-        def factor(positions: Floats) -> Floats:
-            squared = ((positions - footprint[: positions.shape[1]]) ** 2).sum(axis=1)
-            falloff = 1 / (1 + (squared / half_range**2) ** 2)
-            return np.asarray(falloff if shadow is None else falloff * shadow(positions))
-
-        return factor
-
-    def shadow(self, sensor: str) -> Field | None:
-        """The zones' part of that."""
-        if not self._zones:
-            return None
-        shadows = [
-            (0.0 if zone.ignore else zone.detection, polygon)
+    def shadows(self, sensor: str) -> tuple[Shadow, ...]:
+        """The zones that lower a sensor's detection probability."""
+        return tuple(
+            Shadow(polygon, 0.0 if zone.ignore else zone.detection)
             for zone, polygon in self._zones
             if (zone.ignore or zone.detection < 1) and sensor in (zone.sensors or [sensor])
-        ]
-
-        def factor(positions: Floats) -> Floats:
-            value = np.ones(len(positions))
-            for share, polygon in shadows:
-                value[inside(polygon, positions)] *= share
-            return value
-
-        return factor if shadows else None
+        )
 
     def not_ignored(self, sensor: str, scan: Observation, rows: Ints) -> Ints:
         """Those of these rows that lie in no ignored zone. A bearing has no place, and stays."""
@@ -69,6 +51,14 @@ class Zones:
             if zone.lifetime is not None:
                 lifetime[inside(polygon, positions)] = zone.lifetime
         return np.asarray(np.exp(-dt / lifetime))
+
+
+def shade_at(shadows: tuple[Shadow, ...], points: Floats) -> Floats:
+    """The product of the factors of the shadows in which each point lies."""
+    shade = np.ones(len(points))
+    for shadow in shadows:
+        shade[inside(shadow.polygon, points)] *= shadow.factor
+    return shade
 
 
 def on_the_plane(config: Config, corners: list[list[float]], geodetic: bool) -> Floats:

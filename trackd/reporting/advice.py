@@ -7,8 +7,8 @@ import numpy as np
 
 from trackd.config import Config, Sensor
 from trackd.measurement.geometry import locates
+from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.places import in_the_world
-from trackd.measurement.prepared import PreparedScan
 from trackd.messages import Event, Scan, Tracks
 from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored
@@ -40,14 +40,12 @@ class Advice(Stateful):
         self._places: dict[str, list[int]] = {}  # detections outside the region, and all
         self._frames = 0
 
-    def after(self, scans: list[Scan], frame: list[PreparedScan], tracks: Tracks) -> list[Event]:
+    def after(self, scans: list[Scan], frame: list[ModelledScan], tracks: Tracks) -> list[Event]:
         """From a frame's messages, what the filter was given of them, and its tracks."""
         found = [(scan.sensor, *x) for scan in scans for x in self._unused(scan)]
         if self._frames % _CYCLE < _CHECKED or not len(tracks.id):
             found += [
-                (prepared.name, *x)
-                for prepared in frame
-                for x in self._outside(prepared, bool(tracks))
+                (scan.look.name, *x) for scan in frame for x in self._outside(scan, bool(tracks))
             ]
         self._frames += 1
         if len(tracks.id):
@@ -79,9 +77,9 @@ class Advice(Stateful):
         if sensor.identifies and len(scan.z) and not scan.ids:
             yield f"{key}.identifies", "it sends rows without ids"
 
-    def _outside(self, prepared: PreparedScan, tracked: bool) -> Iterator[tuple[str, str]]:
-        scan = prepared.observation
-        outside, count = self._places.get(prepared.name, (0, 0))
+    def _outside(self, modelled: ModelledScan, tracked: bool) -> Iterator[tuple[str, str]]:
+        scan, name = modelled.observation, modelled.look.name
+        outside, count = self._places.get(name, (0, 0))
         settled = tracked and count >= _ENOUGH / 2 and outside < count / 2
         if not (len(scan.z) and locates(scan.kind)) or (settled and self._frames % _RECHECK):
             return
@@ -90,7 +88,7 @@ class Advice(Stateful):
         points = in_the_world(scan, rows)[:, : len(low)]
         outside += int(((points < low) | (points > high)).any(axis=1).sum())
         count += len(rows)
-        self._places[prepared.name] = [x if count < _ENOUGH else x // 2 for x in (outside, count)]
+        self._places[name] = [x if count < _ENOUGH else x // 2 for x in (outside, count)]
         if count >= _ENOUGH and outside >= _NEARLY_ALL * count:
             place = ", ".join(f"{x:.4g}" for x in np.median(points, axis=0))
             yield (
@@ -99,11 +97,12 @@ class Advice(Stateful):
             )
 
     def _untracked(
-        self, name: str, scans: list[Scan], frame: list[PreparedScan], t: float
+        self, name: str, scans: list[Scan], frame: list[ModelledScan], t: float
     ) -> Iterator[tuple[str, str]]:
-        sensor, own = self._config.sensors[name], [x for x in frame if x.name == name]
+        sensor, own = self._config.sensors[name], [x for x in frame if x.look.name == name]
         sizes = [len(scan.z) for scan in scans if scan.sensor == name]
-        news = 0, len(sizes), sum(sizes), sum(len(x.rows) for x in own), sum(x.looks for x in own)
+        used = sum(len(scan.detections.rows) for scan in own)
+        news = 0, len(sizes), sum(sizes), used, sum(scan.look.exposure.looks for scan in own)
         self._tallies[name] = np.add(self._tallies.get(name, Tally(t)), news).tolist()
         tally = Tally._make(self._tallies[name])
         false = mean_of(sensor.false_alarms, sensor.false_alarm_law) * tally.looks

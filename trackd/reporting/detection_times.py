@@ -7,8 +7,8 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import kernel
-from trackd.forest.known import FIRST_KNOWN
-from trackd.measurement.prepared import PreparedScan
+from trackd.config.targets import FIRST_KNOWN
+from trackd.measurement.modelled import ModelledScan
 from trackd.numerics.indexing import places
 from trackd.state import State, Stateful, stored
 from trackd.weighting.claims import Claims
@@ -46,16 +46,16 @@ class DetectionTimes(Stateful):
         self._unfiled = []
         super().restore(state)
 
-    def note_scans(self, frame: list[PreparedScan]) -> None:
+    def note_scans(self, frame: list[ModelledScan]) -> None:
         """A lineage is the tag of its first detection, so a scan's tag gives that one's time."""
-        self._row_times, rows = [prepared.times for prepared in frame], 0
-        for prepared in frame:
-            if prepared.times is not None:
-                times = prepared.times[prepared.rows].tolist()
-                self._unfiled += enumerate(times, prepared.tag)
+        self._row_times, rows = [scan.detections.times for scan in frame], 0
+        for made, look, _ in frame:
+            if made.times is not None:
+                times = made.times[made.rows].tolist()
+                self._unfiled += enumerate(times, made.tag)
                 rows += max(len(times) - 1, 0)
-            elif len(prepared.rows):
-                self._unfiled.append((prepared.tag, prepared.t))
+            elif len(made.rows):
+                self._unfiled.append((made.tag, look.t))
         if rows or len(self._unfiled) > _UNFILED:
             self._file_scans(rows)
 

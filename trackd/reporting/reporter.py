@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
-from trackd.cameras.models import corners_of
+from trackd.cameras.boxes import corners_of
 from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.filters.base import Filter

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from trackd.detection.hiding import Chain
 from trackd.extended import ExtendedTargets
 from trackd.forest.arrays import Forest, Mixture
 from trackd.forest.claims import ScanRecord
 from trackd.forest.smoother import PastForest
 from trackd.forest.strain import Strain
 from trackd.forest.trajectory_counts import Layer
-from trackd.forest.visibility import Chain
 from trackd.fusion.synchroniser import Entry
 from trackd.fusion.timeline import Held
 from trackd.learning.clutter_map import Points
 from trackd.learning.extra_returns import Returns
 from trackd.learning.registration.disagreements import LastDetections
 from trackd.measurement.evidence import ConfirmedTracks
-from trackd.measurement.range_rate import SensorVelocity
+from trackd.measurement.sensor_velocity import SensorVelocity
 from trackd.messages import Pose, Scan
 from trackd.numerics.belief import Beliefs
 from trackd.particles import Clouds

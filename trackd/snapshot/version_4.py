@@ -1,4 +1,4 @@
-"""From version 3 of the stored form to version 4."""
+"""From version 3 of the stored form to version 4, which keeps marks and detection apart."""
 
 from collections.abc import Iterator
 
@@ -6,18 +6,41 @@ from trackd.state import State
 
 
 def migrate(state: State) -> State:
-    for window in _windows(state["pipeline"]):
-        evidence = window.get("evidence") or {}
-        evidence.pop("bearings", None)  # bearings are no longer evidence of existence
-    learner = state["pipeline"].get("learner") or {"sensors": {}}
-    for sensor in learner["sensors"].values():
+    pipeline = state["pipeline"]
+    learner, still = pipeline.get("learner") or {"sensors": {}}, {}
+    for name, sensor in learner["sensors"].items():
         sensor.get("resolution", {}).pop("apart", None)  # merging no longer changes a track's Pd
+        if (counts := sensor.pop("still", None)) and counts["count"]:
+            still[name] = [counts["still"], counts["count"]]
+    for window in _windows(pipeline):
+        old = window.pop("evidence", None) or {}  # its bearings are no longer evidence
+        window["detectability"], window["marks"] = _detectability(old), _marks(old)
+        window["marks"]["range_rate"] = {"counts": dict(still)}
     return state
 
 
 def _windows(pipeline: State) -> Iterator[State]:
     for part in ("filter", "beside"):
-        owner = pipeline.get(part) or {}
-        for holder in (owner.get("batch", owner), *owner.get("younger", ())):
+        owner: State = pipeline.get(part) or {}
+        for holder in (owner.get("batch") or owner, *owner.get("younger", ())):
             if "window" in holder:
                 yield holder["window"]
+
+
+def _detectability(old: State) -> State:
+    """Each part that was in use."""
+    new, visibility = {}, old.get("visibility", {})
+    if visibility.get("chains"):
+        new["hiding"] = {"chains": visibility["chains"]}
+    if visibility.get("bursts"):
+        new["bursts"] = {"chains": visibility["bursts"]}
+    if old.get("schedules", {}).get("laws"):
+        new["schedules"] = old["schedules"]
+    if old.get("echoes", {}).get("values") is not None:
+        new["echoes"] = old["echoes"]
+    return new
+
+
+def _marks(old: State) -> State:
+    names = {"sources": "score", "classes": "class", "identities": "identity"}
+    return {name: old[key] for key, name in names.items() if key in old}

@@ -62,8 +62,8 @@ class Hub:
     def show(self, shown: Shown | bytes) -> None:
         """A frame, or what `encoded` made of one."""
         self._newest, now = shown, time.monotonic()
-        for prepared in shown.inputs.scans if isinstance(shown, Shown) else ():
-            self._latency[prepared.name] = now - self._heard.get(prepared.name, now)
+        for scan in shown.inputs.scans if isinstance(shown, Shown) else ():
+            self._latency[scan.look.name] = now - self._heard.get(scan.look.name, now)
 
     def encoded(self, shown: Shown) -> bytes:
         return _event("picture", picture(self._config, shown))

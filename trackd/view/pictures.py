@@ -11,7 +11,7 @@ from trackd.measurement.globe import Globe
 from trackd.messages import Frame
 
 if TYPE_CHECKING:
-    from trackd.measurement.prepared import PreparedScan
+    from trackd.measurement.modelled import ModelledScan
     from trackd.pipeline import FrameInputs
 
 _MOST_POINTS = 3000  # of one layer and sensor
@@ -86,9 +86,7 @@ def picture(config: Config, shown: Shown) -> dict[str, Any]:
         "smoothed": [
             {"id": x.id.tolist(), "position": _flat(x.position)} for x in frame.smoothed[-1:]
         ],
-        "scans": [
-            _scan(prepared) | _camera(prepared, frame_inputs) for prepared in frame_inputs.scans
-        ],
+        "scans": [_scan(scan) | _camera(scan, frame_inputs) for scan in frame_inputs.scans],
         "clutter": [_flat(points[-_MOST_POINTS:]) for points in frame_inputs.clutter],
         "zones": [
             {"name": name, "points": _flat(polygon), "counts": counts["zones"].get(name)}
@@ -115,26 +113,29 @@ def picture(config: Config, shown: Shown) -> dict[str, Any]:
     return drawn
 
 
-def _scan(prepared: "PreparedScan") -> dict[str, Any]:
+def _scan(scan: "ModelledScan") -> dict[str, Any]:
     from trackd.measurement.places import in_the_world
 
-    x, y, _, heading, reach, half_angle = prepared.observation.footprint.tolist()
+    x, y, _, heading, reach, half_angle = scan.observation.footprint.tolist()
     return {
-        "sensor": prepared.sensor,
+        "sensor": scan.look.sensor,
         "site": [x, y],
         "heading": heading,
         "reach": reach if math.isfinite(reach) else None,
         "halfAngle": half_angle,
         "points": _flat(
-            in_the_world(prepared.observation, np.arange(min(len(prepared.rows), _MOST_POINTS)))
+            in_the_world(scan.observation, np.arange(min(len(scan.detections.rows), _MOST_POINTS)))
         ),
     }
 
 
-def _camera(prepared: "PreparedScan", frame_inputs: "FrameInputs") -> dict[str, Any]:
-    if prepared.sensor in frame_inputs.grounds:
-        return {"ground": _flat(frame_inputs.grounds[prepared.sensor])}
-    return {"boxes": prepared.boxes.corners[:_MOST_POINTS].round(1)} if prepared.boxes else {}
+def _camera(scan: "ModelledScan", frame_inputs: "FrameInputs") -> dict[str, Any]:
+    from trackd.cameras.boxes import BOXES
+
+    if scan.look.sensor in frame_inputs.grounds:
+        return {"ground": _flat(frame_inputs.grounds[scan.look.sensor])}
+    boxes = scan.detections.marks.get(BOXES)
+    return {"boxes": boxes.corners[:_MOST_POINTS].round(1)} if boxes else {}
 
 
 def _flat(points: Floats) -> Floats:

@@ -55,7 +55,7 @@ class Player:
             self._started = True  # the outputs must not wait for a browser
             time.sleep(_TICK)
         with self._lock:
-            self._kept.append(Kept(at, [x.name for x in shown.inputs.scans], picture))
+            self._kept.append(Kept(at, [x.look.name for x in shown.inputs.scans], picture))
             self._bytes += len(picture)
 
     def linger(self) -> None:

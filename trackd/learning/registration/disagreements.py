@@ -22,7 +22,7 @@ from trackd.arrays import Flags, Floats, Ints, among
 from trackd.compiled.jit import inner, kernel
 from trackd.measurement.evidence import SIGNIFICANT, Associations, ConfirmedTracks
 from trackd.measurement.geometry import Observation, invert, locates, measure
-from trackd.measurement.prepared import BIASES, RANGE, TIME, TURN
+from trackd.measurement.model import BIASES, RANGE, TIME, TURN
 from trackd.measurement.update import innovate, project
 from trackd.numerics.linalg import whiten
 

@@ -7,7 +7,7 @@ import numpy as np
 from trackd.arrays import Flags, Floats
 from trackd.compiled.jit import kernel
 from trackd.learning.registration.disagreements import SIZE
-from trackd.measurement.prepared import TIME, TURN, X, Y
+from trackd.measurement.model import TIME, TURN, X, Y
 
 WORTH = np.array([1000.0, 20.0])  # equations in the long memory and in the short one; plateau
 _LARGEST_TURN = 0.1  # radians: the prior's widest, however noisy the sensor; plateau

@@ -24,7 +24,7 @@ from trackd.learning.registration.gross_errors import GrossSearch, Match
 from trackd.learning.registration.solving import EVIDENT, log_bayes_factor, solve
 from trackd.measurement.evidence import SIGNIFICANT, ConfirmedTracks, ScanEvidence
 from trackd.measurement.geometry import locates
-from trackd.measurement.prepared import RANGE, TIME, TURN, X, Y
+from trackd.measurement.model import RANGE, TIME, TURN, X, Y
 from trackd.state import State, Stateful, stored
 
 _USUAL, _GROSS = 2.0, 20.0  # sigmas of its noise by which a bias moves detections; plateau
@@ -77,13 +77,13 @@ class Registration(Stateful):
         self._site = self._site.copy()
         noise, mounts = float(self._config.targets.process_noise), self._mounts()
         for evidence in frame:
-            prepared, associations, _ = evidence
-            b, scan = prepared.sensor, prepared.observation
+            (made, look, belief), associations, _ = evidence
+            b, scan = look.sensor, made.observation
             self._site[b] = scan.footprint[:3]
             normal, weight, effect = compare(
                 scan,
                 evidence.times,
-                float(prepared.looks),
+                float(look.exposure.looks),
                 b,
                 tracks,
                 associations,
@@ -91,7 +91,7 @@ class Registration(Stateful):
                 mounts,
                 noise,
             )
-            repeats = float(prepared.redundancy)
+            repeats = float(belief.redundancy)
             if locates(scan.kind):  # a bias looks like persistent errors, and must not hide so
                 repeats = min(repeats, _MOST_REPEATS)
             self._news += add_equations(
@@ -175,11 +175,12 @@ class Registration(Stateful):
             self._config, tracks, self._last, self._mounts(), lambda: self._scale(_GROSS)
         )
         match = None if self._frames % _MATCH_EVERY else search.among_tracks()
-        for scan in frame:
-            rested = self._frames - self._tried.get(scan.prepared.name, 0) >= _MATCH_EVERY
-            if match is None and rested and search.has_left_the_tracks(scan):
-                self._tried = self._tried | {scan.prepared.name: self._frames}
-                match = search.among_detections(scan)
+        for evidence in frame:
+            name = evidence.scan.look.name
+            rested = self._frames - self._tried.get(name, 0) >= _MATCH_EVERY
+            if match is None and rested and search.has_left_the_tracks(evidence):
+                self._tried = self._tried | {name: self._frames}
+                match = search.among_detections(evidence)
         if match is not None:
             self._adopt(match)
         return match is not None

@@ -60,40 +60,38 @@ class GrossSearch:
                     return Match((a, b), normal, [a])
         return None
 
-    def has_left_the_tracks(self, scan: ScanEvidence) -> bool:
+    def has_left_the_tracks(self, evidence: ScanEvidence) -> bool:
         """Whether it detects under half of what it should of others' tracks, with rows to spare."""
-        prepared, associations, false = scan
+        (_, look, _), associations, false = evidence
         if (
-            prepared.schedule
-            or prepared.sensor not in self._locating
+            look.exposure.is_slice
+            or look.sensor not in self._locating
             or (associations.row < 0).sum() < _FEWEST
         ):
             return False
-        due = self._due(scan)
+        due = self._due(evidence)
         detected = (associations.row[due] >= 0).sum()
-        expected = self._config.sensors[prepared.name].detection_probability * due.sum()
+        expected = self._config.sensors[look.name].detection_probability * due.sum()
         enough = min(due.sum() - detected, (false > 0.5).sum()) >= _FEWEST
         return bool(enough and detected < expected / 2)
 
-    def among_detections(self, scan: ScanEvidence) -> Match | None:
-        (prepared, associations, false), b = scan, scan.prepared.sensor
-        missed = np.flatnonzero(self._due(scan) & (associations.row < 0))[:_MOST_MATCHED]
+    def among_detections(self, evidence: ScanEvidence) -> Match | None:
+        (scan, associations, false), b = evidence, evidence.scan.look.sensor
+        missed = np.flatnonzero(self._due(evidence) & (associations.row < 0))[:_MOST_MATCHED]
         a = max((x for x in self._locating if x != b), key=lambda x: self._seen[x, missed].sum())
         design, seen = self._design(a, b), self._seen.copy()
         # A track that took a detection from the edge of its gate is no sign that all is well.
-        columns, noise = associations.residual.shape[1], prepared.observation.noise[0]
+        columns, noise = associations.residual.shape[1], scan.observation.noise[0]
         variance = associations.predicted.spread.diagonal(0, 1, 2)[:, :columns] + noise.diagonal()
         seen[b] = (associations.row >= 0) & ((associations.residual**2 / variance).mean(axis=1) < 1)
         spare = np.flatnonzero(false > 0.5)[:_MOST_SPARE]
-        pairs = detection_candidates(
-            prepared.observation, spare, associations.predicted, missed, design
-        )
+        pairs = detection_candidates(scan, spare, associations.predicted, missed, design)
         normal = self._matched(pairs, design, seen, a, b)
         return None if normal is None else Match((a, b), normal, list(range(len(seen))))
 
-    def _due(self, scan: ScanEvidence) -> Flags:
-        others = [x for x in self._locating if x != scan.prepared.sensor]
-        return np.asarray(scan.associations.predicted.covered & self._seen[others].any(axis=0))
+    def _due(self, evidence: ScanEvidence) -> Flags:
+        others = [x for x in self._locating if x != evidence.scan.look.sensor]
+        return np.asarray(evidence.associations.predicted.covered & self._seen[others].any(axis=0))
 
     def _design(self, a: int, b: int) -> Floats:
         d_a, d_b = (displacements(self._mounts, x, self._tracks) for x in (a, b))

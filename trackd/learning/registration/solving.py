@@ -12,7 +12,7 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
 from trackd.compiled.jit import kernel
-from trackd.measurement.prepared import BIASES, RANGE, TIME, TURN, X, Y
+from trackd.measurement.model import BIASES, RANGE, TIME, TURN, X, Y
 from trackd.numerics.linalg import cholesky, whiten
 
 EVIDENT = 5.0  # log Bayes factor, "very strong" on the scale of Kass and Raftery

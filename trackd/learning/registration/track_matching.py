@@ -13,7 +13,8 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.measurement.evidence import ConfirmedTracks, PredictedDetections
-from trackd.measurement.geometry import Observation, bearing_column
+from trackd.measurement.geometry import bearing_column
+from trackd.measurement.modelled import ModelledScan
 
 _FIRST_PAIRS = 4  # bounds the work
 _CONVINCED = 7.0  # log likelihood ratio: a thousand to one
@@ -57,16 +58,17 @@ def track_candidates(
 
 
 def detection_candidates(
-    scan: Observation, rows: Ints, predicted: PredictedDetections, tracks: Ints, design: Floats
+    modelled: ModelledScan, rows: Ints, predicted: PredictedDetections, tracks: Ints, design: Floats
 ) -> Candidates:
     """For a sensor whose detections have left the tracks, but have started none of their own."""
+    scan, pd = modelled.observation, modelled.belief.mean_detection_probability
     columns, axes = scan.z.shape[1], scan.axes
     gap = scan.z[rows] - predicted.expected[tracks, None, :columns]
     if (b := bearing_column(scan.kind)) >= 0:
         gap[..., b] = (gap[..., b] + math.pi) % math.tau - math.pi
     design = predicted.jacobian[tracks, :columns, :axes] @ design[tracks]
     noise = predicted.spread[tracks, None, :columns, :columns] + scan.noise[rows]
-    log_odds = np.tile(np.log(scan.detection_probability / scan.clutter[rows]), (len(tracks), 1))
+    log_odds = np.tile(np.log(pd / scan.clutter[rows]), (len(tracks), 1))
     return Candidates(gap, design[:, None].repeat(len(rows), axis=1), noise, log_odds)
 
 

@@ -9,12 +9,11 @@ import math
 
 import numpy as np
 
-from trackd.arrays import Floats, Ints
-from trackd.forest.arrays import Forest
-from trackd.forest.leaf_values import LeafValues, heaviest, inherited
-from trackd.measurement.prepared import PreparedScan
+from trackd.arrays import Floats
+from trackd.measurement.leaf_values import Growth, Merger, inherited
+from trackd.measurement.modelled import ModelledScan
 from trackd.numerics.belief import moments
-from trackd.state import stored
+from trackd.state import Stateful, stored
 
 FLICKER = 4  # the power of p
 FIRST_ODDS = 0.02  # of an echo, so that it takes several misses
@@ -24,7 +23,7 @@ _LOG_ODDS, _SENSOR, _LAST, _SPREAD, _X, _Y = range(6)
 _NEW = np.array([-math.inf, -1.0, 0.0, 0.0, 0.0, 0.0])
 
 
-class FixedEchoes(LeafValues):
+class FixedEchoes(Stateful):
     STATE = stored(values="_values")
 
     def __init__(self) -> None:
@@ -35,40 +34,38 @@ class FixedEchoes(LeafValues):
         """For each leaf, the chance of being a target."""
         return 1.0 if self._values is None else (1 - np.tanh(self._values[:, _LOG_ODDS] / 2)) / 2
 
-    def follow(self, ancestor: Ints, row: Ints, prepared: PreparedScan) -> None:
+    def follow(self, scan: ModelledScan, growth: Growth) -> None:
+        ancestor, row, sweeps = growth.ancestor, growth.row, scan.look.exposure.reports == "sweep"
         if self._values is None:
-            if not (prepared.schedule and prepared.schedule.sweeps and prepared.sources_known):
+            if not sweeps:
                 return
-            self._values = np.tile(_NEW, (ancestor.max(initial=-1) + 1, 1))
+            self._values = np.tile(_NEW, (growth.parents, 1))
         self._values = inherited(self._values, _NEW, ancestor, row, False)
         self._values[
-            (row >= 0) & (self._values[:, _SENSOR] != prepared.sensor), _LOG_ODDS
+            (row >= 0) & (self._values[:, _SENSOR] != scan.look.sensor), _LOG_ODDS
         ] = -math.inf
-
-    def note_plots(self, forest: Forest, row: Ints, prepared: PreparedScan) -> None:
-        """After `follow`: weigh the leaves that have just had a plot."""
-        schedule = prepared.schedule
-        if self._values is None or prepared.times is None or not (schedule and schedule.sweeps):
+        made, schedule = scan.detections, scan.look.exposure
+        if made.times is None or not sweeps:
             return
         leaf = np.flatnonzero(
-            (row >= 0) & ((forest.ancestor < 0) | (self._values[:, _LOG_ODDS] > -math.inf))
+            (row >= 0) & ((growth.ancestor < 0) | (self._values[:, _LOG_ODDS] > -math.inf))
         )
         if not len(leaf):
             return
-        values, t = self._values[leaf], prepared.times[prepared.rows[row[leaf]]]
-        place, cov = moments(forest.beliefs.take(leaf), 2)
+        values, t = self._values[leaf], made.times[made.rows[row[leaf]]]
+        place, cov = moments(growth.beliefs.take(leaf), 2)
         misses = (np.round((t - values[:, _LAST]) / schedule.revisit) - 1).clip(0, _LONGEST_RUN)
-        p = prepared.observation.detection_probability
+        p = scan.belief.mean_detection_probability
         values[:, _LOG_ODDS] += (FLICKER - 1) * math.log(p) + misses * math.log(
             (1 - p**FLICKER) / (1 - p)
         )
         moved = ((place - values[:, _X:]) ** 2).sum(axis=1) > _MOVED**2 * values[:, _SPREAD]
         values[moved, _LOG_ODDS], values[:, _LAST] = -math.inf, t
-        new = forest.ancestor[leaf] < 0
-        values[new, _LOG_ODDS], values[new, _SENSOR] = math.log(FIRST_ODDS), prepared.sensor
+        new = growth.ancestor[leaf] < 0
+        values[new, _LOG_ODDS], values[new, _SENSOR] = math.log(FIRST_ODDS), scan.look.sensor
         values[new, _SPREAD], values[new, _X:] = cov[new].trace(0, 1, 2), place[new]
         self._values[leaf] = values
 
-    def merge(self, mass: Floats, into: Ints, leaves: int) -> None:
+    def merge(self, merger: Merger) -> None:
         if self._values is not None:
-            self._values = self._values[heaviest(mass, into, leaves)]
+            self._values = self._values[merger.heaviest()]

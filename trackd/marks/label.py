@@ -10,10 +10,14 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.forest.leaf_values import LeafValues, averaged, inherited
+from trackd.config import Config
+from trackd.marks.mark import Mark, names_in
 from trackd.measurement.gating import Pairs
-from trackd.measurement.prepared import PreparedScan
-from trackd.messages import Names
+from trackd.measurement.leaf_values import Growth, Merger, inherited
+from trackd.measurement.modelled import Detections, Look, ModelledScan
+from trackd.messages import Names, Scan
+from trackd.motion.prediction import Motion
+from trackd.numerics.belief import Beliefs
 from trackd.state import stored
 
 FIRST_WRONG, _FIRST_WORTH, _WORTH = 0.1, 20.0, 1000.0  # e, and labels that it and the memory count
@@ -22,14 +26,20 @@ FORGETTING = 1e-4  # for each label, so that a run of mistakes costs less than a
 MOST_CLASSES = 100  # further ones count as no label
 
 
-class Classes(LeafValues):
+class Label(Mark):
+    NAME, ON_LEAVES = "class", True
     STATE = stored(names="_names", chance="_chance", labelled="_labelled", mistaken="_mistaken")
 
-    def __init__(self, learns: bool) -> None:
-        self._learns, self._labelled, self._mistaken = learns, 0.0, 0.0
+    def __init__(self, config: Config, motion: Motion) -> None:
+        super().__init__(config, motion)
+        self._learns, self._labelled, self._mistaken = config.learning.enabled, 0.0, 0.0
         self._checked = np.zeros((0, 2))  # for each leaf, from `follow`: labelled, and mistaken
         self._names: list[str | int] = []
         self._chance: Floats | None = None  # (leaves, K); None until a scan has had labels
+
+    @staticmethod
+    def read(message: Scan, detections: Detections, look: Look, config: Config) -> object:
+        return names_in(message.classes, detections)
 
     @property
     def wrong(self) -> float:
@@ -37,33 +47,31 @@ class Classes(LeafValues):
         share = (self._mistaken + _FIRST_WORTH * FIRST_WRONG) / (self._labelled + _FIRST_WORTH)
         return min(max(share, _LEAST_WRONG), _MOST_WRONG)
 
-    def learn(self, probability: Floats, prepared: PreparedScan) -> None:
+    def _learn(self, probability: Floats) -> None:
         """After `follow`, from each leaf's probability."""
-        if self._learns and prepared.classes and self._chance is not None:
+        if self._learns:
             labelled, mistaken = (probability @ self._checked).tolist()
             memory = math.exp(-labelled / _WORTH)
             self._labelled = memory * self._labelled + labelled
             self._mistaken = memory * self._mistaken + mistaken
 
-    @property
-    def in_use(self) -> bool:
+    def describes(self) -> bool:
         return self._chance is not None
 
-    def of(self, leaf: Ints) -> Names | None:
-        """The likeliest of each, if it has had a label; `None` if no sensor gives any."""
-        if self._chance is None:
-            return None
+    def describe(self, leaf: Ints) -> Names:
+        """The likeliest of each, if it has had a label."""
+        assert self._chance is not None
         chance = self._chance[leaf]
         best = np.where(chance.max(axis=1) > 1.5 * chance[:, -1], chance.argmax(axis=1), -1)
         return [self._names[k] if k >= 0 else None for k in best.tolist()]
 
-    def strongest(self, prepared: PreparedScan) -> float:
-        return len(self._names) + 1.0 if prepared.classes else 1.0
+    def strongest(self, scan: ModelledScan) -> float:
+        return len(self._names) + 1.0
 
-    def factors(self, prepared: PreparedScan, pairs: Pairs) -> Floats | None:
-        if not prepared.classes or self._chance is None:
+    def ratios(self, scan: ModelledScan, pairs: Pairs, beliefs: Beliefs) -> Floats | None:
+        if self._chance is None:
             return None
-        label = self._labels(prepared.classes)[pairs.detection]
+        label = self._labels(scan.detections.marks[self.NAME])[pairs.detection]
         right, count = self._chance[pairs.rows(), label], self._chance.shape[1]
         return np.where(
             label < 0,
@@ -71,15 +79,16 @@ class Classes(LeafValues):
             count * (right * (1 - self.wrong) + (1 - right) * self.wrong / (count - 1)),
         )
 
-    def follow(self, ancestor: Ints, row: Ints, prepared: PreparedScan) -> None:
+    def follow(self, scan: ModelledScan, growth: Growth) -> None:
+        ancestor, row, classes = growth.ancestor, growth.row, scan.detections.marks.get(self.NAME)
         if self._chance is None:
-            if not any(x is not None for x in prepared.classes or ()):
+            if not any(x is not None for x in classes or ()):
                 return
-            self._chance = np.ones((ancestor.max(initial=-1) + 1, 1))
-        label = self._labels(prepared.classes or [])
+            self._chance = np.ones((growth.parents, 1))
+        label = self._labels(classes or [])
         count = self._chance.shape[1]
         self._chance = inherited(self._chance, np.full(count, 1 / count), ancestor, row, False)
-        if prepared.classes:
+        if classes:
             leaf = np.flatnonzero(np.append(label, -1)[row] >= 0)
             chance = (1 - FORGETTING) * self._chance[leaf] + FORGETTING / count
             sure, self._checked = chance.max(axis=1) > _SURE, np.zeros((len(row), 2))
@@ -90,10 +99,11 @@ class Classes(LeafValues):
                 (1 - self.wrong) / self.wrong * (count - 1)
             )
             self._chance[leaf] = chance / chance.sum(axis=1, keepdims=True)
+            self._learn(growth.probability)
 
-    def merge(self, mass: Floats, into: Ints, leaves: int) -> None:
+    def merge(self, merger: Merger) -> None:
         if self._chance is not None:
-            self._chance = averaged(self._chance, mass, into, leaves)
+            self._chance = merger.averaged(self._chance)
 
     def _labels(self, classes: Names) -> Ints:
         """Each one's column, or -1. A new class starts as likely as one that is yet to be named."""

@@ -12,11 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.cameras.boxes import boxes_of
 from trackd.compiled.jit import inner, kernel
+from trackd.config import Config
+from trackd.marks.mark import Mark
 from trackd.measurement.gating import Pairs
+from trackd.measurement.modelled import Detections, Look, ModelledScan
 from trackd.measurement.update import TAIL_WIDTH
+from trackd.messages import Scan
 from trackd.motion.box import SIZE, SPEED
-from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs
 
 _SPREAD = 0.8  # c: a factor of ten in scale, and a third in the ratio of the sides
@@ -29,13 +33,30 @@ class Sizes(NamedTuple):
     clutter: Floats  # (detections,) the density of that size among false alarms
     tail: float  # share of outliers
 
-    @classmethod
-    def of(cls, size: Floats, variance: Floats) -> "Sizes":
-        return cls(size, variance, 1 / (_SPREAD * size.max(axis=1) ** 2), _OUTLIERS)
 
-    def strongest(self) -> float:
-        """A bound on the factors of `weigh_sizes`, by which gates must widen."""
-        return float((1 / (self.clutter * np.sqrt(self.variance.prod(axis=1)))).max()) / math.tau
+class Size(Mark):
+    NAME, ON_LEAVES = "size", False
+
+    @staticmethod
+    def read(message: Scan, detections: Detections, look: Look, config: Config) -> object:
+        if not (detections.marks and config.in_image and len(detections.rows)):
+            return None
+        _, size, variance, _ = boxes_of(detections)
+        return Sizes(size, variance, 1 / (_SPREAD * size.max(axis=1) ** 2), _OUTLIERS)
+
+    def strongest(self, scan: ModelledScan) -> float:
+        sizes = scan.detections.marks[self.NAME]
+        narrowest = float((sizes.clutter * np.sqrt(sizes.variance.prod(axis=1))).min())
+        return max(1 / (math.tau * narrowest), 1.0)
+
+    def ratios(self, scan: ModelledScan, pairs: Pairs, beliefs: Beliefs) -> Floats:
+        return _ratios(beliefs, pairs.first, pairs.detection, scan.detections.marks[self.NAME])
+
+    def update(self, scan: ModelledScan, beliefs: Beliefs, source: Ints, row: Ints) -> None:
+        _update(beliefs, source, row, scan.detections.marks[self.NAME])
+
+    def start(self, scan: ModelledScan, beliefs: Beliefs, source: Ints, row: Ints) -> None:
+        _start(beliefs, source, row, scan.detections.marks[self.NAME], self._motion.box_rates)
 
 
 @inner
@@ -52,24 +73,20 @@ def _likelihood(sizes: Sizes, m: int, x: Floats, p: Floats) -> tuple[float, floa
 
 
 @kernel
-def weigh_sizes(beliefs: Beliefs, pairs: Pairs, sizes: Sizes, least_odds: Floats) -> Pairs:
-    """The pairs that reach their least odds once p(size | belief) / p(size | clutter) is in."""
-    first = np.zeros(len(pairs.first), np.int64)
-    detection, odds, kept = np.empty(len(pairs.odds), np.int64), np.empty(len(pairs.odds)), 0
+def _ratios(beliefs: Beliefs, first: Ints, detection: Ints, sizes: Sizes) -> Floats:
+    """For each pair, the sum over modes k of P(k) p(size | k) / p(size | clutter)."""
+    ratios = np.zeros(len(detection))
     for row in range(len(first) - 1):
-        for pair in range(pairs.first[row], pairs.first[row + 1]):
-            m, density = pairs.detection[pair], 0.0
+        for pair in range(first[row], first[row + 1]):
+            m = detection[pair]
             for k in range(beliefs.mode.shape[1]):
-                x, p = beliefs.mean[row, k], beliefs.cov[row, k]
-                density += beliefs.mode[row, k] * _likelihood(sizes, m, x, p)[0]
-            detection[kept], odds[kept] = m, pairs.odds[pair] * density / sizes.clutter[m]
-            kept += odds[kept] >= least_odds[row]
-        first[row + 1] = kept
-    return Pairs(first, detection[:kept], odds[:kept])
+                density, _ = _likelihood(sizes, m, beliefs.mean[row, k], beliefs.cov[row, k])
+                ratios[pair] += beliefs.mode[row, k] * density / sizes.clutter[m]
+    return ratios
 
 
 @kernel
-def update_sizes(beliefs: Beliefs, source: Ints, row: Ints, sizes: Sizes) -> None:
+def _update(beliefs: Beliefs, source: Ints, row: Ints, sizes: Sizes) -> None:
     """The Kalman update, in place, of each belief that has a source and a row.
 
     The noise is scaled by the chance of an outlier, which approximates the mixture's update.
@@ -92,7 +109,7 @@ def update_sizes(beliefs: Beliefs, source: Ints, row: Ints, sizes: Sizes) -> Non
 
 
 @kernel
-def start_sizes(beliefs: Beliefs, source: Ints, row: Ints, sizes: Sizes, motion: Motion) -> None:
+def _start(beliefs: Beliefs, source: Ints, row: Ints, sizes: Sizes, rates: Floats) -> None:
     """Give each new target its detection's size, and a speed in proportion."""
     for n in range(len(row)):
         for k in range(beliefs.mode.shape[1] if source[n] >= 0 else 0):
@@ -100,4 +117,4 @@ def start_sizes(beliefs: Beliefs, source: Ints, row: Ints, sizes: Sizes, motion:
             for i in range(2):
                 beliefs.mean[n, k, SIZE + i] = size[i]
                 p[SIZE + i, SIZE + i] = sizes.variance[row[n], i]
-                p[2 + i, 2 + i] += motion.box_rates[k, SPEED + i] * max(size[0], size[1]) ** 2
+                p[2 + i, 2 + i] += rates[k, SPEED + i] * max(size[0], size[1]) ** 2

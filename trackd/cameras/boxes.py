@@ -1,0 +1,38 @@
+"""The boxes of one scan, as a camera has read them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.measurement.modelled import Detections
+
+BOXES = "boxes"  # their key in `Detections.marks`
+
+
+class Appearance(NamedTuple):
+    """What a calibrated camera's boxes are like."""
+
+    noise: Floats  # (2,) of the upright edges and of the level ones, as shares of a box's scale
+    usual: Floats  # (2,) the mean log height and log radius of its targets, in metres
+    variance: Floats  # (2,) of those
+
+
+class Boxes(NamedTuple):
+    corners: Floats  # (detections, 4)
+    shape: Floats  # (detections, 2) width and height, or on the ground log height and log radius
+    variance: Floats  # (detections, 2) of those
+    appearance: Appearance  # under which they were read
+
+    def take(self, rows: Ints) -> "Boxes":
+        return Boxes(self.corners[rows], self.shape[rows], self.variance[rows], self.appearance)
+
+
+def boxes_of(detections: Detections) -> Boxes:
+    """Those of a camera's scan."""
+    boxes: Boxes = detections.marks[BOXES]
+    return boxes
+
+
+def corners_of(centre: Floats, size: Floats) -> Floats:
+    return np.concatenate([centre - size / 2, centre + size / 2], axis=1)

@@ -1,0 +1,53 @@
+"""What goes into the model of detection, and what comes out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import kernel
+from trackd.numerics.belief import Beliefs
+
+
+class Exposed(NamedTuple):
+    """Gaussian targets at the time of a look."""
+
+    lineage: Ints
+    beliefs: Beliefs
+    coverage: Floats  # (targets,) the chance of being where the sensor looks
+    covered: Floats  # (targets, modes) P(mode, there)
+    in_play: Floats  # (targets, modes) P(mode, it has not left for good)
+
+
+class Chances(NamedTuple):
+    """For each target, given that it exists."""
+
+    seen: Floats  # the chance that the look detects it; a miss has 1 - seen
+    density: Floats  # the Pd that multiplies the likelihood of a detection
+    by_mode: Floats  # (targets, modes) in proportion to P(mode, detected)
+    if_detected: Beliefs  # given that, but not yet where
+
+
+def given_miss(targets: Exposed, chances: Chances) -> Beliefs:
+    """The beliefs given a miss, which favours the modes that were less likely to be seen."""
+    if targets.covered.shape[1] == 1:
+        return targets.beliefs
+    mode = _modes_given_miss(chances.by_mode, targets.in_play, chances.seen)
+    return targets.beliefs._replace(mode=mode)
+
+
+@kernel
+def _modes_given_miss(by_mode: Floats, in_play: Floats, seen: Floats) -> Floats:
+    """P(mode | miss) is in proportion to P(mode, in play) - seen P(mode | detected)."""
+    rows, modes = by_mode.shape
+    mode = np.empty((rows, modes))
+    for row in range(rows):
+        all_modes, total = 1e-300, 0.0
+        for k in range(modes):
+            all_modes += by_mode[row, k]
+        for k in range(modes):
+            mode[row, k] = max(in_play[row, k] - seen[row] * by_mode[row, k] / all_modes, 1e-300)
+            total += mode[row, k]
+        for k in range(modes):
+            mode[row, k] /= total
+    return mode

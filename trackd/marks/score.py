@@ -1,0 +1,101 @@
+"""For each leaf, the chance that what it follows is no target but a false source that persists.
+
+A detector may fire on the same thing in scan after scan, and persistence alone would then confirm
+it. Its scores tell the two apart. They persist too, so they are averaged, not multiplied. Once
+they have spoken for a target, later weak ones do not undo that: it is then partly hidden, or far.
+In an image a long run of misses does undo it, since a lost box is easily caught by a false one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.compiled.jit import kernel
+from trackd.config import Config
+from trackd.marks.mark import Mark
+from trackd.measurement.leaf_values import Growth, Merger, inherited
+from trackd.measurement.modelled import Detections, Look, ModelledScan
+from trackd.messages import Scan
+from trackd.motion.prediction import Motion
+from trackd.state import stored
+
+_DOUBT = 0.07  # the chance, for each miss in an image, that what is found next is another thing
+_AVERAGED = 4  # newest scores; results are the same at 10
+
+
+class Scores(NamedTuple):
+    """Their ratio does not depend on the leaf, so `learning.scores` puts it into the clutter."""
+
+    score: Floats  # (detections,)
+    real_odds: Floats | None = None  # the log odds that what persists with it is a target
+
+
+class _Averages(NamedTuple):
+    """The columns of the leaves' table."""
+
+    scores: Floats  # how many are averaged
+    log_odds: Floats  # their mean
+    false: Floats  # the chance of being a false source
+
+
+_UNSCORED = np.array([0.0, 0.0, 1.0])
+
+
+class Score(Mark):
+    NAME, ON_LEAVES = "score", True
+    STATE = stored(values="_table")
+
+    def __init__(self, config: Config, motion: Motion) -> None:
+        super().__init__(config, motion)
+        self._doubt = _DOUBT if config.in_image else 0.0
+        self._table: Floats | None = None  # None until a scan has had scores
+
+    @staticmethod
+    def read(message: Scan, detections: Detections, look: Look, config: Config) -> object:
+        if message.score is None or not len(detections.rows):
+            return None
+        return Scores(message.score[detections.rows])
+
+    def follow(self, scan: ModelledScan, growth: Growth) -> None:
+        """A detection without a score makes its leaf a target."""
+        scores = scan.detections.marks.get(self.NAME)
+        real_odds = scores.real_odds if scores else None
+        if self._table is None:
+            if real_odds is None:
+                return
+            self._table = np.zeros((growth.parents, len(_UNSCORED)))
+        unscored = real_odds is None
+        self._table = inherited(self._table, _UNSCORED, growth.ancestor, growth.row, unscored)
+        log_odds = np.zeros(0) if real_odds is None else real_odds
+        _add_scores(self._table, growth.row, log_odds, self._doubt)
+
+    def merge(self, merger: Merger) -> None:
+        if self._table is not None:
+            self._table = merger.averaged(self._table)
+
+    def real(self) -> Floats | None:
+        return None if self._table is None else 1 - _Averages(*self._table.T).false
+
+
+@kernel
+def _add_scores(table: Floats, row: Ints, log_odds: Floats, doubt: float) -> None:
+    """In place. `log_odds` is empty for a scan without scores.
+
+    With m the running mean of a leaf's log odds, its scores say f = 1 / (1 + exp(m)). While they
+    speak for a target, the chance of a false source is multiplied by f. While they speak against
+    it, that chance is f, unless they have spoken for it before.
+    """
+    averages = _Averages(table[:, 0], table[:, 1], table[:, 2])
+    for n in range(len(row)):
+        if row[n] < 0:
+            averages.false[n] += doubt * (1 - averages.false[n])
+        elif len(log_odds):
+            averages.scores[n] = min(averages.scores[n] + 1, _AVERAGED)
+            averages.log_odds[n] += (log_odds[row[n]] - averages.log_odds[n]) / averages.scores[n]
+            false = 1 / (1 + math.exp(averages.log_odds[n]))
+            if false < 0.5:
+                averages.false[n] *= false
+            elif averages.false[n] > 0.5:
+                averages.false[n] = false

@@ -1,0 +1,83 @@
+"""Gate and update with detections that may each have their own age.
+
+A detection of age a measures the target where its own course put it a seconds before. The process
+noise of those seconds is thereby taken to have come before the detection: an approximation.
+"""
+
+import numpy as np
+
+from trackd.arrays import Floats, Ints
+from trackd.measurement.gating import Pairs, gate, pair_odds
+from trackd.measurement.modelled import Detections
+from trackd.measurement.update import update
+from trackd.motion.prediction import Motion, shift
+from trackd.numerics.belief import Beliefs
+
+_SLACK = 1e-3  # on the odds in a first gate, which stands for all of a scan's ages
+
+
+def gate_at_ages(
+    beliefs: Beliefs, motion: Motion, pd: Floats, least_odds: Floats, made: Detections, limit: int
+) -> Pairs:
+    """See `gate`."""
+    observation, age = made.observation, made.age
+    if age is None or not len(age):
+        return gate(beliefs, pd, least_odds, observation, limit)
+    middle, span = (age.max() + age.min()) / 2, np.ptp(age)
+    rough = _about(beliefs, motion, -middle, span / 2)
+    if not span:
+        return gate(rough, pd, least_odds, observation, limit)
+    pairs = gate(rough, pd, _SLACK * least_odds, observation, limit)
+    then = _before_detections(beliefs, motion, pairs, made)
+    likelihood = pair_odds(then, pairs.detection, observation)
+    return pairs._replace(odds=pd[pairs.rows()]).weighed(likelihood, least_odds)
+
+
+def given_places(beliefs: Beliefs, motion: Motion, pairs: Pairs, made: Detections) -> Beliefs:
+    """For each pair, its belief at the time of its detection, and given that one's place."""
+    then = _before_detections(beliefs, motion, pairs, made)
+    update(then, np.arange(len(pairs.detection)), pairs.detection, made.observation, then)
+    return then
+
+
+def update_at_ages(
+    prior: Beliefs, motion: Motion, source: Ints, row: Ints, made: Detections, out: Beliefs
+) -> None:
+    """See `update`. Each result is at the time of its detection, until `move_to_the_look`."""
+    if made.age is None:
+        update(prior, source, row, made.observation, out)
+    else:
+        update(prior, source, np.full(len(row), -1), made.observation, out)
+        shift(out, motion, -_ages(source, row, made.age))
+        update(out, np.where(source >= 0, np.arange(len(row)), -1), row, made.observation, out)
+
+
+def move_to_the_look(
+    beliefs: Beliefs, motion: Motion, source: Ints, row: Ints, made: Detections
+) -> None:
+    """Move each belief that has a source on by the age of its detection, in place."""
+    if made.age is not None:
+        shift(beliefs, motion, _ages(source, row, made.age))
+
+
+def _before_detections(beliefs: Beliefs, motion: Motion, pairs: Pairs, made: Detections) -> Beliefs:
+    then = beliefs.take(pairs.rows())
+    if made.age is not None:
+        shift(then, motion, -made.age[pairs.detection])
+    return then
+
+
+def _about(beliefs: Beliefs, motion: Motion, dt: float, half: float) -> Beliefs:
+    """Moved on by dt, and widened until its course for `half` either way is within two sigmas."""
+    beliefs, axes = Beliefs(beliefs.mode, beliefs.mean.copy(), beliefs.cov.copy()), motion.axes
+    shift(beliefs, motion, np.full(len(beliefs.mode), dt))
+    moving = slice(axes, 2 * axes)
+    velocity = beliefs.mean[..., moving]
+    spread = velocity[..., None] * velocity[..., None, :] / 4 + beliefs.cov[..., moving, moving]
+    beliefs.cov[..., :axes, :axes] += half**2 * spread
+    return beliefs
+
+
+def _ages(source: Ints, row: Ints, age: Floats) -> Floats:
+    """That of each row's detection; 0 without a source or a detection."""
+    return np.where(source >= 0, np.append(age, 0.0)[row], 0.0)
