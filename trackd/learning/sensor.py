@@ -4,6 +4,7 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.config import Config
+from trackd.detection.hiding import SPELL_PERIODS
 from trackd.learning.close_tracks import CloseTracks
 from trackd.learning.clutter import Clutter
 from trackd.learning.detection import Detection
@@ -19,6 +20,8 @@ from trackd.state import Stateful, stored
 
 _BOX_TAIL = 0.05  # least share of outliers among a camera's boxes
 _MAPPING_SCANS = 10  # before a bearing sensor's false sources are known; plateau
+# Nothing says that a bearing sensor can see a given target at all, so the odds are even.
+_MAY_BE_BLIND = np.eye(len(SPELL_PERIODS))[-2]
 _ENOUGH = 60  # innovations before a setting is called wrong: their size is then known to a tenth
 
 
@@ -106,6 +109,8 @@ class SensorLearner(Stateful):
             return pd, NEVER_HIDDEN
         if self._on.detection:
             pd = self.detection.probability
+        if scan.look.only_sharpens and self._on.visibility:
+            hiding = np.maximum(hiding, _MAY_BE_BLIND)
         return 0.0 if self._mapping(scan) else pd, hiding if any(hiding.tolist()) else NEVER_HIDDEN
 
     def warm_up(self, scan: ModelledScan, tracks: PredictedDetections) -> None:
