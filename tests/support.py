@@ -39,6 +39,10 @@ def track(config, scans, **outputs):
     return [frame for s in scans for frame in tracker.push(s)] + tracker.flush()
 
 
+def ids(frames):
+    return {number for frame in frames for number in frame.tracks.id.tolist()}
+
+
 def make_problem(trees):
     """From a list of trees, each a list of (weight, detections)."""
     leaves = [leaf for tree in trees for leaf in tree]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import POSITION, make_config, scan, track
+from support import POSITION, ids, make_config, scan, track
 
 import trackd
 from trackd import Tracker
@@ -29,10 +29,6 @@ def scene(name, *overrides, seed=0):
 
 def gospa(frames, truth, cutoff):
     return score(truth, [frame.tracks.to_message() for frame in frames], cutoff)["gospa"]
-
-
-def ids(frames):
-    return {number for frame in frames for number in frame.tracks.id.tolist()}
 
 
 def line(t, start=(100, 100)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import POSITION, make_config, scan, track
+from support import POSITION, ids, make_config, scan, track
 
 from trackd import Tracker
 from trackd.evaluation import score
@@ -18,10 +18,6 @@ def scored(config, scans, places, cutoff, since=5):
         for t in times
     ]
     return score(truth, [f.tracks.to_message() for f in track(config, scans)], cutoff)
-
-
-def ids(frames):
-    return {number for frame in frames for number in frame.tracks.id.tolist()}
 
 
 @pytest.mark.parametrize("seed", range(2))

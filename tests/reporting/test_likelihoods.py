@@ -118,22 +118,6 @@ def test_an_identity_multiplies_the_odds_of_a_detection(name, x, ratio):
     assert odds / odds_of_the_last_row(*named, {"ids": [None]}, x) == pytest.approx(ratio, rel=0.02)
 
 
-@pytest.mark.parametrize("label", ["car", "bus"])
-def test_a_class_multiplies_the_odds_by_bayes_rule(label):
-    car = 0.5  # against one class that has not been named
-    for _ in range(10):
-        car = (1 - 1e-4) * car + 1e-4 / 2
-        car = 0.9 * car / (0.9 * car + 0.1 * (1 - car))
-    if label == "car":
-        ratio = (0.9 * car + 0.1 * (1 - car)) * 2
-    else:
-        bus = (1 - car) / (2 - car)
-        ratio = (0.9 * bus + 0.05 * (1 - bus)) * 3
-    before = {"class": ["car"]}
-    odds = odds_of_the_last_row({}, before, {"class": [label]}, 105)
-    assert odds / odds_of_the_last_row({}, before, {}, 105) == pytest.approx(ratio, rel=0.02)
-
-
 DOPPLER = make_config({"a": RADAR | {"range_rate_noise": 0.2}}, learning=True)
 
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.compiled.jit import kernel
+from trackd.marks.mark import STRONGEST_RATIO
 from trackd.state import Stateful, stored
 
 _REMEMBERED = 2000  # detections; the slope is then known to about a tenth
 _FIRST_SLOPE = 3.0  # fixes the feature's unit; it is also the slope's own doubt
 _LEVEL_DOUBT = 2.2  # of the log odds: one to nine, either way
 _SUREST = 0.99  # that a detector's own word is taken for; plateau
-_STRONGEST_SCORE = math.log(10)  # on a track, as scores persist from scan to scan; plateau
 _EVEN = 0.6  # log odds, a score of 0.65
 _GOOD, _BELOW_GOOD = 0.9, 1.0  # a quantile of the scores, and log odds below it
 
@@ -38,7 +38,8 @@ class ScoreLaw(Stateful):
         What a weak score has beyond that bound still counts against a birth.
         """
         log_ratio, real_odds = self.evidence(score)
-        bounded = np.minimum(np.maximum(log_ratio, -_STRONGEST_SCORE), _STRONGEST_SCORE)
+        bound = math.log(STRONGEST_RATIO)
+        bounded = np.minimum(np.maximum(log_ratio, -bound), bound)
         return np.exp(-bounded), np.exp(np.minimum(log_ratio - bounded, 0)), real_odds
 
     def evidence(self, score: Floats) -> tuple[Floats, Floats]:

@@ -1,8 +1,14 @@
 """For each leaf, the probability of each class, from labels that are sometimes wrong.
 
-With K classes, the last being all that have not been named yet, a label is right with the chance
-1 - e and is each other one with e / (K - 1). A false alarm or a new target has any with 1 / K.
-The share e is learned from the labels of tracks whose class is sure.
+The background b(l) is the share of a sensor's false alarms that have the label l. A new target's
+class has the same law. A label is right with the chance 1 - e, and is otherwise drawn from b too. A
+leaf has the chance P(c) of each class that its labels have named, and the chance u of being like
+any new target. So
+
+    p(l | leaf) / b(l) = (1 - e) (P(l) / b(l) + u) + e
+
+A label that all clutter has thus says nothing for a track, however many classes there are. e is
+taken to be the share of the labels that contradict a track whose class is sure.
 """
 
 import math
@@ -11,7 +17,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
-from trackd.marks.mark import Mark, names_in
+from trackd.marks.mark import STRONGEST_RATIO, Mark, names_in
 from trackd.measurement.gating import Pairs
 from trackd.measurement.leaf_values import Growth, Merger, inherited
 from trackd.measurement.modelled import Detections, Look, ModelledScan
@@ -20,98 +26,120 @@ from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs
 from trackd.state import stored
 
-FIRST_WRONG, _FIRST_WORTH, _WORTH = 0.1, 20.0, 1000.0  # e, and labels that it and the memory count
+_FIRST_WRONG, _FIRST_WORTH, _WORTH = 0.1, 20.0, 1000.0  # e, and labels that it and the memory count
 _LEAST_WRONG, _MOST_WRONG, _SURE = 0.02, 0.4, 0.9
-FORGETTING = 1e-4  # for each label, so that a run of mistakes costs less than a new track
+_FORGETTING = 1e-4  # for each label, so that a run of mistakes costs less than a new track
+_BACKGROUND_ROWS = STRONGEST_RATIO**2  # that are remembered: ten of the rarest label that counts
 MOST_CLASSES = 100  # further ones count as no label
 
 
 class Label(Mark):
     NAME, ON_LEAVES = "class", True
-    STATE = stored(names="_names", chance="_chance", labelled="_labelled", mistaken="_mistaken")
+    STATE = stored(
+        names="_names",
+        chance="_chance",
+        labelled="_labelled",
+        mistaken="_mistaken",
+        false="_false",
+    )
 
     def __init__(self, config: Config, motion: Motion) -> None:
         super().__init__(config, motion)
         self._learns, self._labelled, self._mistaken = config.learning.enabled, 0.0, 0.0
-        self._checked = np.zeros((0, 2))  # for each leaf, from `follow`: labelled, and mistaken
         self._names: list[str | int] = []
-        self._chance: Floats | None = None  # (leaves, K); None until a scan has had labels
+        self._chance: Floats | None = None  # (leaves, names + 1) P and u; None before any label
+        self._false: dict[str, Floats] = {}  # by sensor, its false alarms with each label
 
     @staticmethod
     def read(message: Scan, detections: Detections, look: Look, config: Config) -> object:
-        return names_in(message.classes, detections)
+        labels = names_in(message.classes, detections)
+        return labels if labels and any(label is not None for label in labels) else None
 
     @property
     def wrong(self) -> float:
         """e"""
-        share = (self._mistaken + _FIRST_WORTH * FIRST_WRONG) / (self._labelled + _FIRST_WORTH)
+        if not self._learns:
+            return _FIRST_WRONG
+        share = (self._mistaken + _FIRST_WORTH * _FIRST_WRONG) / (self._labelled + _FIRST_WORTH)
         return min(max(share, _LEAST_WRONG), _MOST_WRONG)
 
-    def _learn(self, probability: Floats) -> None:
-        """After `follow`, from each leaf's probability."""
-        if self._learns:
-            labelled, mistaken = (probability @ self._checked).tolist()
-            memory = math.exp(-labelled / _WORTH)
-            self._labelled = memory * self._labelled + labelled
-            self._mistaken = memory * self._mistaken + mistaken
+    def background(self, sensor: str) -> Floats:
+        """b of each name. One false alarm is spread evenly over those and a name yet to come.
 
-    def describes(self) -> bool:
-        return self._chance is not None
-
-    def describe(self, leaf: Ints) -> Names:
-        """The likeliest of each, if it has had a label."""
-        assert self._chance is not None
-        chance = self._chance[leaf]
-        best = np.where(chance.max(axis=1) > 1.5 * chance[:, -1], chance.argmax(axis=1), -1)
-        return [self._names[k] if k >= 0 else None for k in best.tolist()]
+        It is counted with learning off too, as no config can give it.
+        """
+        counts = self._false.get(sensor, np.zeros(MOST_CLASSES))
+        share = (counts + 1 / (len(self._names) + 1)) / (counts.sum() + 1)
+        return np.asarray(np.maximum(share, 1 / STRONGEST_RATIO))
 
     def strongest(self, scan: ModelledScan) -> float:
-        return len(self._names) + 1.0
+        return STRONGEST_RATIO
 
     def ratios(self, scan: ModelledScan, pairs: Pairs, beliefs: Beliefs) -> Floats | None:
         if self._chance is None:
             return None
-        label = self._labels(scan.detections.marks[self.NAME])[pairs.detection]
-        right, count = self._chance[pairs.rows(), label], self._chance.shape[1]
-        return np.where(
-            label < 0,
-            1.0,
-            count * (right * (1 - self.wrong) + (1 - right) * self.wrong / (count - 1)),
-        )
+        label, leaf = self._columns(scan)[pairs.detection], pairs.rows()
+        named, unknown = self._chance[leaf, label], self._chance[leaf, -1]
+        right = named / self.background(scan.look.name)[label] + unknown
+        return np.where(label < 0, 1.0, (1 - self.wrong) * right + self.wrong)
 
     def follow(self, scan: ModelledScan, growth: Growth) -> None:
-        ancestor, row, classes = growth.ancestor, growth.row, scan.detections.marks.get(self.NAME)
+        labelled = self.NAME in scan.detections.marks
         if self._chance is None:
-            if not any(x is not None for x in classes or ()):
+            if not labelled:
                 return
             self._chance = np.ones((growth.parents, 1))
-        label = self._labels(classes or [])
-        count = self._chance.shape[1]
-        self._chance = inherited(self._chance, np.full(count, 1 / count), ancestor, row, False)
-        if classes:
-            leaf = np.flatnonzero(np.append(label, -1)[row] >= 0)
-            chance = (1 - FORGETTING) * self._chance[leaf] + FORGETTING / count
-            sure, self._checked = chance.max(axis=1) > _SURE, np.zeros((len(row), 2))
-            self._checked[leaf] = np.column_stack(
-                [sure, sure & (chance.argmax(axis=1) != label[row[leaf]])]
-            )
-            chance[np.arange(len(leaf)), label[row[leaf]]] *= (
-                (1 - self.wrong) / self.wrong * (count - 1)
-            )
-            self._chance[leaf] = chance / chance.sum(axis=1, keepdims=True)
-            self._learn(growth.probability)
+        labels = self._columns(scan) if labelled else None
+        unknown = np.append(np.zeros(len(self._names)), 1.0)
+        self._chance = inherited(self._chance, unknown, growth.ancestor, growth.row, False)
+        if labels is not None:
+            leaf = np.flatnonzero(np.append(labels, -1)[growth.row] >= 0)
+            before = (1 - _FORGETTING) * self._chance[leaf] + _FORGETTING * unknown
+            self._chance[leaf] = self._given(before, labels[growth.row[leaf]], scan.look.name)
+            self._count_mistakes(before, labels[growth.row[leaf]], growth.probability[leaf])
+            self._count_false(scan.look.name, labels, growth.unexplained(len(labels)))
 
     def merge(self, merger: Merger) -> None:
         if self._chance is not None:
             self._chance = merger.averaged(self._chance)
 
-    def _labels(self, classes: Names) -> Ints:
-        """Each one's column, or -1. A new class starts as likely as one that is yet to be named."""
+    def describes(self) -> bool:
+        return self._chance is not None
+
+    def describe(self, leaf: Ints) -> Names:
+        """The likeliest class of each, if it has had a label."""
         assert self._chance is not None
+        named, unknown = self._chance[leaf, :-1], self._chance[leaf, -1]
+        best = np.where(named.max(axis=1) > unknown, named.argmax(axis=1), -1)
+        return [self._names[k] if k >= 0 else None for k in best.tolist()]
+
+    def _given(self, chance: Floats, label: Ints, sensor: str) -> Floats:
+        """Bayes' rule: all is weighted by e, and P(l) gains (1 - e) (P(l) / b(l) + u)."""
+        each, after = np.arange(len(label)), self.wrong * chance
+        right = chance[each, label] / self.background(sensor)[label] + chance[:, -1]
+        after[each, label] += (1 - self.wrong) * right
+        return np.asarray(after / after.sum(axis=1, keepdims=True))
+
+    def _count_mistakes(self, chance: Floats, label: Ints, probability: Floats) -> None:
+        sure = chance[:, :-1].max(axis=1) > _SURE
+        labelled = float(probability[sure].sum())
+        mistaken = float(probability[sure & (chance.argmax(axis=1) != label)].sum())
+        memory = math.exp(-labelled / _WORTH)
+        self._labelled = memory * self._labelled + labelled
+        self._mistaken = memory * self._mistaken + mistaken
+
+    def _count_false(self, sensor: str, labels: Ints, false: Floats) -> None:
+        news = np.bincount(labels + 1, false, MOST_CLASSES + 1)[1:]
+        memory = math.exp(-news.sum() / _BACKGROUND_ROWS)
+        self._false[sensor] = memory * self._false.get(sensor, 0.0) + news
+
+    def _columns(self, scan: ModelledScan) -> Ints:
+        """That of each detection's label, or -1. A new name gets a column of zeros."""
+        assert self._chance is not None
+        labels: Names = scan.detections.marks[self.NAME]
         columns = {str(name): k for k, name in enumerate(self._names)}
-        for name in dict.fromkeys(classes):
+        for name in dict.fromkeys(labels):
             if name is not None and str(name) not in columns and len(columns) < MOST_CLASSES:
                 columns[str(name)], self._names = len(columns), [*self._names, name]
-                chance = np.column_stack([self._chance, self._chance[:, -1]])
-                self._chance = chance / chance.sum(axis=1, keepdims=True)
-        return np.array([-1 if x is None else columns.get(str(x), -1) for x in classes], np.int64)
+                self._chance = np.insert(self._chance, -1, 0.0, axis=1)
+        return np.array([-1 if x is None else columns.get(str(x), -1) for x in labels], np.int64)

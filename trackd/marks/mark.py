@@ -22,6 +22,9 @@ from trackd.numerics.belief import Beliefs
 from trackd.state import Stateful
 from trackd.text import plain_label
 
+# Of a mark that a false source repeats from scan to scan, and that is so no new evidence each time.
+STRONGEST_RATIO = 10.0
+
 
 class Mark(Stateful, ABC):
     """Each forest has its own. Methods with a `scan` are called if that has the mark."""

@@ -1,0 +1,26 @@
+"""Marks where they meet other features."""
+
+import numpy as np
+import pytest
+from support import POSITION, ids, make_config, scan, track
+
+CLEAN = POSITION | {"false_alarms": 0.01}
+
+
+@pytest.mark.parametrize("learning", [True, False])
+@pytest.mark.parametrize("cars", [0, 30])
+def test_labels_that_all_clutter_shares_make_no_more_false_tracks(learning, cars):
+    """Neither many rare classes nor a crowd of another class make "person" seem telling."""
+
+    def false_tracks(labelled):
+        rng, scans = np.random.default_rng(0), []
+        parked = [[5 + 3 * n, 110] for n in range(cars)]
+        for t in range(60):
+            labels = [f"rare {6 * t + n}" if t < 12 and n < 6 else "person" for n in range(9)]
+            more = {"class": labels + ["car"] * cars} if labelled else {}
+            scans.append(scan(t, [*rng.uniform(0, 100, (9, 2)), *parked], **more))
+        sensors, region = {"a": POSITION | {"false_alarms": 9}}, [[0, 100], [0, 120]]
+        config = make_config(sensors, {"birth_rate": 0.1, "speed": 6}, learning, region=region)
+        return len(ids(track(config, scans))) - cars
+
+    assert false_tracks(labelled=True) <= false_tracks(labelled=False) + 5
