@@ -39,7 +39,8 @@ def camera_defaults(config: Tables) -> dict[str, Table]:
     if config.in_image:
         (camera,) = config.sensors.values()
         tracker["region"] = [[-_BEYOND * side, (1 + _BEYOND) * side] for side in camera.image or ()]
-        tracker["coast"] = _COAST * second
+        if not camera.piecemeal:  # else a box is shown until its next report is due
+            tracker["coast"] = _COAST * second
         tracker["prune"] = _PRUNE
     return {
         "tracker": config.tracker.with_defaults(**tracker),
