@@ -43,6 +43,10 @@ def ids(frames):
     return {number for frame in frames for number in frame.tracks.id.tolist()}
 
 
+def misfits(frames):
+    return [e.fields["key"] for frame in frames for e in frame.events if e.kind == "sensor_misfit"]
+
+
 def make_problem(trees):
     """From a list of trees, each a list of (weight, detections)."""
     leaves = [leaf for tree in trees for leaf in tree]

@@ -157,9 +157,10 @@ class Pipeline(Stateful):
 
         self._learn(frame, estimates, claims)
         misfits = self._advice.after(scans, frame, tracks)
+        misfits += self._filter.misfits()
         if self.learner:
-            misfits += self.learner.misfits(t)
-        events += self.reporter.new_misfits(misfits)
+            misfits += self.learner.misfits()
+        events += self.reporter.new_misfits(t, misfits)
         self._filter.close(self._smoother)
         events += labels.end_frame(t, self._filter.lineages())
         for event in events:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import POSITION, make_config, scan, track
+from support import POSITION, make_config, misfits, scan, track
 
 from trackd import ScanRejected, Tracker
 from trackd.errors import InputError
@@ -28,10 +28,6 @@ def plots(seed=0, turns=20, pd=1.0):
 
 def messages(frames):
     return [frame.tracks.to_message() for frame in frames if not frame.repeat]
-
-
-def misfits(frames):
-    return [e.fields["key"] for frame in frames for e in frame.events if e.kind == "sensor_misfit"]
 
 
 @pytest.mark.parametrize("name", ["interval", "jipda"])

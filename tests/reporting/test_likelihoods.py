@@ -199,5 +199,5 @@ def test_a_still_track_is_weighed_against_a_fixed_echo_by_its_misses():
     off = ["detection", "visibility", "false_alarms", "extra_returns", "outliers"]
     config = make_config({"a": sensor}, STEADY, dict.fromkeys(off, False), report_threshold=0.01)
     found = existences(track(config, [scan(t, [[100, 100]]) for t in range(0, 13, 2)]))
-    odds = 0.02 * (0.9**4 / 0.9 * (1 - 0.9**4) / (1 - 0.9)) ** 6
+    odds = 0.002 * (0.9**4 / 0.9 * (1 - 0.9**4) / (1 - 0.9)) ** 6
     assert found[12] == pytest.approx(1 / (1 + odds), rel=0.01)

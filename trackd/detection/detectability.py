@@ -42,13 +42,14 @@ class Detectability(Stateful):
         learning, self._axes, self._histories = config.learning, motion.axes, histories
         hides = histories and learning.enabled and learning.visibility
         piecemeal = histories and any(x.piecemeal for x in config.sensors.values())
-        echoes = piecemeal and learning.enabled and learning.clutter_map
+        sweeps = any(x.reports == "sweep" for x in config.sensors.values())
+        echoes = histories and sweeps and learning.enabled and learning.clutter_map
         self._own = OwnDetection(config)
         self._hiding = Hiding(config, motion) if hides else None
         self._bursts = Bursts(config) if hides and config.zones else None
         self._schedules = Schedules(config, motion) if piecemeal else None
         self._echoes = FixedEchoes() if echoes else None
-        parts = self._hiding, self._bursts, self._schedules, self._echoes
+        parts = self._hiding, self._bursts, self._schedules
         self._remembered = [part for part in parts if part is not None]
 
     def without_history(self, targets: Exposed, scan: ModelledScan) -> Chances:
@@ -74,17 +75,21 @@ class Detectability(Stateful):
         if reported:
             return reported.by_gaps(leaves, scan, pd)
         looks: Floats | float = look.exposure.looks
-        if self._schedules and look.exposure.reports == "sweep":
-            looks = self._schedules.turns_due(look, len(pd))
-        seen = leaves.coverage * in_looks(pd, looks)
+        if sweeps := self._schedules if look.exposure.reports == "sweep" else None:
+            looks = sweeps.turns_due(look, len(pd))
+        seen, unhidden = leaves.coverage * in_looks(pd, looks), pd
         if self._hiding:
             seen, pd = self._hiding.step(scan, trees, leaves.beliefs.mode, seen, pd)
+        if self._echoes and sweeps:
+            self._echoes.expect(unhidden * belief.visible_share, looks, leaves.coverage, seen, pd)
         if self._bursts and belief.shadows:
             self._bursts.note_miss(look, seen)
         return Chances(seen, pd, leaves.covered, leaves.beliefs)
 
     def follow(self, scan: ModelledScan, growth: Growth) -> None:
         """After `of_leaves`, once the leaves have grown."""
+        if self._echoes and self._schedules:
+            self._echoes.follow(scan, growth, self._schedules.skipped(scan, growth))
         for part in self._remembered:
             part.follow(scan, growth)
 
@@ -94,13 +99,22 @@ class Detectability(Stateful):
             self._hiding.reveal(scan.look.name, detected)
 
     def merge(self, merger: Merger) -> None:
+        if self._echoes:
+            self._echoes.merge(merger)
         for part in self._remembered:
             part.merge(merger)
 
     def worth_showing(self, beliefs: Beliefs, t: float) -> Floats | float:
         """For each leaf, the chance that it is no fixed echo, and that its place is known."""
-        real = self._echoes.real if self._echoes else 1.0
+        real = 1 - self._echoes.chance if self._echoes else 1.0
         return real * self._schedules.placed(beliefs, t) if self._schedules else real
+
+    def withheld(self, probability: Floats, existence: Floats) -> tuple[int, int] | None:
+        """A likely leaf that is not shown for being a fixed echo, and its sensor."""
+        if not self._echoes:
+            return None
+        leaves = np.flatnonzero(probability * existence * self._echoes.chance > 0.5).tolist()
+        return (leaves[0], self._echoes.sensor_of(leaves[0])) if leaves else None
 
     def _in_one_look(self, targets: Exposed, belief: SensorBelief, visible: bool) -> Floats:
         """Pd but for the zones. The other factors are smooth, and are taken at the mean."""

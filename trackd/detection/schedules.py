@@ -57,6 +57,16 @@ class Schedules(Stateful):
         before, now = np.floor(np.maximum(turns - _LATE_TURNS, 0))
         return np.asarray(now - before)
 
+    def skipped(self, scan: ModelledScan, growth: Growth) -> Floats:
+        """Before `follow`: 1 for each leaf whose plot in a sweep comes after a missed turn."""
+        skipped, (made, look, _) = np.zeros(len(growth.row)), scan
+        if look.exposure.reports == "sweep" and made.times is not None:
+            leaf = np.flatnonzero((growth.row >= 0) & (growth.ancestor >= 0))
+            last = _Reports(*self._tables[look.name].T).last[growth.ancestor[leaf]]
+            gap = made.times[made.rows[growth.row[leaf]]] - last
+            skipped[leaf] = np.round(gap / look.exposure.revisit) > 1
+        return skipped
+
     def by_gaps(self, leaves: Exposed, scan: ModelledScan, pd: Floats) -> Chances:
         """For a slice of single reports. The hazard of each mode is 1 - S(now) / S(before).
 

@@ -7,7 +7,7 @@ from trackd.arrays import Ints
 from trackd.forest.estimates import Estimates
 from trackd.forest.smoother import Smoother
 from trackd.measurement.modelled import ModelledScan
-from trackd.messages import Intensity
+from trackd.messages import Intensity, Misfit
 from trackd.state import Stateful
 from trackd.weighting.claims import Claims
 
@@ -48,6 +48,10 @@ class Filter(Stateful, ABC):
     @abstractmethod
     def claims(self) -> list[Claims]:
         """Who made the detections of this frame's scans."""
+
+    def misfits(self) -> list[Misfit]:
+        """What it leaves out of its estimates, with the key that changes that."""
+        return []
 
     def notes(self) -> dict[str, Any]:
         """Further fields of this frame's tracks message."""

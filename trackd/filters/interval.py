@@ -21,6 +21,7 @@ from trackd.forest.spawning import spawn
 from trackd.forest.trajectory_counts import TrajectoryCounts
 from trackd.forest.window import Window
 from trackd.measurement.modelled import ModelledScan
+from trackd.messages import Misfit
 from trackd.state import stored
 from trackd.weighting.claims import Claims
 
@@ -86,6 +87,15 @@ class Interval(Filter):
 
     def claims(self) -> list[Claims]:
         return forest_claims(self.window.forest, self.window.trail, self.window.real)
+
+    def misfits(self) -> list[Misfit]:
+        window, forest = self.window, self.window.forest
+        if not (found := window.detectability.withheld(forest.probability, forest.existence)):
+            return []
+        leaf, sensor = found
+        x, y = forest.beliefs.mean[leaf, 0, :2]
+        detail = f"what flickers at [{x:.4g}, {y:.4g}] is taken for a fixed echo, and not reported"
+        return [Misfit(sorted(window.config.sensors)[sensor], "learning.clutter_map", detail)]
 
     def notes(self) -> dict[str, Any]:
         notes: dict[str, Any] = {"counts": self._counts.report()} if self._counts else {}

@@ -21,7 +21,7 @@ from trackd.measurement.evidence import (
 )
 from trackd.measurement.model import BIASES
 from trackd.measurement.modelled import ModelledScan
-from trackd.messages import Event
+from trackd.messages import Misfit
 from trackd.motion.box import BOX_STATE
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
@@ -143,19 +143,18 @@ class Learner(Stateful):
             )
         }
 
-    def misfits(self, t: float) -> list[Event]:
+    def misfits(self) -> list[Misfit]:
         """Those that have lasted. A bias looks like other faults until it has been corrected."""
         if self._frames % _CHECK_EVERY:
             return []
         found = [
-            {"sensor": name, "key": key, "detail": detail}
+            Misfit(name, key, detail)
             for name, sensor in self.sensors.items()
             for key, detail in (sensor.misfits() | self._registration.misfits(name)).items()
         ]
-        before, names = self._suspected, [f"{x['sensor']} {x['key']}" for x in found]
+        before, names = self._suspected, [f"{x.sensor} {x.key}" for x in found]
         self._suspected = {name: before.get(name, 0) + 1 for name in names}
-        lasting = (x for x, name in zip(found, names, strict=True) if self._suspected[name] > 2)
-        return [Event("sensor_misfit", t, fields) for fields in lasting]
+        return [x for x, name in zip(found, names, strict=True) if self._suspected[name] > 2]
 
     def _resting(self, number: int) -> bool:
         return self._busy and number % _CYCLE > _LESSON

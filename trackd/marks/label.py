@@ -131,7 +131,7 @@ class Label(Mark):
     def _count_false(self, sensor: str, labels: Ints, false: Floats) -> None:
         news = np.bincount(labels + 1, false, MOST_CLASSES + 1)[1:]
         memory = math.exp(-news.sum() / _BACKGROUND_ROWS)
-        self._false[sensor] = memory * self._false.get(sensor, 0.0) + news
+        self._false[sensor] = np.asarray(memory * self._false.get(sensor, 0.0) + news)
 
     def _columns(self, scan: ModelledScan) -> Ints:
         """That of each detection's label, or -1. A new name gets a column of zeros."""

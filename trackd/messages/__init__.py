@@ -1,6 +1,6 @@
 """What goes in and out: scans, results and their wire forms."""
 
-from trackd.messages.results import Event, Frame, Intensity, Output, Tracks
+from trackd.messages.results import Event, Frame, Intensity, Misfit, Output, Tracks
 from trackd.messages.scan import Names, Pose, Scan, ScanRejected
 from trackd.messages.wire import Encoding, decode, encode
 
@@ -9,6 +9,7 @@ __all__ = [
     "Event",
     "Frame",
     "Intensity",
+    "Misfit",
     "Names",
     "Output",
     "Pose",

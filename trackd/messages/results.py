@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from trackd.arrays import Floats, Ints
 
@@ -68,6 +68,14 @@ class Event:
 
     def to_message(self) -> dict[str, Any]:
         return {"t": self.t, "event": self.kind, **self.fields}
+
+
+class Misfit(NamedTuple):
+    """The fields of a `sensor_misfit` event."""
+
+    sensor: str
+    key: str  # of the config, that is most likely to mend it
+    detail: str
 
 
 Output: TypeAlias = Tracks | Intensity | Event

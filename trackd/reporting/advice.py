@@ -9,7 +9,7 @@ from trackd.config import Config, Sensor
 from trackd.measurement.geometry import locates
 from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.places import in_the_world
-from trackd.messages import Event, Scan, Tracks
+from trackd.messages import Misfit, Scan, Tracks
 from trackd.numerics.counts import mean_of
 from trackd.state import Stateful, stored
 
@@ -40,21 +40,22 @@ class Advice(Stateful):
         self._places: dict[str, list[int]] = {}  # detections outside the region, and all
         self._frames = 0
 
-    def after(self, scans: list[Scan], frame: list[ModelledScan], tracks: Tracks) -> list[Event]:
+    def after(self, scans: list[Scan], frame: list[ModelledScan], tracks: Tracks) -> list[Misfit]:
         """From a frame's messages, what the filter was given of them, and its tracks."""
-        found = [(scan.sensor, *x) for scan in scans for x in self._unused(scan)]
+        found = [Misfit(scan.sensor, *x) for scan in scans for x in self._unused(scan)]
         if self._frames % _CYCLE < _CHECKED or not len(tracks.id):
             found += [
-                (scan.look.name, *x) for scan in frame for x in self._outside(scan, bool(tracks))
+                Misfit(scan.look.name, *x)
+                for scan in frame
+                for x in self._outside(scan, bool(tracks))
             ]
         self._frames += 1
         if len(tracks.id):
             self._tallies = {}
         else:
             for name in sorted({scan.sensor for scan in scans}):
-                found += [(name, *x) for x in self._untracked(name, scans, frame, tracks.t)]
-        fields = ("sensor", "key", "detail")
-        return [Event("sensor_misfit", tracks.t, dict(zip(fields, x, strict=True))) for x in found]
+                found += [Misfit(name, *x) for x in self._untracked(name, scans, frame, tracks.t)]
+        return found
 
     def _unused(self, scan: Scan) -> Iterator[tuple[str, str]]:
         config, key = self._config, f"sensors.{scan.sensor}"

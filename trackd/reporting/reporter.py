@@ -16,7 +16,7 @@ from trackd.forest.known import names_of
 from trackd.intake.sensors import Sensors
 from trackd.measurement.coverage import chance_in_view
 from trackd.measurement.globe import Globe
-from trackd.messages import Event, Tracks
+from trackd.messages import Event, Misfit, Tracks
 from trackd.motion.box import BOX_STATE, SIZE
 from trackd.motion.imm import modes_of
 from trackd.numerics.belief import moments, sound_moments
@@ -114,14 +114,14 @@ class Reporter(Stateful):
                 self._smoothed_to = t
         return fresh
 
-    def new_misfits(self, events: list[Event]) -> list[Event]:
+    def new_misfits(self, t: float, misfits: list[Misfit]) -> list[Event]:
         """Each sensor and key is complained of once."""
-        if not events:
+        if not misfits:
             return []
-        named = {f"{event.fields['sensor']} {event.fields['key']}": event for event in events}
+        named = {f"{misfit.sensor} {misfit.key}": misfit for misfit in misfits}
         fresh = [name for name in named if name not in self._complaints]
         self._complaints += fresh
-        return [named[name] for name in fresh]
+        return [Event("sensor_misfit", t, named[name]._asdict()) for name in fresh]
 
     def warm_up(self) -> None:
         """Load the kernel that only a track long unseen needs."""

@@ -1,6 +1,9 @@
 """From version 3 of the stored form to version 4, which keeps marks and detection apart."""
 
+import math
 from collections.abc import Iterator
+
+import numpy as np
 
 from trackd.state import State
 
@@ -37,7 +40,14 @@ def _detectability(old: State) -> State:
     if old.get("schedules", {}).get("laws"):
         new["schedules"] = old["schedules"]
     if old.get("echoes", {}).get("values") is not None:
-        new["echoes"] = old["echoes"]
+        new["echoes"] = {"values": _echoes(old["echoes"]["values"])}
+    return new
+
+
+def _echoes(old: np.ndarray) -> np.ndarray:
+    """The log odds lose the new prior, and the time of the last plot gives way to being fixed."""
+    new, fixed = old.copy(), np.isfinite(old[:, 0])
+    new[:, 0], new[:, 2] = np.where(fixed, old[:, 0] - math.log(0.002), 0.0).clip(-30, 30), fixed
     return new
 
 
