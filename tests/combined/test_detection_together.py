@@ -58,6 +58,23 @@ def test_a_known_targets_own_detection_probability_holds_in_the_silence_of_when_
     assert ids(frames) == {1}
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("motion", ["cv", "imm"])
+def test_someone_who_walks_through_an_ignored_zone_stays_one_track(seed, motion):
+    rng, zone = np.random.default_rng(seed), [[3, 1.2], [4.2, 1.2], [4.2, 2.4], [3, 2.4]]
+    scans = [scan(k / 10, [rng.normal([0.5 + 0.07 * k, 1.7], 0.07)]) for k in range(85)]
+    config = make_config(
+        {"a": CLEAN | {"noise": [0.1, 0.1]}},
+        {"motion": motion, "process_noise": 0.3, "speed": 1, "birth_rate": 0.05},
+        True,
+        {"curtain": {"polygon": zone, "ignore": True}},
+        period=0.1,
+        region=[[0, 7], [0, 4]],
+    )
+    frames = track(config, scans)
+    assert (ids(frames), {len(frame.tracks) for frame in frames[5:]}) == ({1}, {1})
+
+
 def test_boxes_that_come_one_target_at_a_time_are_tracked():
     camera = {"kind": "box", "image": [640, 480], "reports": "targets", "revisit": 0.2}
     config = parse_config({"tracker": {"period": 0.2}, "sensors": {"a": camera}})

@@ -31,7 +31,7 @@ class Bursts(Stateful):
         self._if_detected = np.zeros(0)  # c of each leaf, should the present look detect it
 
     def step(self, look: Look, shade: Floats) -> Floats:
-        """Each leaf's factor, from its g."""
+        """Each leaf's factor against its g, which is `shade`."""
         usual = np.where(shade < 1, _IN_BURSTS * shade, 0.0)
         before = self._chains.get(look.name) or Chain(look.t, usual[:, None], np.zeros(1))
         staying = math.exp((before.t - look.t) / self._seconds)
@@ -39,7 +39,7 @@ class Bursts(Stateful):
         factor: Floats = clear + (1 - clear) * (shade - usual) / (1 - usual)
         self._chains[look.name] = Chain(look.t, clear[:, None], before.usual)
         self._if_detected = clear / (factor + 1e-300)
-        return factor
+        return np.asarray(factor / (shade + 1e-300))
 
     def note_miss(self, look: Look, seen: Floats) -> None:
         """After `step`: P(clear | miss) = (c - P(clear | detected) seen) / (1 - seen)."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import kernel
+from trackd.detection.shadows import Shade, missed_in_shade
 from trackd.numerics.belief import Beliefs
 
 
@@ -23,17 +24,20 @@ class Chances(NamedTuple):
     """For each target, given that it exists."""
 
     seen: Floats  # the chance that the look detects it; a miss has 1 - seen
-    density: Floats  # the Pd that multiplies the likelihood of a detection
+    density: Floats  # the Pd that multiplies the likelihood of a detection, but for the zones
     by_mode: Floats  # (targets, modes) in proportion to P(mode, detected)
     if_detected: Beliefs  # given that, but not yet where
+    shade: Shade | None = None  # of the zones, if the sensor has any
 
 
 def given_miss(targets: Exposed, chances: Chances) -> Beliefs:
-    """The beliefs given a miss, which favours the modes that were less likely to be seen."""
+    """A miss favours the modes and the places in which a target was less likely to be seen."""
+    beliefs = targets.beliefs
+    if chances.shade is not None:
+        beliefs = missed_in_shade(beliefs, chances.shade, chances.seen)
     if targets.covered.shape[1] == 1:
-        return targets.beliefs
-    mode = _modes_given_miss(chances.by_mode, targets.in_play, chances.seen)
-    return targets.beliefs._replace(mode=mode)
+        return beliefs
+    return beliefs._replace(mode=_modes_given_miss(chances.by_mode, targets.in_play, chances.seen))
 
 
 @kernel

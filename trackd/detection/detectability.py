@@ -8,7 +8,8 @@ A target is detected at a rate that hidden states modulate, integrated over the 
 | ---------- | ------------------------------------------------------- | ----------------------- |
 | P(covered) | the chance of being where the sensor looks              | `measurement.coverage`  |
 | P(visible) | the chance of being in no spell out of sight            | `hiding`                |
-| Pd         | the chance in one look, by target, place and neighbours | `probability`, `bursts` |
+| Pd         | the chance in one look, by target, place and neighbours | `probability`           |
+|            | and in zones                                            | `shadows`, `bursts`     |
 | looks      | how often the sensor passed this target                 | the look; `schedules`   |
 
 A sensor of single targets does not look. There the law of the gaps between a target's reports takes
@@ -25,9 +26,9 @@ from trackd.detection.fixed_echoes import FixedEchoes
 from trackd.detection.hiding import Hiding
 from trackd.detection.probability import OwnDetection, chance_of_any, in_looks
 from trackd.detection.schedules import Schedules
+from trackd.detection.shadows import Shade, dim_zones, mean_shade, shade_of
 from trackd.measurement.leaf_values import Growth, Merger
-from trackd.measurement.modelled import ModelledScan, SensorBelief
-from trackd.measurement.zones import shade_at
+from trackd.measurement.modelled import HIGHEST_DETECTION, ModelledScan, SensorBelief
 from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs
 from trackd.state import Stateful, stored
@@ -53,11 +54,10 @@ class Detectability(Stateful):
         self._remembered = [part for part in parts if part is not None]
 
     def without_history(self, targets: Exposed, scan: ModelledScan) -> Chances:
-        pd = self._in_one_look(targets, scan.belief, visible=False)
-        if scan.belief.shadows:
-            pd = pd * self._shade(targets, scan.belief)
-        seen = targets.coverage * chance_of_any(pd, scan.look.exposure)
-        return Chances(seen, pd, targets.covered, targets.beliefs)
+        pd = self._in_the_open(targets, scan.belief, visible=False)
+        targets, shade, factor = _shaded(targets, scan.belief)
+        seen = targets.coverage * chance_of_any(pd * factor, scan.look.exposure)
+        return Chances(seen, pd, targets.covered, targets.beliefs, shade)
 
     def of_leaves(self, leaves: Exposed, scan: ModelledScan, trees: tuple[Ints, Floats]) -> Chances:
         """`trees` holds each tree's first leaf, and the highest existence that it has had.
@@ -67,24 +67,26 @@ class Detectability(Stateful):
         if not self._histories:
             return self.without_history(leaves, scan)
         look, belief = scan.look, scan.belief
-        reported = self._schedules if look.exposure.reports == "targets" else None
-        pd = self._in_one_look(leaves, belief, visible=self._hiding is not None)
-        if belief.shadows:
-            shade = self._shade(leaves, belief)
-            pd = pd * (self._bursts.step(look, shade) if self._bursts and not reported else shade)
-        if reported:
-            return reported.by_gaps(leaves, scan, pd)
+        pd = self._in_the_open(leaves, belief, visible=self._hiding is not None)
+        leaves, shade, factor = _shaded(leaves, belief)
+        if self._schedules and look.exposure.reports == "targets":
+            return self._schedules.by_gaps(leaves, scan, pd, factor)._replace(shade=shade)
+        in_one_look = usual = pd if shade is None else pd * factor
+        if bursts := self._bursts if dim_zones(belief) else None:
+            burst = bursts.step(look, mean_shade(dim_zones(belief), leaves.beliefs))
+            pd, in_one_look = pd * burst, np.minimum(usual * burst, HIGHEST_DETECTION)
         looks: Floats | float = look.exposure.looks
         if sweeps := self._schedules if look.exposure.reports == "sweep" else None:
             looks = sweeps.turns_due(look, len(pd))
-        seen, unhidden = leaves.coverage * in_looks(pd, looks), pd
+        seen = leaves.coverage * in_looks(in_one_look, looks)
         if self._hiding:
             seen, pd = self._hiding.step(scan, trees, leaves.beliefs.mode, seen, pd)
+        if bursts:
+            bursts.note_miss(look, seen)
         if self._echoes and sweeps:
-            self._echoes.expect(unhidden * belief.visible_share, looks, leaves.coverage, seen, pd)
-        if self._bursts and belief.shadows:
-            self._bursts.note_miss(look, seen)
-        return Chances(seen, pd, leaves.covered, leaves.beliefs)
+            usual = usual * belief.visible_share
+            self._echoes.expect(usual, looks, leaves.coverage, seen, pd * factor)
+        return Chances(seen, pd, leaves.covered, leaves.beliefs, shade)
 
     def follow(self, scan: ModelledScan, growth: Growth) -> None:
         """After `of_leaves`, once the leaves have grown."""
@@ -116,7 +118,7 @@ class Detectability(Stateful):
         leaves = np.flatnonzero(probability * existence * self._echoes.chance > 0.5).tolist()
         return (leaves[0], self._echoes.sensor_of(leaves[0])) if leaves else None
 
-    def _in_one_look(self, targets: Exposed, belief: SensorBelief, visible: bool) -> Floats:
+    def _in_the_open(self, targets: Exposed, belief: SensorBelief, visible: bool) -> Floats:
         """Pd but for the zones. The other factors are smooth, and are taken at the mean."""
         pd = self._own.of(targets.lineage, belief, visible)
         if belief.falloff or belief.occlusion:
@@ -127,5 +129,11 @@ class Detectability(Stateful):
                 pd *= belief.occlusion(states, targets.lineage)
         return pd
 
-    def _shade(self, targets: Exposed, belief: SensorBelief) -> Floats:
-        return shade_at(belief.shadows, targets.beliefs.positions(self._axes))
+
+def _shaded(targets: Exposed, belief: SensorBelief) -> tuple[Exposed, Shade | None, Floats | float]:
+    """The targets with each mode's share of detections, their shade, and its mean."""
+    if not belief.shadows:
+        return targets, None, 1.0
+    shade = shade_of(belief.shadows, targets.beliefs)
+    factor = (targets.beliefs.mode * shade.mean).sum(axis=1)
+    return targets._replace(covered=targets.covered * shade.mean), shade, factor

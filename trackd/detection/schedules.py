@@ -67,7 +67,9 @@ class Schedules(Stateful):
             skipped[leaf] = np.round(gap / look.exposure.revisit) > 1
         return skipped
 
-    def by_gaps(self, leaves: Exposed, scan: ModelledScan, pd: Floats) -> Chances:
+    def by_gaps(
+        self, leaves: Exposed, scan: ModelledScan, pd: Floats, shade: Floats | float
+    ) -> Chances:
         """For a slice of single reports. The hazard of each mode is 1 - S(now) / S(before).
 
         S is the law of `gaps`, mixed over whether the mode is slow enough to report as a still
@@ -87,7 +89,7 @@ class Schedules(Stateful):
         # Against one report per `revisit`, for which the false alarms and the births are given.
         rate = hazard / (usual_pd * max(look.exposure.looks, 1e-9))
         return Chances(
-            seen=np.minimum(leaves.coverage * pd / usual_pd, 1.0) * hazard * reports.own,
+            seen=np.minimum(leaves.coverage * shade * pd / usual_pd, 1.0) * hazard * reports.own,
             density=np.where(reports.reported > 0, pd * rate, pd),
             by_mode=leaves.covered * hazards,
             if_detected=leaves.beliefs._replace(mode=joint / hazard[:, None]),

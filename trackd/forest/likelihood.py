@@ -12,11 +12,12 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import kernel
 from trackd.detection.chances import Chances, given_miss
+from trackd.detection.shadows import dim_zones, mean_shade
 from trackd.forest.births import Births, start_beliefs
 from trackd.forest.growing import Gated
 from trackd.forest.prediction import Prediction
 from trackd.marks.mark import Mark
-from trackd.measurement.ages import gate_at_ages, move_to_the_look, update_at_ages
+from trackd.measurement.ages import gate_at_ages, given_places, move_to_the_look, update_at_ages
 from trackd.measurement.gating import Pairs
 from trackd.measurement.modelled import ModelledScan
 from trackd.motion.prediction import Motion
@@ -41,11 +42,14 @@ class Candidates(NamedTuple):
         beliefs, pd, made = self.chances.if_detected, self.chances.density, scan.detections
         if not len(pd):
             return NO_PAIRS
-        if not self.marks:
+        dim = dim_zones(scan.belief)
+        if not (self.marks or dim):
             return gate_at_ages(beliefs, self.motion, pd, least_odds, made, limit)
         least = least_odds / math.prod([mark.strongest(scan) for mark in self.marks])
         pairs = gate_at_ages(beliefs, self.motion, pd, least, made, _BEFORE_MARKS * limit)
         ratios = [x for mark in self.marks if (x := mark.ratios(scan, pairs, beliefs)) is not None]
+        if dim:
+            ratios.append(mean_shade(dim, given_places(beliefs, self.motion, pairs, made)))
         return pairs.weighed(math.prod(ratios, start=np.ones(len(pairs.odds))), least_odds)
 
     def gated(self, scan: ModelledScan, least_odds: Floats, limit: int) -> Gated:

@@ -18,6 +18,7 @@ Field: TypeAlias = Callable[[Floats], Floats]  # a number for each row of positi
 class Shadow(NamedTuple):
     polygon: Floats  # (corners, 2)
     factor: float  # on the detection probability inside it
+    by_row: bool  # whether it drops the rows that lie in it, so that all others are whole
 
 
 class Zones:
@@ -31,8 +32,9 @@ class Zones:
 
     def shadows(self, sensor: str) -> tuple[Shadow, ...]:
         """The zones that lower a sensor's detection probability."""
+        placed = self._config.sensors[sensor].geometry.locates
         return tuple(
-            Shadow(polygon, 0.0 if zone.ignore else zone.detection)
+            Shadow(polygon, 0.0 if zone.ignore else zone.detection, zone.ignore and placed)
             for zone, polygon in self._zones
             if (zone.ignore or zone.detection < 1) and sensor in (zone.sensors or [sensor])
         )
