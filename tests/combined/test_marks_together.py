@@ -24,3 +24,16 @@ def test_labels_that_all_clutter_shares_make_no_more_false_tracks(learning, cars
         return len(ids(track(config, scans))) - cars
 
     assert false_tracks(labelled=True) <= false_tracks(labelled=False) + 5
+
+
+@pytest.mark.parametrize("learning", [False, True])
+@pytest.mark.parametrize(("field", "shown"), [("class", "class"), ("ids", "identity")])
+def test_a_bearing_sensor_beside_a_radar_names_each_track(learning, field, shown):
+    camera = {"kind": "bearing", "noise": [0.01], "false_alarms": 0.01, "identifies": True}
+    scans = []
+    for t in range(30):
+        places = np.array([[40 + t, 20], [60, 120 + 2 * t]])
+        bearings = np.arctan2(places[:, 1], places[:, 0])[:, None]
+        scans += [scan(t, places), scan(t, bearings, "b", **{field: ["ferry", "yacht"]})]
+    frames = track(make_config({"a": CLEAN, "b": camera}, learning=learning), scans)
+    assert frames[-1].tracks.extras[shown] == ["ferry", "yacht"]

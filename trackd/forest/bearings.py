@@ -1,8 +1,8 @@
 """Scans of a bearing sensor beside sensors that give ranges.
 
 Such a sensor scans many times between two ranges, and its errors and its false sources persist. So
-it makes no branches, and says nothing of whether a target exists: each leaf's state is updated by
-probabilistic data association (PDA).
+it makes no branches, and says nothing of whether a target exists: each leaf's state and marks are
+updated by probabilistic data association (PDA).
 """
 
 from typing import NamedTuple
@@ -11,8 +11,10 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints, sums
 from trackd.compiled.jit import kernel
+from trackd.forest.arrays import Forest
 from trackd.forest.likelihood import Candidates
 from trackd.measurement.gating import Pairs
+from trackd.measurement.leaf_values import Growth, Merger
 from trackd.measurement.modelled import HIGHEST_DETECTION, ModelledScan
 from trackd.numerics.belief import Beliefs, absorb, blank_beliefs, normalise
 from trackd.weighting.single_scan import weigh_scan
@@ -26,6 +28,17 @@ class Sharpened(NamedTuple):
     leaf: Ints  # these three have one entry for each pair
     detection: Ints
     probability: Floats
+
+    def as_children(self, forest: Forest) -> tuple[Growth, Merger]:
+        """The same scan as a miss of each leaf and its pairs, which then merge again at once."""
+        leaves = len(self.detected)
+        ancestor = np.append(np.arange(leaves), self.leaf)
+        row = np.append(np.full(leaves, -1), self.detection)
+        mass = np.append(
+            forest.probability * forest.existence * (1 - self.detected), self.probability
+        )
+        growth = Growth(leaves, ancestor, row, mass, np.ones(len(row)), self.beliefs.take(ancestor))
+        return growth, Merger(mass + 1e-300, ancestor, leaves)
 
 
 def sharpen(

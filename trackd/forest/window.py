@@ -258,6 +258,10 @@ class Window(Stateful):
         same, none = np.arange(len(existence)), np.full(len(existence), -1)
         self.forest = forest._replace(existence=existence, ancestor=same, beliefs=found.beliefs)
         self.detectability.reveal(scan, found.detected)
+        if leaves.marks:
+            growth, merger = found.as_children(self.forest)
+            self.marks.follow(scan, growth)
+            self.marks.merge(merger)
         lineage, row, probability = forest.lineage[found.leaf], found.detection, found.probability
         if components is not None:
             weight = components.prediction.mass

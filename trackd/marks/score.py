@@ -59,14 +59,14 @@ class Score(Mark):
         return Scores(message.score[detections.rows])
 
     def follow(self, scan: ModelledScan, growth: Growth) -> None:
-        """A detection without a score makes its leaf a target."""
+        """A detection without a score makes its leaf a target, unless it only sharpens."""
         scores = scan.detections.marks.get(self.NAME)
-        real_odds = scores.real_odds if scores else None
+        real_odds = scores.real_odds if scores and not scan.look.only_sharpens else None
         if self._table is None:
             if real_odds is None:
                 return
             self._table = np.zeros((growth.parents, len(_UNSCORED)))
-        unscored = real_odds is None
+        unscored = real_odds is None and not scan.look.only_sharpens
         self._table = inherited(self._table, _UNSCORED, growth.ancestor, growth.row, unscored)
         log_odds = np.zeros(0) if real_odds is None else real_odds
         _add_scores(self._table, growth.row, log_odds, self._doubt)
