@@ -83,15 +83,26 @@ def exposed(
     return covered, in_play
 
 
+class Expected(NamedTuple):
+    """What each particle would give. A detection of age a has z - a rate, to first order."""
+
+    z: Floats  # (targets, particles, 3) h(x)
+    rate: Floats  # (targets, particles, 3) H v, its change per second
+    age: Floats  # (detections,)
+
+
 @kernel
-def expected_detections(clouds: Clouds, scan: Observation) -> Floats:
-    """h(x) for every particle."""
+def expected_detections(clouds: Clouds, scan: Observation, age: Floats) -> Expected:
     targets, particles, _ = clouds.state.shape
-    expected, jacobian = np.zeros((targets, particles, 3)), np.empty((3, 3))
+    out = Expected(np.zeros((targets, particles, 3)), np.zeros((targets, particles, 3)), age)
+    jacobian = np.empty((3, 3))
     for n in range(targets):
         for p in range(particles):
-            measure(scan, clouds.state[n, p], expected[n, p], jacobian)
-    return expected
+            measure(scan, clouds.state[n, p], out.z[n, p], jacobian)
+            for i in range(scan.z.shape[1]):
+                for j in range(scan.axes):
+                    out.rate[n, p, i] += jacobian[i, j] * clouds.state[n, p, scan.axes + j]
+    return out
 
 
 @inner
@@ -100,8 +111,10 @@ def _gap(scan: Observation, i: int, a: float, b: float) -> float:
 
 
 @inner
-def _densities(scan: Observation, m: int, expected: Floats, work: Floats, out: Floats) -> None:
-    """out[p] = N(z_m; expected[p], R_m) / clutter(z_m)."""
+def _densities(
+    scan: Observation, m: int, expected: Expected, n: int, work: Floats, out: Floats
+) -> None:
+    """out[p] = N(z_m; what particle p of cloud n would give, R_m) / clutter(z_m)."""
     columns, residual = scan.z.shape[1], work[3]
     for i in range(columns):
         for j in range(columns):
@@ -109,31 +122,37 @@ def _densities(scan: Observation, m: int, expected: Floats, work: Floats, out: F
     peak = 1.0 / ((2 * math.pi) ** (columns / 2) * cholesky(work, columns) * scan.clutter[m])
     for p in range(len(out)):
         for i in range(columns):
-            residual[i] = _gap(scan, i, scan.z[m, i], expected[p, i])
+            then = expected.z[n, p, i] - expected.age[m] * expected.rate[n, p, i]
+            residual[i] = _gap(scan, i, scan.z[m, i], then)
         squared = whiten(work, residual, columns)
         out[p] = peak * math.exp(-squared / 2) if squared < WIDEST_GATE else 0.0
 
 
 @kernel
-def cloud_odds(expected: Floats, detected: Floats, scan: Observation) -> Pairs:
+def cloud_odds(expected: Expected, detected: Floats, scan: Observation) -> Pairs:
     """Each cloud's odds for the detections near it. `detected` is a particle's weight times Pd."""
     (targets, particles), (count, columns) = detected.shape, scan.z.shape
     first, pairs = np.zeros(targets + 1, np.int64), 0
     detection, odds = np.empty(count + 1, np.int64), np.empty(count + 1)
-    work, density, reach = np.empty((4, 3)), np.empty(particles), np.empty(3)
+    work, density = np.empty((4, 3)), np.empty(particles)
+    reach, fastest = np.empty(3), np.empty(3)  # of the cloud about its first particle
     for n in range(targets):
         for i in range(columns):
-            reach[i] = 0.0
+            reach[i] = fastest[i] = 0.0
             for p in range(particles):
-                reach[i] = max(reach[i], abs(_gap(scan, i, expected[n, p, i], expected[n, 0, i])))
+                reach[i] = max(
+                    reach[i], abs(_gap(scan, i, expected.z[n, p, i], expected.z[n, 0, i]))
+                )
+                fastest[i] = max(fastest[i], abs(expected.rate[n, p, i]))
         for m in range(count):
             near = True
             for i in range(columns):
-                beyond = abs(_gap(scan, i, scan.z[m, i], expected[n, 0, i])) - reach[i]
+                beyond = abs(_gap(scan, i, scan.z[m, i], expected.z[n, 0, i])) - reach[i]
+                beyond -= abs(expected.age[m]) * fastest[i]
                 near &= beyond < math.sqrt(WIDEST_GATE * scan.noise[m, i, i])
             if not near:
                 continue
-            _densities(scan, m, expected[n], work, density)
+            _densities(scan, m, expected, n, work, density)
             total = 0.0
             for p in range(particles):
                 total += detected[n, p] * density[p]
@@ -147,13 +166,13 @@ def cloud_odds(expected: Floats, detected: Floats, scan: Observation) -> Pairs:
 
 
 @kernel
-def summed_densities(expected: Floats, scan: Observation, pairs: Pairs, free: Floats) -> Floats:
+def summed_densities(expected: Expected, scan: Observation, pairs: Pairs, free: Floats) -> Floats:
     """For each particle, the sum over its cloud's pairs of free[pair] p(y_m | x) / clutter(y_m)."""
-    targets, particles, _ = expected.shape
+    targets, particles, _ = expected.z.shape
     total, work, density = np.zeros((targets, particles)), np.empty((4, 3)), np.empty(particles)
     for n in range(targets):
         for pair in range(pairs.first[n], pairs.first[n + 1]):
-            _densities(scan, pairs.detection[pair], expected[n], work, density)
+            _densities(scan, pairs.detection[pair], expected, n, work, density)
             for p in range(particles):
                 total[n, p] += free[pair] * density[p]
     return total

@@ -37,3 +37,18 @@ def test_a_bearing_sensor_beside_a_radar_names_each_track(learning, field, shown
         scans += [scan(t, places), scan(t, bearings, "b", **{field: ["ferry", "yacht"]})]
     frames = track(make_config({"a": CLEAN, "b": camera}, learning=learning), scans)
     assert frames[-1].tracks.extras[shown] == ["ferry", "yacht"]
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"filter": "jipda", "state": "particles"}, {"filter": "forensic"}]
+)
+def test_each_row_is_used_at_its_own_age(settings):
+    """One target is always seen late in the period, and the other early."""
+    ages, speed = np.array([0.05, 0.9]), 6
+    scans = [
+        scan(t, np.c_[20 + speed * (t - ages), [50, 150]], times=(t - ages).tolist())
+        for t in range(1, 21)
+    ]
+    config = make_config({"a": CLEAN}, {"speed": 5, "process_noise": 0.3}, **settings)
+    found = track(config, scans)[-1].tracks.position
+    np.testing.assert_allclose(found[found[:, 1].argsort()], [[140, 50], [140, 150]], atol=1)

@@ -116,8 +116,9 @@ class Forensic(IFilter):
 
         def part(rows: Ints, tag: int, pd: Field, looks: float) -> ModelledScan:
             some = made._replace(observation=made.observation.take(rows), rows=made.rows[rows])
+            age = None if made.age is None else made.age[rows]
             return ModelledScan(
-                some._replace(tag=tag),
+                some._replace(tag=tag, age=age),
                 look._replace(exposure=Exposure(looks=looks)),
                 belief._replace(detection_probability=1.0, falloff=pd, shadows=()),
             )

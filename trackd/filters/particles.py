@@ -123,11 +123,9 @@ class ParticleFilter(Filter):
         made, look, belief = scan
         observation, r, births = made.observation, self.existence, self._undetected.births(scan)
         self._undetected.miss(scan)
-        clouds, axes = self.clouds, self._motion.axes
-        if made.age is not None and len(made.age):  # a learned clock offset
-            earlier = clouds.state[..., :axes] - made.age[0] * clouds.state[..., axes : 2 * axes]
-            clouds = clouds._replace(state=earlier)
-        expected, detected = kernels.expected_detections(clouds, observation), clouds.weight * pd
+        age = np.zeros(len(made.rows)) if made.age is None else made.age
+        expected = kernels.expected_detections(self.clouds, observation, age)
+        detected = self.clouds.weight * pd
         pairs = kernels.cloud_odds(expected, detected, observation)
         rows, miss = pairs.rows(), 1 - r * detected.sum(axis=1)
         first_seen = sums(births.detection, births.odds, len(made.rows))
@@ -141,7 +139,7 @@ class ParticleFilter(Filter):
         hits = kernels.summed_densities(expected, observation, pairs, taken / pairs.odds)
         present = self._reweigh((missed * r / miss)[:, None] * (1 - pd) + pd * hits)
         self.existence = r if self._certain or look.only_sharpens else np.minimum(present, 1.0)
-        self._renew(births, born, made.tag, rng)
+        self._renew(births, born, made.tag, age, rng)
 
     def _reweigh(self, factor: Floats) -> Floats:
         """Multiply the weights, and return what each cloud's then sum to."""
@@ -150,7 +148,7 @@ class ParticleFilter(Filter):
         self.clouds = self.clouds._replace(weight=weight / total[:, None])
         return np.asarray(total)
 
-    def _renew(self, births: Births, born: Floats, tag: int, rng: Generator) -> None:
+    def _renew(self, births: Births, born: Floats, tag: int, age: Floats, rng: Generator) -> None:
         """Drop unlikely targets, and start a cloud at each detection that may be a new one."""
         count, old = self._settings.particles, len(self.existence)
         existence = np.append(self.existence, born)
@@ -171,6 +169,7 @@ class ParticleFilter(Filter):
         clouds = self._sample(np.zeros((len(new), 1, len(spread))), spread[None], rng)
         scatter = roots(births.cov)[piece] @ rng.standard_normal((*piece.shape, axes, 1))
         clouds.state[..., :axes] = births.position[piece] + scatter[..., 0]
+        clouds.state[..., :axes] += age[new, None, None] * clouds.state[..., axes : 2 * axes]
         self.clouds = self.clouds.joined(clouds)
 
     def _sample(self, mean: Floats, root: Floats, rng: Generator) -> Clouds:

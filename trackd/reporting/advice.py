@@ -65,7 +65,7 @@ class Advice(Stateful):
                 f"{key}.range_rate_noise",
                 "its range rates are not used, as their noise is not set",
             )
-        if scan.times is not None and not config.on_the_forest:
+        if scan.times is not None and config.tracker.filter == "jifi":
             yield "tracker.filter", "this filter cannot give each row its own time"
         if scan.classes and not (config.keeps_histories or sensor.classes):
             yield "tracker.filter", "this filter makes no use of its classes"
