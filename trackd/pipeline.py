@@ -61,8 +61,11 @@ class Pipeline(Stateful):
         self._reports = Reports(config, self.sensors) if config.periodic else None
         self._advice = Advice(config)
         self._filter = make_filter(config)
-        learns = config.learning.enabled and config.tracker.filter not in ("jifi", "forensic")
-        self.learner = Learner(config, self.sensors) if learns else None
+        self._learns = config.learning.enabled
+        # Configured extra returns lie about the tracks, which the learner follows.
+        follows = self._learns or any(x.extra_returns for x in config.sensors.values())
+        follows &= config.tracker.filter not in ("jifi", "forensic")
+        self.learner = Learner(config, self.sensors) if follows else None
         self._smoother = Smoother(config, smoothed)
         self.reporter = Reporter(config, self._filter, self.sensors)
         own = self._filter if intensity and isinstance(self._filter, IntensityFilter) else None
@@ -97,7 +100,7 @@ class Pipeline(Stateful):
         return bool(len(self.reporter.shown.lineage) or len(self._filter.lineages()))
 
     def learned(self) -> dict[str, dict[str, float]]:
-        return self.learner.figures() if self.learner else {}
+        return self.learner.figures() if self.learner and self._learns else {}
 
     def rewind(self, state: State) -> None:
         """Go back to an earlier state, but for what has been published."""
@@ -158,7 +161,7 @@ class Pipeline(Stateful):
         self._learn(frame, estimates, claims)
         misfits = self._advice.after(scans, frame, tracks)
         misfits += self._filter.misfits()
-        if self.learner:
+        if self.learner and self._learns:
             misfits += self.learner.misfits()
         events += self.reporter.new_misfits(t, misfits)
         self._filter.close(self._smoother)

@@ -52,3 +52,14 @@ def test_each_row_is_used_at_its_own_age(settings):
     config = make_config({"a": CLEAN}, {"speed": 5, "process_noise": 0.3}, **settings)
     found = track(config, scans)[-1].tracks.position
     np.testing.assert_allclose(found[found[:, 1].argsort()], [[140, 50], [140, 150]], atol=1)
+
+
+@pytest.mark.parametrize("learning", [True, False, {"extra_returns": False}])
+def test_configured_extra_returns_hold_however_learning_is_set(learning):
+    rng = np.random.default_rng(0)
+    scans = [scan(t, rng.normal([20 + t, 50], 1, (1 + (t > 5), 2))) for t in range(60)]
+    found = {
+        extra: ids(track(make_config({"a": POSITION | {"extra_returns": extra}}, None, on), scans))
+        for extra, on in ((1, learning), (0, False))
+    }
+    assert len(found[1]) == 1 < len(found[0])

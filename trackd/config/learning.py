@@ -1,5 +1,7 @@
 """The table that switches learning on and off."""
 
+from typing import Self
+
 from pydantic import Field
 
 from trackd.config.base import Table
@@ -39,3 +41,8 @@ class Learning(Table):
         True, description="Learn how often a camera misses a target that is partly hidden."
     )
     shake: bool = Field(True, description="Estimate the movement of an uncalibrated camera.")
+
+    def in_effect(self) -> Self:
+        """With every switch off unless `enabled`."""
+        off = dict.fromkeys(type(self).model_fields, False)
+        return self if self.enabled else self.model_copy(update=off)

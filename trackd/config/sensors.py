@@ -78,7 +78,7 @@ class Sensor(Table):
         0.0,
         description="Further detections per target and scan, close beside its first, as when a "
         "detector doubles its boxes. They are learned too, but by then a doubled target may "
-        "have two tracks.",
+        "have two tracks. This number also holds with learning off.",
     )
     false_alarm_law: CountLaw | None = Field(
         None, description="The [count law](#a-count-law) of `false_alarms`."

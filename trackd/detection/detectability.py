@@ -40,11 +40,11 @@ class Detectability(Stateful):
     STATE = stored(hiding="_hiding", bursts="_bursts", schedules="_schedules", echoes="_echoes")
 
     def __init__(self, config: Config, motion: Motion, histories: bool) -> None:
-        learning, self._axes, self._histories = config.learning, motion.axes, histories
-        hides = histories and learning.enabled and learning.visibility
+        learning, self._axes, self._histories = config.learning.in_effect(), motion.axes, histories
+        hides = histories and learning.visibility
         piecemeal = histories and any(x.piecemeal for x in config.sensors.values())
         sweeps = any(x.reports == "sweep" for x in config.sensors.values())
-        echoes = histories and sweeps and learning.enabled and learning.clutter_map
+        echoes = histories and sweeps and learning.clutter_map
         self._own = OwnDetection(config)
         self._hiding = Hiding(config, motion) if hides else None
         self._bursts = Bursts(config) if hides and config.zones else None

@@ -13,6 +13,7 @@ import numpy as np
 
 from trackd.arrays import Floats
 from trackd.compiled.jit import kernel
+from trackd.config.learning import Learning
 from trackd.learning.clutter_map import ClutterMap
 from trackd.learning.extra_returns import ExtraReturns
 from trackd.measurement.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
@@ -46,14 +47,15 @@ class Clutter(Stateful):
         unweighed="_unweighed",
     )
 
-    def __init__(self, configured: float, maps: bool, extras: bool, doubles: float = 0.0) -> None:
-        """`doubles` is the configured number of extra returns per target."""
-        self._doubles = doubles * extras
-        self._configured, self._parts = configured, np.array([True, *[maps] * 3, *[extras] * 5])
+    def __init__(self, configured: float, doubles: float, on: Learning) -> None:
+        """`doubles` is the configured number of extra returns per target, which holds unlearned."""
+        self._configured, self._doubles, self._on = configured, doubles, on
+        self._learned = np.ones(len(_FIRST), np.bool_)  # which weights are
+        self._learned[_MAPS], self._learned[_EXTRAS] = on.clutter_map, on.extra_returns
         self.map, self._extras = ClutterMap(), ExtraReturns()
         self._count = self._exposure = self.gain = 0.0
         self.rate = configured  # false alarms per scan
-        self._has_parts = maps or extras
+        self._has_parts = on.clutter_map or on.extra_returns
         self._unweighed = 0.0  # looks without a false alarm, which count at the next with one
         self._found, self._offered = np.zeros(len(_FIRST)), np.zeros(len(_FIRST))
 
@@ -73,14 +75,20 @@ class Clutter(Stateful):
         return beyond_doubt(mean, self._configured, SIGNIFICANT * math.sqrt(variance))
 
     @property
+    def used_rate(self) -> float:
+        return self.rate if self._on.false_alarms else self._configured
+
+    @property
     def in_use(self) -> bool:
-        return self.gain > _CONVINCED or self._doubles > 0
+        return (self._has_parts and self.gain > _CONVINCED) or self._doubles > 0
 
     @property
     def weights(self) -> Floats:
         first = _FIRST_WORTH * _FIRST
         first[0] *= self.rate
-        weights = self._parts * (self._found + first) / (self._offered + _FIRST_WORTH)
+        weights = self._learned * (self._found + first) / (self._offered + _FIRST_WORTH)
+        if not self._has_parts:
+            weights[0] = self.used_rate
         if self._doubles:  # twin tracks would take them for their own, and so unlearn them
             weights[_NEAR] = np.maximum(weights[_NEAR], self._doubles / 2)
         return np.asarray(weights)
@@ -110,7 +118,7 @@ class Clutter(Stateful):
         burst = max((_STEADINESS + surplus) / (_STEADINESS + expected), 1.0)
         if modelled.look.exposure.is_slice:  # the count of a part of a turn says little
             burst = 1.0
-        return np.asarray(burst * terms.sum(axis=1) + _ANYWHERE * self.rate * uniform)
+        return np.asarray(burst * terms.sum(axis=1) + _ANYWHERE * self.used_rate * uniform)
 
     def learn(self, modelled: ModelledScan, tracks: PredictedDetections, false: Floats) -> None:
         """`false` is each detection's chance of being a false alarm."""
@@ -134,7 +142,8 @@ class Clutter(Stateful):
             earlier = _WEIGHT_SCANS * ((1 - 1 / _WEIGHT_SCANS) ** looks - memory)
             self._found = memory * self._found + found
             self._offered = memory * self._offered + offered * (looks + earlier)
-            self._extras.learn(scan, tracks, shares[:, _EXTRAS].copy(), looks + earlier)
+            if self._on.extra_returns:
+                self._extras.learn(scan, tracks, shares[:, _EXTRAS].copy(), looks + earlier)
             if self.in_use:  # what lies right beside a track may be its own, or a hidden target's
                 mapped = false - shares[:, _EXTRAS.start]
             self.gain = max((1 - 1 / _GAIN_SCANS) ** looks_since * self.gain + gain, -_CONVINCED)
@@ -142,7 +151,7 @@ class Clutter(Stateful):
             # Any track on the ray can claim a source's bearings, and would so erase it from the
             # map. All bearings are mapped, then; those of a target that moves spread out thinly.
             mapped = np.ones(len(false))
-        self.map.add(scan, mapped if self._parts[1] else mapped[:0], looks)
+        self.map.add(scan, mapped if self._on.clutter_map else mapped[:0], looks)
 
     def _parts_at(
         self, scan: Observation, uniform: float, tracks: PredictedDetections
@@ -152,7 +161,7 @@ class Clutter(Stateful):
         terms[:, 0], offered[0], sigma, weights = uniform, 1.0, _sigma(scan), self.weights
         terms[:, _MAPS], offered[_MAPS] = self.map.terms(scan, sigma)
         integral = offered.copy()
-        if self._parts[-1]:
+        if self._on.extra_returns or self._doubles:
             extras = self._extras.terms(scan, sigma, tracks, weights[_EXTRAS])
             terms[:, _EXTRAS], integral[_EXTRAS], offered[_EXTRAS] = extras
         return terms * weights, float(weights @ integral), offered

@@ -51,13 +51,13 @@ class Learner(Stateful):
             for name, model in zip(self._names, sensors.models, strict=True)
         }
         self._cameras = {
-            name: CameraLearner(model, config.learning)
+            name: CameraLearner(model, config.learning.in_effect())
             for name, model in zip(self._names, sensors.models, strict=True)
             if isinstance(model, Camera)
         }
         self.state_size = BOX_STATE if config.in_image else 2 * len(self._region)
         self._registration = Registration(config)
-        self._registers = config.learning.registration and len(self._names) > 1
+        self._registers = config.learning.in_effect().registration and len(self._names) > 1
         self._frames = self._tracks_frame = 0
         self._busy = False  # whether this frame is
         self._suspected: dict[str, int] = {}  # checks in a row that have found each misfit

@@ -36,12 +36,10 @@ class SensorLearner(Stateful):
     )
 
     def __init__(self, config: Config, name: str, model: SensorModel) -> None:
-        self._name, self._settings, self._on = name, model.settings, config.learning
+        self._name, self._settings, self._on = name, model.settings, config.learning.in_effect()
         settings, on = self._settings, self._on
         self._alarms = mean_of(settings.false_alarms, settings.false_alarm_law)
-        self.clutter = Clutter(
-            self._alarms, on.clutter_map, on.extra_returns, settings.extra_returns
-        )
+        self.clutter = Clutter(self._alarms, settings.extra_returns, on)
         self.detection = Detection(
             settings.detection_probability,
             config.tracker.period,
@@ -98,8 +96,8 @@ class SensorLearner(Stateful):
             return configured
         if tracks is not None and self.clutter.in_use:
             return self.clutter.intensity(scan, tracks)
-        if self._on.false_alarms and self.clutter.rate != self._alarms:
-            return np.full(len(configured), self.clutter.rate * scan.belief.uniform)
+        if self.clutter.used_rate != self._alarms:
+            return np.full(len(configured), self.clutter.used_rate * scan.belief.uniform)
         return configured
 
     def _visibility(self, scan: ModelledScan) -> tuple[float, Floats]:

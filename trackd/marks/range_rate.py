@@ -48,7 +48,7 @@ class RangeRate(Mark):
 
     def __init__(self, config: Config, motion: Motion) -> None:
         super().__init__(config, motion)
-        self._learns = config.learning.enabled and config.learning.false_alarms
+        self._learns = config.learning.in_effect().false_alarms
         self._counts: dict[str, list[float]] = {}  # by sensor: its still false alarms, and all
 
     @staticmethod
