@@ -13,7 +13,7 @@ pair for moving targets and one for still ones, which commonly report far less o
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.state import Stateful, stored
+from trackd.state import State, Stateful, stored
 
 _EDGES = np.arange(-8.125, 10.2, 0.25)  # in octaves, so that the usual gap is the middle of a bin
 _OWN, _ANY = range(2)
@@ -29,6 +29,10 @@ class GapLaw(Stateful):
     def __init__(self, learns: bool) -> None:
         self._learns, self._counts = learns, np.zeros((2, 2, len(_EDGES)))
         self._guess = 1 / (1 + np.exp((_EDGES - _CENTRE[..., None]) / _SCALE[..., None]))
+
+    def restore(self, state: State) -> None:
+        if self._learns:
+            super().restore(state)
 
     def survival(self, ages: Floats, usual: Floats, revisit: float) -> Floats:
         """S at each age, if moving and if still, along a new first axis. No usual gap is 0."""

@@ -102,7 +102,8 @@ class SensorLearner(Stateful):
 
     def _visibility(self, scan: ModelledScan) -> tuple[float, Floats]:
         """The Pd of a target that is not hidden, and the odds of each kind of spell."""
-        pd, hiding = scan.belief.detection_probability, self.detection.hiding
+        pd = scan.belief.detection_probability
+        hiding = self.detection.hiding if self._on.visibility else NEVER_HIDDEN
         if not self._looks_around:
             return pd, NEVER_HIDDEN
         if self._on.detection:

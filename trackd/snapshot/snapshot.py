@@ -94,7 +94,12 @@ def _shape(config: Config) -> dict[str, Any]:
         "targets.known": list(config.targets.known),
         "sensors": sorted(config.sensors),
     }
-    shape |= {f"sensors.{name}.reports": x.reports for name, x in config.sensors.items()}
+    for name, sensor in config.sensors.items():
+        shape[f"sensors.{name}.kind"] = sensor.kind
+        shape[f"sensors.{name}.reports"] = sensor.reports
+        shape[f"a row of sensors.{name}"] = list(sensor.columns)
+    if tracker.origin is not None:  # to give one or take it away moves nothing
+        shape["tracker.origin"] = tracker.origin
     if tracker.tiles != [1, 1]:
         shape["tracker.region"] = tracker.region
     if tracker.state == "particles":

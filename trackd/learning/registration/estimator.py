@@ -30,6 +30,10 @@ from trackd.state import State, Stateful, stored
 _USUAL, _GROSS = 2.0, 20.0  # sigmas of its noise by which a bias moves detections; plateau
 _MOST_REPEATS = 5.0  # scans that may count as one; plateau
 _MATCH_EVERY = 5  # frames, in which a separate track can be confirmed
+_MOUNT_KEYS = (  # of a sensor, that decide where and when its rows are
+    *("position", "site", "heading", "angle_unit", "compass", "time_offset"),
+    *("projection", "ground_points"),
+)
 
 
 class Registration(Stateful):
@@ -49,6 +53,7 @@ class Registration(Stateful):
     def __init__(self, config: Config) -> None:
         self._names, self._config = sorted(config.sensors), config
         sensors, count = [config.sensors[name] for name in self._names], len(self._names)
+        self._configured = [[getattr(x, key) for key in _MOUNT_KEYS] for x in sensors]
         self._ranges = np.array(["range" in x.columns or x.calibrated for x in sensors])
         self._free = np.array([[not x.reference] * SIZE for x in sensors])
         self._free[:, RANGE] &= self._ranges
@@ -62,11 +67,12 @@ class Registration(Stateful):
         self._tried: dict[str, int] = {}  # the frame in which its detections were last matched
 
     def capture(self) -> State:
-        return super().capture() | {"names": self._names}
+        return super().capture() | {"names": self._names, "mounts": self._configured}
 
     def restore(self, state: State) -> None:
-        """With other sensors, it starts again."""
-        if state["names"] == self._names:
+        """Biases correct what was configured. So it starts again if that has changed, or is off."""
+        same = state["names"] == self._names and state.get("mounts") in (None, self._configured)
+        if same and self._config.learning.in_effect().registration:
             super().restore(state)
             self.biases = self.biases * self._free
 
