@@ -15,7 +15,7 @@ from trackd.arrays import Floats
 from trackd.compiled.jit import kernel
 from trackd.config.learning import Learning
 from trackd.learning.clutter_map import ClutterMap
-from trackd.learning.extra_returns import ExtraReturns
+from trackd.learning.extra_returns import TERMS, ExtraReturns
 from trackd.measurement.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
 from trackd.measurement.geometry import Observation, locates
 from trackd.measurement.modelled import ModelledScan
@@ -31,7 +31,7 @@ _ANYWHERE = 0.02  # of the rate, which no map can explain away; plateau
 # skipping to one scan in so many at most, or twice that while the clutter is plainly uniform.
 _SAMPLE, _RAREST = 8.0, 32
 _NEXT_TO_NONE = 0.05  # false alarms in a scan
-_MAPS, _EXTRAS = slice(1, 4), slice(4, 9)  # of the weights
+_MAPS, _EXTRAS = slice(1, 4), slice(4, 4 + TERMS)  # of the weights
 _NEAR = slice(4, 6)  # the two smaller halos
 
 
@@ -52,7 +52,7 @@ class Clutter(Stateful):
         self._configured, self._doubles, self._on = configured, doubles, on
         self._learned = np.ones(len(_FIRST), np.bool_)  # which weights are
         self._learned[_MAPS], self._learned[_EXTRAS] = on.clutter_map, on.extra_returns
-        self.map, self._extras = ClutterMap(), ExtraReturns()
+        self.map, self._extras = ClutterMap(), ExtraReturns(configured=doubles > 0)
         self._count = self._exposure = self.gain = 0.0
         self.rate = configured  # false alarms per scan
         self._has_parts = on.clutter_map or on.extra_returns

@@ -2,7 +2,11 @@
 
 Halos of three sizes lie about the track, and for a radar two bands lie behind it, where its echoes
 fall. A large object gives many and a small one none, so each track has its own rate of both. That
-rate has a gamma prior, whose mean is the sensor's average.
+rate has a gamma prior, whose mean is the sensor's average. Against that average it is
+
+    own = (worth + found / average) / (worth + scans)
+
+where the track has had `found` such returns in `scans` scans.
 """
 
 import math
@@ -18,23 +22,26 @@ from trackd.measurement.geometry import Observation, bearing_column
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
 
-_HALOS = np.array([3.0, 6.0, 12.0])  # radii, in sigmas of the noise; plateau
-_ECHOES = np.array([3.0, 8.0])  # half widths, in sigmas of the bearing; plateau
-_SIGMAS = np.append(_HALOS, _ECHOES)
-_AVERAGE_WORTH = 1.5  # scans of the track's own; plateau
-_MEMORY = 0.9  # from one scan to the next; plateau
+_HALO_SIGMAS = np.array([3.0, 6.0, 12.0])  # radii, in sigmas of the noise
+_BAND_SIGMAS = np.array([3.0, 8.0])  # half widths, in sigmas of the bearing
+_AVERAGE_SCANS = 1.5  # of the track's own, that the sensor's average is worth
+_MEMORY = 0.9  # from one scan to the next
+_HALOS, TERMS = len(_HALO_SIGMAS), len(_HALO_SIGMAS) + len(_BAND_SIGMAS)  # the halos come first
+_IN_HALOS, _IN_BANDS = range(2)
 
 
 class Returns(NamedTuple):
     lineage: Ints
-    found: Floats  # (tracks, 2) fading counts of its further returns, and of its echoes
+    found: Floats  # (tracks, 2) fading counts of its returns in the halos, and in the bands
     scans: Floats  # (tracks, 1) in how many scans
 
 
 class ExtraReturns(Stateful):
     STATE = stored(returns="_returns")
 
-    def __init__(self) -> None:
+    def __init__(self, configured: bool) -> None:
+        """Where extra returns are `configured`, no track's halos fall below the average."""
+        self._least = 1.0 if configured else 0.0
         self._returns = Returns(np.zeros(0, np.int64), np.zeros((0, 2)), np.zeros((0, 1)))
 
     def terms(
@@ -44,7 +51,7 @@ class ExtraReturns(Stateful):
 
         All are before these weights, the rates of the average track, apply.
         """
-        return _terms(scan, sigma, tracks, self._returns, weights)
+        return _terms(scan, sigma, tracks, self._returns, weights, self._least)
 
     def learn(
         self, scan: Observation, tracks: PredictedDetections, shares: Floats, looks: float
@@ -60,46 +67,74 @@ def _in_view(tracks: PredictedDetections, known: Returns, memory: float) -> tupl
     near, found, scans = np.empty((total, 3)), np.zeros((total, 2)), np.zeros((total, 1))
     lineage = np.empty(total, np.int64)
     for n in range(total):
-        if tracks.covered[n]:
-            lineage[count] = tracks.lineage[n]
-            for i in range(3):
-                near[count, i] = tracks.expected[n, i]
-            for i in range(2 if row[n] >= 0 else 0):
-                found[count, i] = memory * known.found[row[n], i]
-                scans[count, 0] = memory * known.scans[row[n], 0]
-            count += 1
+        if not tracks.covered[n]:
+            continue
+        lineage[count] = tracks.lineage[n]
+        for i in range(3):
+            near[count, i] = tracks.expected[n, i]
+        if row[n] >= 0:
+            found[count, _IN_HALOS] = memory * known.found[row[n], _IN_HALOS]
+            found[count, _IN_BANDS] = memory * known.found[row[n], _IN_BANDS]
+            scans[count, 0] = memory * known.scans[row[n], 0]
+        count += 1
     return near[:count], Returns(lineage[:count], found[:count], scans[:count])
+
+
+@inlined
+def _halos_and_bands(values: Floats) -> tuple[float, float]:
+    """The sums of a value for each term."""
+    halos, bands = 0.0, 0.0
+    for term in range(TERMS):
+        if term < _HALOS:
+            halos += values[term]
+        else:
+            bands += values[term]
+    return halos, bands
+
+
+@inlined
+def _widths(sigmas: Floats, sigma: Floats) -> Floats:
+    widths = np.empty((len(sigmas), len(sigma)))
+    for term in range(len(sigmas)):
+        for i in range(len(sigma)):
+            widths[term, i] = sigmas[term] * sigma[i]
+    return widths
 
 
 @kernel
 def _terms(
-    scan: Observation, sigma: Floats, tracks: PredictedDetections, known: Returns, weights: Floats
+    scan: Observation,
+    sigma: Floats,
+    tracks: PredictedDetections,
+    known: Returns,
+    weights: Floats,
+    least: float,
 ) -> tuple[Floats, Floats, Floats]:
-    """A track's rate against the average is (worth + found / average) / (worth + scans)."""
-    near, (_, found, scans) = _in_view(tracks, known, 1.0)
-    terms, integral, count = np.zeros((len(scan.z), 5)), np.zeros(5), np.zeros(5)
-    radar = bearing_column(scan.kind) == 1
-    in_halos, in_bands = np.empty((len(near), 3)), np.empty(len(near))
-    averages = weights[0] + weights[1] + weights[2] + 1e-9, weights[3] + weights[4] + 1e-9
-    for c in range(5 if radar else 3):
-        for n in range(len(near)):
-            own = (_AVERAGE_WORTH + found[n, c // 3] / averages[c // 3]) / (
-                _AVERAGE_WORTH + scans[n, 0]
-            )
-            integral[c], count[c] = integral[c] + own, count[c] + 1
-            if c < 3:
-                in_halos[n, c] = own
-            else:
-                in_bands[n] = own
-    widths = np.empty((5, len(sigma)))
-    for c in range(5):
-        for i in range(len(sigma)):
-            widths[c, i] = _SIGMAS[c] * sigma[i]
-    halos = densities(scan, near, in_halos, widths[:3], True)
-    bands = echoes(scan, near[: len(near) * radar], in_bands, widths[3:], widths[0, 0])
-    for m in range(len(scan.z)):
-        for c in range(5):
-            terms[m, c] = halos[m, c] if c < 3 else bands[m, c - 3]
+    near, returns = _in_view(tracks, known, 1.0)
+    usual_halos, usual_bands = _halos_and_bands(weights)
+    in_halos, in_bands = np.empty((len(near), _HALOS)), np.empty(len(near))
+    all_halos, all_bands = 0.0, 0.0
+    for n in range(len(near)):
+        found, worth = returns.found[n], _AVERAGE_SCANS + returns.scans[n, 0]
+        own = max((_AVERAGE_SCANS + found[_IN_HALOS] / (usual_halos + 1e-9)) / worth, least)
+        for term in range(_HALOS):
+            in_halos[n, term] = own
+        in_bands[n] = (_AVERAGE_SCANS + found[_IN_BANDS] / (usual_bands + 1e-9)) / worth
+        all_halos, all_bands = all_halos + own, all_bands + in_bands[n]
+
+    terms, integral, count = np.zeros((len(scan.z), TERMS)), np.zeros(TERMS), np.zeros(TERMS)
+    radii = _widths(_HALO_SIGMAS, sigma)
+    halos = densities(scan, near, in_halos, radii, True)
+    for term in range(_HALOS):
+        integral[term], count[term] = all_halos, len(near)
+        for m in range(len(scan.z)):
+            terms[m, term] = halos[m, term]
+    if bearing_column(scan.kind) == 1:  # a radar, whose rows are a range and then a bearing
+        bands = echoes(scan, near, in_bands, _widths(_BAND_SIGMAS, sigma), radii[0, 0])
+        for term in range(_HALOS, TERMS):
+            integral[term], count[term] = all_bands, len(near)
+            for m in range(len(scan.z)):
+                terms[m, term] = bands[m, term - _HALOS]
     return terms, integral, count
 
 
@@ -110,22 +145,22 @@ def _counted(
     """A halo's share goes to the nearest track, and a band's to the nearest in bearing."""
     near, returns = _in_view(tracks, known, _MEMORY**looks)
     columns, middle = scan.z.shape[1], len(scan.z) // 2
-    along = bearing_column(scan.kind) % columns
+    bearing = max(bearing_column(scan.kind), 0)  # without one, there are no bands
     for m in range(len(scan.z) if len(near) else 0):
-        halo, band = shares[m, 0] + shares[m, 1] + shares[m, 2], shares[m, 3] + shares[m, 4]
+        halo, band = _halos_and_bands(shares[m])
         if not halo + band > 0.01:
             continue
         nearest, least, behind, least_angle = 0, math.inf, 0, math.inf
         for n in range(len(near)):
-            squared, angle = 0.0, abs(gap_to(scan, m, along, near[n]))
+            squared, angle = 0.0, abs(gap_to(scan, m, bearing, near[n]))
             for i in range(columns):
                 squared += gap_to(scan, m, i, near[n]) ** 2 / scan.noise[middle, i, i]
             if squared < least:
                 nearest, least = n, squared
             if angle < least_angle:
                 behind, least_angle = n, angle
-        returns.found[nearest, 0] += halo
-        returns.found[behind, 1] += band
+        returns.found[nearest, _IN_HALOS] += halo
+        returns.found[behind, _IN_BANDS] += band
     for n in range(len(near)):
         returns.scans[n, 0] += looks
     return returns
