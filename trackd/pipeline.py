@@ -210,9 +210,12 @@ class Pipeline(Stateful):
             rerun = self._rerun
             self.rewind(self._before_early)
             self._rerun = rerun
-        new = [(scan, self._prepare(scan)) for scan in scans[len(self._early) :]]
-        self._early += new
-        return [modelled for _, modelled in new]
+        new = []
+        for scan in scans[len(self._early) :]:
+            self.sensors.note_pose(scan)
+            new.append(self._prepare(scan))
+            self._early.append((scan, new[-1]))
+        return new
 
     def _prepare(self, scan: Scan, exposure: Exposure = ONE_SCAN) -> ModelledScan:
         if not (learner := self.learner):

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support import POSITION, ids, make_config, scan, track
 
+from trackd import Tracker
+
 CLEAN = POSITION | {"false_alarms": 0.01}
 
 
@@ -63,3 +65,20 @@ def test_configured_extra_returns_hold_however_learning_is_set(learning):
         for extra, on in ((1, learning), (0, False))
     }
     assert len(found[1]) == 1 < len(found[0])
+
+
+@pytest.mark.parametrize("reports", ["scans", "when-seen", "sweep", "targets"])
+@pytest.mark.parametrize("fix_every", [0.25, 1.0])
+def test_a_moving_sensors_velocity_comes_from_its_fixes_and_is_zero_once_it_stops(
+    reports, fix_every
+):
+    """Four messages in each second, and frames that end between them. It stops at t = 12."""
+    sensor = CLEAN | {"reports": reports, "revisit": 0.25, "range_rate_noise": 0.2}
+    tracker, speeds = Tracker(make_config({"a": sensor}, period=0.2)), {}
+    for t in np.arange(0, 20, 0.25).tolist():
+        x = 5 * min(t // fix_every * fix_every, 12)
+        message = scan(t + 0.03, [[150 - x, 0]], pose={"position": [x, 100]}, range_rate=[-5])
+        for frame in tracker.push(message):
+            speeds[frame.t] = tracker.frame_inputs.scans[-1].look.velocity.velocity[0]
+    np.testing.assert_allclose([v for t, v in speeds.items() if 3 < t < 12], 5)
+    assert {v for t, v in speeds.items() if t > 15} == {0}

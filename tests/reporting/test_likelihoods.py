@@ -131,6 +131,7 @@ def rated(rates):
     for t in (0, 1):
         z = [[50 + 1e-9 * n, 0.5] for n in range(len(rates))]
         message = scan(t, z, range_rate=list(rates), pose={"position": [3 * t, 0]})
+        sensors.note_pose(Scan.from_message(message))
         prepared = sensors.prepare(Scan.from_message(message))
     return prepared
 

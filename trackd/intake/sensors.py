@@ -83,6 +83,15 @@ class Sensors(Stateful):
         if any(abs(latitude) > 90 or abs(longitude) > 360 for latitude, longitude in places):
             raise ScanRejected("malformed", "a place must be [latitude, longitude] in degrees")
 
+    def note_pose(self, message: Scan) -> None:
+        """Follow the sensor's velocity, if its range rates need it, from each real message."""
+        if not (message.pose and (message.pose.position or message.pose.site)):
+            return
+        if (model := self.model_of(message.sensor)).settings.range_rate_noise:
+            last, site = self._velocities.get(message.sensor), model.footprint_at(message.pose)[:3]
+            velocity = SensorVelocity.following(last, message.t, site)
+            self._velocities = self._velocities | {message.sensor: velocity}
+
     def prepare(
         self,
         scan: Scan,
@@ -145,11 +154,7 @@ class Sensors(Stateful):
         starts = model.settings.starts_tracks
         if starts is None:
             starts = model.kind.locates or self._only_bearings
-        velocity = AT_REST
-        if model.settings.range_rate_noise and scan.pose and (scan.pose.position or scan.pose.site):
-            site = model.footprint_at(scan.pose)[:3]
-            velocity = SensorVelocity.following(self._velocities.get(scan.sensor), scan.t, site)
-            self._velocities = self._velocities | {scan.sensor: velocity}
+        velocity = self._velocities.get(scan.sensor, AT_REST)
         sharpens = not (starts or model.kind.locates)
         return Look(
             scan.sensor, index, scan.t, self.footprints, exposure, starts, sharpens, velocity

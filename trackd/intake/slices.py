@@ -45,6 +45,8 @@ class Reports(Stateful):
     ) -> list[ModelledScan]:
         """All of a frame that ends at t, in the order in which it applies."""
         parts: list[tuple[Scan, Exposure]] = []
+        for scan in sorted(scans, key=lambda scan: scan.t):
+            self._sensors.note_pose(scan)
         for name, settings in self._settings.items():
             own = [scan for scan in scans if scan.sensor == name]
             parts += self._slices(name, own, t) if settings.piecemeal else self._looks(name, own, t)

@@ -63,7 +63,7 @@ RECORDS = {
     "Returns": Record(Returns, "lineage found scans"),
     "Scan": Record(Scan, "sensor t z seq score cov pose ids tag times classes range_rate"),
     "Seen": Record(Seen, "t id first last"),
-    "SensorVelocity": Record(SensorVelocity, "t site velocity variance"),
+    "SensorVelocity": Record(SensorVelocity, "t site velocity variance interval"),
     "Shown": Record(Shown, "t lineage position velocity covariance"),
     "Step": Record(ScanRecord, "sensor t ids ancestor row claims"),
     "Strain": Record(Strain, "level"),
