@@ -18,11 +18,9 @@ from trackd.forest.smoother import Smoother
 from trackd.intake.sensors import Sensors
 from trackd.intake.slices import Reports
 from trackd.learning.learner import Learner
-from trackd.measurement.evidence import ConfirmedTracks
 from trackd.measurement.modelled import ONE_SCAN, Exposure, ModelledScan
 from trackd.measurement.places import in_the_world
 from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
-from trackd.numerics.belief import sound_moments
 from trackd.reporting.advice import Advice
 from trackd.reporting.reporter import Reporter
 from trackd.state import State, Stateful, stored
@@ -225,10 +223,7 @@ class Pipeline(Stateful):
 
     def _learn(self, frame: list[ModelledScan], estimates: Estimates, claims: list[Claims]) -> None:
         if self.learner and not self.learner.skips(frame):
-            size, lineage = self.learner.state_size, estimates.lineage
-            rows, mean, cov = sound_moments(estimates.beliefs, size, lineage)
-            tracks = ConfirmedTracks(frame[-1].look.t, lineage[rows], mean, cov)
-            self.learner.learn(frame, claims, tracks)
+            self.learner.learn(frame, claims, estimates.lineage, estimates.beliefs)
 
     def _start_beside(self, frame: list[ModelledScan]) -> Callable[[], None]:
         """A large frame's iFilter runs on a second core: the two filters share no state."""

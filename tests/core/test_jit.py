@@ -58,10 +58,15 @@ def test_a_failed_save_is_said_and_never_brings_back_the_old_kernel(run):
     assert run(2)[0] == "compiled 2"
 
 
-def test_a_kernels_folder_follows_the_modules_that_it_calls(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "line",
+    ["from trackd.any.where import solve", "from trackd.any import (\n  other,\n  where,\n)"],
+)
+def test_a_kernels_folder_follows_the_modules_that_it_calls(tmp_path, monkeypatch, line):
     def digest(callee):
-        (tmp_path / "caller.py").write_text("from trackd.anywhere import solve\n")
-        Path(tmp_path, "anywhere.py").write_text(callee)
+        (tmp_path / "caller.py").write_text(f"{line}\n")
+        (tmp_path / "any").mkdir(exist_ok=True)
+        Path(tmp_path, "any", "where.py").write_text(callee)
         kernel_cache.source_digest.cache_clear()
         return kernel_cache.source_digest("caller")
 

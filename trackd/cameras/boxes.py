@@ -6,6 +6,7 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.measurement.modelled import Detections
+from trackd.motion.box import SIZE
 
 BOXES = "boxes"  # their key in `Detections.marks`
 
@@ -36,3 +37,8 @@ def boxes_of(detections: Detections) -> Boxes:
 
 def corners_of(centre: Floats, size: Floats) -> Floats:
     return np.concatenate([centre - size / 2, centre + size / 2], axis=1)
+
+
+def boxes_at(states: Floats) -> Floats:
+    """The corners of targets in an image. No side is under a pixel."""
+    return corners_of(states[:, :2], np.maximum(states[:, SIZE:], 1.0))

@@ -26,28 +26,28 @@ class CameraLearner(Stateful):
         self._occlusion = Occlusion() if on.occlusion else None
         self._shake = CameraShake(camera.image[0]) if on.shake and not calibrated else None
 
-    def adapt(
-        self, scan: ModelledScan, tracks: ConfirmedTracks
-    ) -> tuple[ModelledScan, ConfirmedTracks]:
-        """The scan with its shake and its occlusion, and the tracks moved by that shake."""
-        made, look, belief = scan
-        if self._shake and look.t > tracks.t:
-            shake = self._shake.estimate(tracks, look.t, made.observation, boxes_of(made))
-            mean = tracks.mean.copy()
-            mean[:, :2] += shake.shift
-            look, tracks = look._replace(shake=shake), tracks._replace(mean=mean)
+    def adapt(self, scan: ModelledScan, tracks: ConfirmedTracks, later: bool) -> ModelledScan:
+        """The scan with its shake and its occlusion.
+
+        The tracks are at its time, and `later` tells whether that is after their frame's.
+        """
+        (made, look, belief), states = scan, tracks.mean
+        if self._shake and later:
+            shake = self._shake.estimate(tracks, made.observation, boxes_of(made))
+            look, states = look._replace(shake=shake), states.copy()
+            states[:, :2] += shake.shift
         if occlusion := self._occlusion:
-            others = self._outlines(scan, tracks.states_at(look.t))
+            others = self._outlines(scan, states)
             shares = partial(self._shares, scan, others, tracks.lineage)
             belief = belief._replace(occlusion=lambda *who: occlusion.factors(shares(*who)))
-        return ModelledScan(made, look, belief), tracks
+        return ModelledScan(made, look, belief)
 
     def learn_occlusion(
         self, scan: ModelledScan, tracks: ConfirmedTracks, associations: Associations
     ) -> None:
-        """`associations` are those of the first few `tracks`."""
+        """`associations` are those of the first few `tracks`, which are at the scan's time."""
         if self._occlusion and scan.look.exposure.is_one_scan:
-            states = tracks.states_at(scan.look.t)
+            states = tracks.mean
             drawn, rows = self._outlines(scan, states), associations.predicted.covered.nonzero()[0]
             shares = visible_shares(
                 drawn[rows], tracks.lineage[rows], drawn, tracks.lineage, self._camera.image

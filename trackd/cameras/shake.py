@@ -46,11 +46,11 @@ class CameraShake(Stateful):
         """Of the shift that the last one does not predict, in pixels."""
         return math.sqrt(self._variance.mean())
 
-    def estimate(self, tracks: ConfirmedTracks, t: float, scan: Observation, boxes: Boxes) -> Shake:
-        """For this scan, from which it also learns."""
+    def estimate(self, tracks: ConfirmedTracks, scan: Observation, boxes: Boxes) -> Shake:
+        """For this scan, from which it also learns. The tracks are at its time."""
         usual = (self._products / self._squares).clip(0, 1) * self._last
         pairs = _pairs(
-            tracks, t - tracks.t, scan, boxes.shape, boxes.variance, _FARTHEST * self._width
+            tracks.mean, tracks.cov, scan, boxes.shape, boxes.variance, _FARTHEST * self._width
         )
         shift, variance, witnesses = _shared_shift(pairs, usual, self._variance)
         rate = min(max(witnesses - 1, 0) / _FEWEST, 1) / _SCANS
@@ -66,25 +66,24 @@ class CameraShake(Stateful):
 
 @kernel
 def _pairs(
-    tracks: ConfirmedTracks,
-    dt: float,
+    mean: Floats,
+    cov: Floats,
     scan: Observation,
     size: Floats,
     variance: Floats,
     farthest: float,
 ) -> Floats:
     """A row for each track and detection of like size, in the order of the tracks."""
-    pairs, count = np.empty((_PAIRS_PER_TRACK * len(tracks.mean) + len(scan.z), 6)), 0
-    for n in range(len(tracks.mean)):
-        x, p = tracks.mean[n], tracks.cov[n]
+    pairs, count = np.empty((_PAIRS_PER_TRACK * len(mean) + len(scan.z), 6)), 0
+    for n in range(len(mean)):
+        x, p = mean[n], cov[n]
         for m in range(len(scan.z) if count + len(scan.z) <= len(pairs) else 0):
             pair, unlike, near = pairs[count], 0.0, True
             for i in range(2):
                 spread = p[SIZE + i, SIZE + i] + variance[m, i]
                 unlike += (size[m, i] - x[SIZE + i]) ** 2 / spread
-                pair[_RESIDUAL + i] = scan.z[m, i] - x[i] - dt * x[2 + i]
-                moved = p[i, i] + 2 * dt * p[i, 2 + i] + dt * dt * p[2 + i, 2 + i]
-                pair[_SPREAD + i] = moved + scan.noise[m, i, i]
+                pair[_RESIDUAL + i] = scan.z[m, i] - x[i]
+                pair[_SPREAD + i] = p[i, i] + scan.noise[m, i, i]
                 near &= abs(pair[_RESIDUAL + i]) < farthest
             if near and unlike < _UNLIKE:
                 pair[_TRACK], pair[_LIKE] = n, math.exp(-unlike / 4)

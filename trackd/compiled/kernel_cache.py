@@ -18,7 +18,7 @@ from pathlib import Path
 log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from trackd\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from trackd(\.[\w.]+)? import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM = hashlib.sha256().digest_size
 
 
@@ -28,11 +28,20 @@ def source_digest(module: str) -> str:
 
     A kernel holds a copy of each function and constant that it uses, wherever that is defined.
     """
+    source = path.read_bytes() if (path := _file_of(module)) else b""
+    digests = []
+    for package, names in _IMPORT.findall(source.decode()):
+        digests.append(source_digest(package[1:]) if package else "")
+        if _PACKAGE.joinpath(*package.split(".")).is_dir():  # the names may be its modules
+            inside = (f"{package}.{name}"[1:] for name in re.findall(r"\w+", names))
+            digests += [source_digest(name) for name in inside if _file_of(name)]
+    return _digest(source + "".join(digests).encode())
+
+
+def _file_of(module: str) -> Path | None:
     path = _PACKAGE.joinpath(*module.split("."))
     path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
-    source = path.read_bytes() if path.exists() else b""
-    imported = "".join(source_digest(name.decode()) for name in _IMPORT.findall(source))
-    return _digest(source + imported.encode())
+    return path if path.exists() else None
 
 
 @cache

@@ -14,8 +14,8 @@ from trackd.measurement.coverage import chance_of_crossing, exposure
 from trackd.measurement.modelled import Look
 from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
-from trackd.motion.prediction import Motion, predict_in_one_form
-from trackd.numerics.belief import Beliefs, general_form
+from trackd.motion.prediction import predict
+from trackd.numerics.belief import Beliefs
 
 
 class Prediction(NamedTuple):
@@ -44,15 +44,15 @@ class Predictor:
             lasting = self._zones.survival(beliefs.positions(self.motion.axes), dt)
             lasting[:certain] = survival = 1.0
             mass = mass * lasting
-        beliefs, mass, coverage, in_play, covered, playing = _foresee(
+        if dt > 0:
+            beliefs = predict(beliefs, mass, self.motion, dt)
+        mass, coverage, in_play, covered, playing = _foresee(
             beliefs[:],
             mass,
-            self.motion[:],
             (float(dt), survival, self._exit, int(certain), look.sensor),
             *look.shake,
             self.region,
             look.footprints,
-            general_form(beliefs),
         )
         return Prediction(mass, in_play, Exposed(lineage, beliefs, coverage, covered, playing))
 
@@ -67,25 +67,22 @@ class _Step(NamedTuple):
 
 @kernel
 def _foresee(
-    before: tuple[Any, ...],
+    predicted: tuple[Any, ...],
     mass: Floats,
-    model: tuple[Any, ...],
     numbers: tuple[Any, ...],
     shift: Floats,
     shake: Floats,
     region: Floats,
     footprints: Floats,
-    general: bool | None,
-) -> tuple[Beliefs, Floats, Floats, Floats, Floats, Floats]:
-    """The beliefs and the mass r after dt, and the two results of `exposure`, summed and by mode.
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The mass r after dt, and the two results of `exposure`, summed and by mode.
 
-    r <- r survival (1 - P(exit) P(crossing the border)). Positions also move by `shift`, whose
-    variance is `shake`.
+    r <- r survival (1 - P(exit) P(crossing the border)). The predicted positions first move in
+    place by `shift`, whose variance is `shake`.
     """
-    beliefs, motion, step = Beliefs(*before), Motion(*model), _Step(*numbers)  # see `arrays.plain`
+    beliefs, step = Beliefs(*predicted), _Step(*numbers)  # see `arrays.plain`
     rows, modes = beliefs.mode.shape
     if step.dt > 0:
-        beliefs = predict_in_one_form(beliefs, mass, motion, step.dt, general)
         for row in range(rows if shake[0] > 0.0 else 0):
             for k in range(modes):
                 for i in range(2):
@@ -104,4 +101,4 @@ def _foresee(
                 playing[row, k] = beliefs.mode[row, k]
             coverage[row] += covered[row, k]
             in_play[row] += playing[row, k]
-    return beliefs, mass, coverage, in_play, covered, playing
+    return mass, coverage, in_play, covered, playing

@@ -20,9 +20,10 @@ from trackd.measurement.evidence import (
     predict_detections,
 )
 from trackd.measurement.model import BIASES
-from trackd.measurement.modelled import ModelledScan
+from trackd.measurement.modelled import STEADY, ModelledScan
 from trackd.messages import Misfit
-from trackd.motion.box import BOX_STATE
+from trackd.motion.imm import build_motion
+from trackd.numerics.belief import Beliefs, blank_beliefs
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
 from trackd.weighting.claims import Claims
@@ -44,7 +45,7 @@ class Learner(Stateful):
     )
 
     def __init__(self, config: Config, sensors: Sensors) -> None:
-        self._noise, self._names = float(config.targets.process_noise), sorted(config.sensors)
+        self._motion, self._names = build_motion(config), sorted(config.sensors)
         self._region = np.array(config.tracker.limits, np.float64)
         self.sensors = {
             name: SensorLearner(config, name, model)
@@ -55,8 +56,8 @@ class Learner(Stateful):
             for name, model in zip(self._names, sensors.models, strict=True)
             if isinstance(model, Camera)
         }
-        self.state_size = BOX_STATE if config.in_image else 2 * len(self._region)
-        self._registration = Registration(config)
+        self._predicted: dict[float, tuple[ConfirmedTracks, ConfirmedTracks]] = {}  # see `_ahead`
+        self._registration = Registration(config, self._motion)
         self._registers = config.learning.in_effect().registration and len(self._names) > 1
         self._frames = self._tracks_frame = 0
         self._busy = False  # whether this frame is
@@ -64,10 +65,9 @@ class Learner(Stateful):
         self.forget_tracks()
 
     def forget_tracks(self) -> None:
-        size = self.state_size
-        self._tracks = ConfirmedTracks(
-            0.0, np.zeros(0, np.int64), np.zeros((0, size)), np.zeros((0, size, size))
-        )
+        modes, size = len(self._motion.kind), len(self._motion.prior_variance)
+        nobody = np.zeros(0, np.int64), blank_beliefs(0, modes, size)
+        self._tracks = ConfirmedTracks.of(0.0, *nobody, self._motion)
 
     def biases(self, sensor: str) -> Floats | None:
         """`None` if it has none."""
@@ -79,12 +79,16 @@ class Learner(Stateful):
         return camera.appearance.estimate if camera and camera.appearance else FIRST_APPEARANCE
 
     def adapt(self, scan: ModelledScan) -> ModelledScan:
-        sensor = self.sensors[scan.look.name]
+        sensor, t = self.sensors[scan.look.name], scan.look.t
         if camera := self._cameras.get(scan.look.name):
-            scan, self._tracks = camera.adapt(scan, self._tracks)
-        return sensor.adapt(
-            scan, self._predict(self._tracks, scan) if sensor.needs_tracks else None
-        )
+            ahead = self._ahead(self._tracks, t)
+            scan = camera.adapt(scan, ahead, later=t > self._tracks.t)
+            if (shake := scan.look.shake) is not STEADY:
+                self._tracks = self._tracks.moved_by(shake.shift)
+                self._predicted[t] = self._tracks, ahead.moved_by(shake.shift)
+        if not sensor.needs_tracks:
+            return sensor.adapt(scan, None)
+        return sensor.adapt(scan, self._predict(self._ahead(self._tracks, t), scan))
 
     def skips(self, frame: list[ModelledScan]) -> bool:
         """Count a frame, and tell whether `learn` can be left out for it."""
@@ -100,20 +104,17 @@ class Learner(Stateful):
         return not needs_tracks and self._resting(self._frames + 1)
 
     def learn(
-        self,
-        frame: list[ModelledScan],
-        claims: list[Claims],
-        tracks: ConfirmedTracks,
+        self, frame: list[ModelledScan], claims: list[Claims], lineage: Ints, beliefs: Beliefs
     ) -> None:
-        """`claims` gives, for each scan, who made which of its rows. `tracks` are those after."""
-        before, self._tracks = self._tracks, tracks
+        """`claims` gives, for each scan, who made which of its rows. The tracks are those after."""
+        before = self._tracks
+        self._tracks = ConfirmedTracks.of(frame[-1].look.t, lineage, beliefs, self._motion)
         fresh, self._tracks_frame = self._tracks_frame == self._frames - 1, self._frames
         if self._resting(self._frames) or not fresh:
             return
         confirmed = before.oldest(MOST_FOLLOWED)
         shared = [
-            self._learn_from(scan, made, before, confirmed)
-            for scan, made in zip(frame, claims, strict=True)
+            self._learn_from(scan, made, before) for scan, made in zip(frame, claims, strict=True)
         ]
         if len(self.sensors) > 1:
             detected = np.any([x.row >= 0 for _, x, _ in shared], axis=0)
@@ -160,65 +161,69 @@ class Learner(Stateful):
         return self._busy and number % _CYCLE > _LESSON
 
     def _learn_from(
-        self,
-        scan: ModelledScan,
-        made: Claims,
-        before: ConfirmedTracks,
-        followed: ConfirmedTracks,
+        self, scan: ModelledScan, made: Claims, before: ConfirmedTracks
     ) -> ScanEvidence:
-        sensor = self.sensors[scan.look.name]
+        (detections, look, _), sensor = scan, self.sensors[scan.look.name]
+        camera = self._cameras.get(look.name)
+        wanted = before if camera or sensor.needs_tracks else before.oldest(MOST_FOLLOWED)
+        followed = self._ahead(wanted, look.t).oldest(MOST_FOLLOWED)
         associations, false = self._associate(followed, scan, made)
-        if (
-            scan.detections.times is not None
-        ):  # now that the time of each track's detection is known
+        everyone = associations.predicted
+        if detections.times is not None:  # now that the time of each track's detection is known
             associations, false = self._associate(followed, scan, made, associations.row)
-        everyone = predicted = associations.predicted
-        if (before is not followed or scan.detections.times is not None) and (
-            sensor.needs_tracks or sensor.clutter.weighs(false)
-        ):
-            everyone = self._predict(before, scan)
-        if camera := self._cameras.get(scan.look.name):
-            camera.learn_occlusion(scan, before, associations)
+        many = len(before.lineage) > MOST_FOLLOWED
+        if many and (sensor.needs_tracks or sensor.clutter.weighs(false)):
+            everyone = self._predict(self._ahead(before, look.t), scan)
+        if camera:
+            camera.learn_occlusion(scan, self._ahead(before, look.t), associations)
             if camera.appearance:
                 after = self._associate(self._tracks, scan, made)[0]
-                camera.appearance.learn(scan.observation, boxes_of(scan.detections), after, false)
-        if (share := _detectability(scan, followed)) is not None:
-            associations = associations._replace(
-                predicted=predicted._replace(covered=predicted.covered & (share > _CLEAR)),
-                chance=associations.chance / np.maximum(share, _CLEAR),  # as if all were clear
-            )
-        born, evidence = 0.0, ScanEvidence(scan, associations, false)
-        if scan.look.exposure.is_slice:
-            first = made.lineage == scan.detections.tag + places(made.row, scan.detections.rows)
+                camera.appearance.learn(scan.observation, boxes_of(detections), after, false)
+        born, evidence = 0.0, ScanEvidence(scan, _in_the_clear(associations, scan, followed), false)
+        if look.exposure.is_slice:
+            first = made.lineage == detections.tag + places(made.row, detections.rows)
             born = float(made.probability[first].sum())
         sensor.learn(evidence, everyone, born)
         return evidence
 
+    def _ahead(self, tracks: ConfirmedTracks, t: float) -> ConfirmedTracks:
+        """Predicted to t. A scan asks for that several times, so a frame's results are kept."""
+        source, ahead = self._predicted.get(t, (None, tracks))
+        if source is not tracks:
+            if len(self._predicted) > 2 * len(self._names):
+                self._predicted = {}
+            self._predicted[t] = tracks, (ahead := tracks.at(t, self._motion))
+        return ahead
+
     def _predict(self, tracks: ConfirmedTracks, scan: ModelledScan) -> PredictedDetections:
-        times = _times(scan, None)
-        return predict_detections(tracks, times, scan.observation, self._region, self._noise)
+        age = _ages(tracks, scan, None)
+        return predict_detections(*tracks[1:4], age, scan.observation, self._region)
 
     def _associate(
         self, tracks: ConfirmedTracks, scan: ModelledScan, made: Claims, row: Ints | None = None
     ) -> tuple[Associations, Floats]:
-        times, (observation, rows, *_) = _times(scan, row), scan.detections
-        return associate(tracks, times, observation, self._region, self._noise, rows, made[2:])
+        age, rows = _ages(tracks, scan, row), scan.detections.rows
+        return associate(tracks[1:4], age, scan.observation, self._region, rows, made[2:])
 
 
-def _times(scan: ModelledScan, row: Ints | None) -> Floats:
-    """For each track the time of its `row`, or else the scan's mean time."""
+def _ages(tracks: ConfirmedTracks, scan: ModelledScan, row: Ints | None) -> Floats:
+    """How long before the tracks' time each one's `row` was made, or else the mean detection."""
+    late = float(tracks.t - scan.look.t)
     if (age := scan.detections.age) is None or not len(age):
-        return np.array([float(scan.look.t)])
-    ages = np.append(age, age.mean())
-    return scan.look.t - (ages[-1:] if row is None else ages[row])
+        return np.array([late])
+    ages = late + np.append(age, age.mean())
+    return np.asarray(ages[-1:] if row is None else ages[row])
 
 
-def _detectability(scan: ModelledScan, tracks: ConfirmedTracks) -> Floats | None:
-    """What multiplies the Pd of each track, if anything does."""
+def _in_the_clear(found: Associations, scan: ModelledScan, tracks: ConfirmedTracks) -> Associations:
+    """With only those tracks covered whose Pd nothing lowers, as only their misses teach."""
     belief = scan.belief
     if not (belief.falloff or belief.shadows or belief.occlusion):
-        return None
+        return found
     share = belief.factor_at(tracks.mean[:, : scan.observation.axes])
     if belief.occlusion:
-        share = share * belief.occlusion(tracks.states_at(scan.look.t), tracks.lineage)
-    return np.asarray(share)
+        share = share * belief.occlusion(tracks.mean, tracks.lineage)
+    return found._replace(
+        predicted=found.predicted._replace(covered=found.predicted.covered & (share > _CLEAR)),
+        chance=found.chance / np.maximum(share, _CLEAR),  # as if all were wholly clear
+    )

@@ -10,6 +10,8 @@ from trackd.measurement.coverage import chance_covered
 from trackd.measurement.geometry import Observation, bearing_column, measure
 from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.update import project
+from trackd.motion.prediction import Motion, predict
+from trackd.numerics.belief import Beliefs, moments, sound_moments
 from trackd.numerics.indexing import first_from, places
 from trackd.numerics.linalg import wrap
 
@@ -23,19 +25,35 @@ class ConfirmedTracks(NamedTuple):
 
     t: float
     lineage: Ints
-    mean: Floats  # (tracks, 2 axes) position and velocity, and in an image the size
+    mean: Floats  # (tracks, shared entries of the state) over the modes
     cov: Floats
+    beliefs: Beliefs
 
-    def states_at(self, t: float) -> Floats:
-        """In the plane, moved on at constant velocity."""
-        states = self.mean.copy()
-        states[:, :2] += (t - self.t) * states[:, 2:4]
-        return states
+    @classmethod
+    def of(cls, t: float, lineage: Ints, beliefs: Beliefs, motion: Motion) -> "ConfirmedTracks":
+        """Of those that have not failed numerically."""
+        rows, mean, cov = sound_moments(beliefs, motion.shared_size, lineage)
+        return cls(t, lineage[rows], mean, cov, beliefs.take(rows))
+
+    def at(self, t: float, motion: Motion) -> "ConfirmedTracks":
+        """As the filter predicts them for a later time. For an earlier one they stay."""
+        if t <= self.t or not len(self.lineage):
+            return self
+        beliefs = predict(self.beliefs, np.ones(len(self.lineage)), motion, t - self.t)
+        return ConfirmedTracks(t, self.lineage, *moments(beliefs, self.mean.shape[1]), beliefs)
+
+    def moved_by(self, shift: Floats) -> "ConfirmedTracks":
+        mean, modes = self.mean.copy(), self.beliefs.mean.copy()
+        mean[:, :2] += shift
+        modes[..., :2] += shift
+        return self._replace(mean=mean, beliefs=self.beliefs._replace(mean=modes))
 
     def oldest(self, count: int) -> "ConfirmedTracks":
         if len(self.lineage) <= count:
             return self
-        return ConfirmedTracks(self.t, self.lineage[:count], self.mean[:count], self.cov[:count])
+        t, lineage, mean, cov, beliefs = self
+        first = Beliefs._make(x[:count] for x in beliefs)
+        return ConfirmedTracks(t, lineage[:count], mean[:count], cov[:count], first)
 
 
 class PredictedDetections(NamedTuple):
@@ -74,15 +92,15 @@ class ScanEvidence(NamedTuple):
 
 @kernel
 def predict_detections(
-    confirmed: ConfirmedTracks, times: Floats, scan: Observation, region: Floats, noise: float
+    lineage: Ints, mean: Floats, cov: Floats, age: Floats, scan: Observation, region: Floats
 ) -> PredictedDetections:
-    """At constant velocity, with white acceleration of density `noise`.
+    """For tracks at the scan's time. `age` has one entry for each track, or one for all.
 
-    `times` has one for each track, or one for all.
+    Over an age a, the place goes back by a v: that is right to first order in any motion model.
     """
-    count, axes = len(confirmed.lineage), scan.axes
+    count, axes = len(lineage), scan.axes
     out = PredictedDetections(
-        confirmed.lineage,
+        lineage,
         np.zeros((count, 3)),
         np.zeros((count, 3, 3)),
         np.zeros((count, 3, 3)),
@@ -90,13 +108,12 @@ def predict_detections(
     )
     x, p = np.empty(axes), np.empty((axes, axes))
     for n in range(count):
-        cov, dt = confirmed.cov[n], times[min(n, len(times) - 1)] - confirmed.t
+        own, dt = cov[n], -age[min(n, len(age) - 1)]
         for i in range(axes):
-            x[i] = confirmed.mean[n, i] + dt * confirmed.mean[n, axes + i]
+            x[i] = mean[n, i] + dt * mean[n, axes + i]
             for j in range(axes):
-                cross = cov[i, axes + j] + cov[axes + i, j]
-                p[i, j] = cov[i, j] + dt * cross + dt * dt * cov[axes + i, axes + j]
-            p[i, i] += noise * abs(dt) ** 3 / 3
+                cross = own[i, axes + j] + own[axes + i, j]
+                p[i, j] = own[i, j] + dt * cross + dt * dt * own[axes + i, axes + j]
         measure(scan, x, out.expected[n], out.jacobian[n])
         project(scan, out.jacobian[n], p, out.spread[n])
         out.covered[n] = chance_covered(scan.footprint, region, x, p) > _COVERED
@@ -105,20 +122,20 @@ def predict_detections(
 
 @kernel
 def associate(
-    tracks: ConfirmedTracks,
-    times: Floats,
+    tracks: tuple[Ints, Floats, Floats],
+    age: Floats,
     scan: Observation,
     region: Floats,
-    noise: float,
     rows: Ints,
     claims: tuple[Ints, Ints, Floats],
 ) -> tuple[Associations, Floats]:
     """The tracks' associations, and each detection's chance of being false.
 
-    `claims` are the lineages, rows as sent, and probabilities; `rows` are the detections' own.
+    `tracks` and `age` are as for `predict_detections`. `claims` are the lineages, the rows as sent,
+    and the probabilities; `rows` are the detections' own.
     """
-    predicted = predict_detections(tracks, times, scan, region, noise)
-    confirmed, (lineage, sent, probability) = tracks.lineage, claims
+    predicted = predict_detections(tracks[0], tracks[1], tracks[2], age, scan, region)
+    confirmed, (lineage, sent, probability) = predicted.lineage, claims
     count, columns, row = len(confirmed), scan.z.shape[1], places(sent, rows)
     unexplained, best = np.ones(len(scan.z)), np.full(count, -1)
     seen, strongest = np.zeros(count), np.zeros(count)

@@ -14,6 +14,12 @@ WHITE, WALK, RESIZE, SPEED = range(0, 8, 2)
 
 
 @inner
+def set_matrix(matrix: Floats) -> None:
+    """Extend F of constant velocity: the width and the height stay."""
+    matrix[SIZE, SIZE], matrix[SIZE + 1, SIZE + 1] = 1.0, 1.0
+
+
+@inner
 def add_box_noise(rates: Floats, dt: float, x: Floats, cov: Floats) -> None:
     """P <- P + s^2 Q"""
     squared = max(x[SIZE], x[SIZE + 1], 1.0) ** 2

@@ -17,8 +17,7 @@ def add_white_noise(noise: Floats, axes: int, order: int, density: float, dt: fl
 
 
 @inner
-def constant_velocity(axes: int, density: float, dt: float, matrix: Floats, noise: Floats) -> None:
-    """F and Q of the position and the velocity: p <- p + v dt."""
+def set_matrix(axes: int, dt: float, matrix: Floats) -> None:
+    """F of the position and the velocity: p <- p + v dt."""
     for i in range(axes):
         matrix[i, i], matrix[i, axes + i], matrix[axes + i, axes + i] = 1.0, dt, 1.0
-    add_white_noise(noise, axes, 2, density, dt)

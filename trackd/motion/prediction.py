@@ -5,17 +5,14 @@ last the turn rate if any mode turns. A mode holds the entries that it does not 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import inlined, inner, kernel
+from trackd.motion import box, ca, cv, still, turn
 from trackd.motion.box import SIZE, add_box_noise
-from trackd.motion.ca import add_acceleration
-from trackd.motion.cv import constant_velocity
-from trackd.motion.still import standing_still
-from trackd.motion.turn import add_turn_rate, coordinated_turn
 from trackd.numerics.belief import Beliefs, blank_beliefs, general_form, is_planar, mix_modes
 from trackd.numerics.linalg import add_congruent, copy_matrix, multiply
 
@@ -33,6 +30,17 @@ class Motion(NamedTuple):
     prior_variance: Floats  # (state,) of a new target; the position entries are unused
     box_rates: Floats  # (modes, 8) see `motion.box`; without rows unless targets are boxes
 
+    @property
+    def shared_size(self) -> int:
+        """How many entries of the state mean the same in every mode: they come first."""
+        return box.BOX_STATE if len(self.box_rates) else 2 * self.axes
+
+    def wander(self) -> tuple[float, float]:
+        """a and b, such that noise adds about a t^3 + b t to the variance of a place in time t."""
+        stands = self.kind == STILL
+        cubic = self.first_mode[~stands] @ self.process_noise[~stands] / 3
+        return float(cubic), float(self.first_mode[stands] @ self.drift[stands])
+
 
 class Transition(NamedTuple):
     """A motion model over one time step."""
@@ -41,6 +49,36 @@ class Transition(NamedTuple):
     matrix: Floats  # (modes, state, state) F
     noise: Floats  # (modes, state, state) Q
     switch: Floats  # (modes, modes) probabilities, from row to column
+
+
+@inner
+def _set_matrix(kind: int, axes: int, dt: float, matrix: Floats) -> None:
+    """Write the entries of F that a mode uses. For a turn, `advance` completes it."""
+    if kind == STILL:
+        still.set_matrix(axes, matrix)
+    else:
+        cv.set_matrix(axes, dt, matrix)
+    if kind == ACCELERATION:
+        ca.set_matrix(axes, dt, matrix)
+    elif kind == TURN:
+        turn.set_matrix(matrix)
+    elif kind == BOX:
+        box.set_matrix(matrix)
+
+
+@inner
+def _set_noise(motion: Motion, k: int, dt: float, noise: Floats) -> None:
+    """Write mode k's entries of Q. A box's own noise depends on its state, and is added later."""
+    axes, kind = motion.axes, motion.kind[k]
+    if kind == STILL:
+        spread = _STILL_SPEED**2 * motion.prior_variance[axes]
+        still.set_noise(axes, motion.drift[k], spread, dt, noise)
+    else:
+        cv.add_white_noise(noise, axes, 2, motion.process_noise[k], dt)
+    if kind == ACCELERATION:
+        ca.set_noise(axes, motion.drift[k], dt, noise)
+    elif kind == TURN:
+        turn.set_noise(motion.drift[k], dt, noise)
 
 
 @kernel
@@ -52,17 +90,8 @@ def transition(motion: Motion, dt: float) -> Transition:
     for k in range(modes):
         for i in range(2 * axes, size):
             noise[k, i, i] = motion.prior_variance[i]
-        if motion.kind[k] == STILL:
-            spread = _STILL_SPEED**2 * motion.prior_variance[axes]
-            standing_still(axes, motion.drift[k], spread, dt, matrix[k], noise[k])
-        else:
-            constant_velocity(axes, motion.process_noise[k], dt, matrix[k], noise[k])
-        if motion.kind[k] == ACCELERATION:
-            add_acceleration(axes, motion.drift[k], dt, matrix[k], noise[k])
-        elif motion.kind[k] == TURN:
-            add_turn_rate(motion.drift[k], dt, matrix[k], noise[k])
-        elif motion.kind[k] == BOX:
-            matrix[k, SIZE, SIZE], matrix[k, SIZE + 1, SIZE + 1] = 1.0, 1.0
+        _set_matrix(motion.kind[k], axes, dt, matrix[k])
+        _set_noise(motion, k, dt, noise[k])
         leaving = 0.0
         for j in range(modes):
             leaving += motion.rates[k, j]
@@ -83,7 +112,7 @@ def advance(kind: int, axes: int, dt: float, matrix: Floats, x: Floats, moved: F
             entry += matrix[i, j] * x[j]
         moved[i] = entry
     if kind == TURN:
-        coordinated_turn(x, axes, dt, moved, matrix)
+        turn.coordinated_turn(x, axes, dt, moved, matrix)
 
 
 @inner
@@ -122,13 +151,18 @@ def predict(beliefs: Beliefs, mass: Floats, motion: Motion, dt: float) -> Belief
 
     With several modes, each starts from the mixture of the modes that switch to it (IMM).
     """
-    return predict_in_one_form(beliefs, mass, motion, dt, general_form(beliefs))
+    return _predict_in_one_form(beliefs[:], mass, motion[:], float(dt), general_form(beliefs))
 
 
 @kernel
-def predict_in_one_form(
-    beliefs: Beliefs, mass: Floats, motion: Motion, dt: float, general: bool | None
+def _predict_in_one_form(
+    rows_before: tuple[Any, ...],
+    mass: Floats,
+    model: tuple[Any, ...],
+    dt: float,
+    general: bool | None,
 ) -> Beliefs:
+    beliefs, motion = Beliefs(*rows_before), Motion(*model)  # plain tuples are quicker to pass
     rows, modes, size = beliefs.mean.shape
     out = blank_beliefs(rows, modes, size)
     if general is not None:
@@ -157,10 +191,7 @@ def shift(beliefs: Beliefs, motion: Motion, dt: Floats) -> None:
             copy_matrix(zero, matrix)
             for i in range(size):
                 x[i], matrix[i, i] = beliefs.mean[row, k, i], 1.0
-            for i in range(axes):
-                matrix[i, axes + i] = step
-                if motion.kind[k] == ACCELERATION:
-                    matrix[i, 2 * axes + i], matrix[axes + i, 2 * axes + i] = step * step / 2, step
+            _set_matrix(motion.kind[k], axes, step, matrix)
             advance(motion.kind[k], axes, step, matrix, x, beliefs.mean[row, k])
             multiply(matrix, beliefs.cov[row, k], f_p)
             add_congruent(zero, matrix, f_p, beliefs.cov[row, k])

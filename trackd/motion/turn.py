@@ -7,10 +7,15 @@ from trackd.compiled.jit import inner
 
 
 @inner
-def add_turn_rate(density: float, dt: float, matrix: Floats, noise: Floats) -> None:
-    """Extend F and Q of constant velocity: the turn rate is a random walk."""
-    last = len(matrix) - 1
-    matrix[last, last], noise[last, last] = 1.0, density * dt
+def set_matrix(matrix: Floats) -> None:
+    """Extend F of constant velocity: the turn rate stays."""
+    matrix[len(matrix) - 1, len(matrix) - 1] = 1.0
+
+
+@inner
+def set_noise(density: float, dt: float, noise: Floats) -> None:
+    """Extend Q of constant velocity: the turn rate makes a random walk of this density."""
+    noise[len(noise) - 1, len(noise) - 1] = density * dt
 
 
 @inner

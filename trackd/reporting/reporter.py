@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
-from trackd.cameras.boxes import corners_of
+from trackd.cameras.boxes import boxes_at
 from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.filters.base import Filter
@@ -17,8 +17,7 @@ from trackd.intake.sensors import Sensors
 from trackd.measurement.coverage import chance_in_view
 from trackd.measurement.globe import Globe
 from trackd.messages import Event, Misfit, Tracks
-from trackd.motion.box import BOX_STATE, SIZE
-from trackd.motion.imm import modes_of
+from trackd.motion.imm import build_motion, modes_of
 from trackd.numerics.belief import moments, sound_moments
 from trackd.numerics.indexing import places
 from trackd.reporting.detection_times import DetectionTimes
@@ -60,6 +59,7 @@ class Reporter(Stateful):
         self.times = DetectionTimes(config.tracker.lag)
         self._limits = np.array(config.tracker.limits, np.float64)
         self._coast, self._in_image = config.coast_seconds, config.in_image
+        self._size = build_motion(config).shared_size
         self._complaints: list[str] = []
         self.forget_times()
 
@@ -174,8 +174,7 @@ class Reporter(Stateful):
 
     def _tracks(self, t: float, estimates: Estimates, ids: Ints) -> tuple[Tracks, Ints]:
         axes = self._axes
-        size = BOX_STATE if self._in_image else 2 * axes
-        rows, mean, cov = sound_moments(estimates.beliefs, size, ids)
+        rows, mean, cov = sound_moments(estimates.beliefs, self._size, ids)
         ids = ids[rows]
         first, last = self.times.of(ids, t)
         if (kept := self._not_lost(t, estimates, rows, ids, last)) is not None:
@@ -190,9 +189,7 @@ class Reporter(Stateful):
         if "velocity_covariance" in self._settings.outputs:
             tracks.extras["velocity_covariance"] = cov[:, axes : 2 * axes, axes : 2 * axes].tolist()
         if self._in_image:
-            tracks.extras["box"] = corners_of(
-                tracks.position, np.maximum(mean[:, SIZE:], 1.0)
-            ).tolist()
+            tracks.extras["box"] = boxes_at(mean).tolist()
         if self._globe:
             tracks.extras["latitude"], tracks.extras["longitude"] = self._globe.to_globe(
                 tracks.position

@@ -56,7 +56,7 @@ RECORDS = {
     "Layer": Record(Layer, "t ancestor tree probability existence unseen"),
     "Mixture": Record(Mixture, "weight lineage beliefs"),
     "Moment": Record(PastForest, "t forest shift"),
-    "Panel": Record(ConfirmedTracks, "t lineage mean cov"),
+    "Panel": Record(ConfirmedTracks, "t lineage mean cov beliefs"),
     "Points": Record(Points, "position weight scan"),
     "Pose": Record(Pose, "position heading site"),
     "Problem": Record(Problem, "first_leaf weight first_claim claim radius"),

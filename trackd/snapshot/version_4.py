@@ -11,6 +11,8 @@ from trackd.state import State
 def migrate(state: State) -> State:
     pipeline = state["pipeline"]
     learner, still = pipeline.get("learner") or {"sensors": {}}, {}
+    if learner.pop("tracks", None):  # they lack their modes, so the next frame only renews them
+        learner["tracks_frame"] = -1
     for name, sensor in learner["sensors"].items():
         sensor.get("resolution", {}).pop("apart", None)  # merging no longer changes a track's Pd
         if (counts := sensor.pop("still", None)) and counts["count"]:

@@ -20,7 +20,7 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints, among
 from trackd.compiled.jit import inner, kernel
-from trackd.measurement.evidence import SIGNIFICANT, Associations, ConfirmedTracks
+from trackd.measurement.evidence import SIGNIFICANT, Associations
 from trackd.measurement.geometry import Observation, invert, locates, measure
 from trackd.measurement.model import BIASES, RANGE, TIME, TURN
 from trackd.measurement.update import innovate, project
@@ -44,6 +44,15 @@ class LastDetections(NamedTuple):
     recent: Floats  # (tracks, sensors, 2) fading counts of its detections, and of its chances
 
 
+class Courses(NamedTuple):
+    """The first fields of `ConfirmedTracks`. The short steps between detections are first order."""
+
+    t: float
+    lineage: Ints
+    mean: Floats
+    cov: Floats
+
+
 class Mounts(NamedTuple):
     site: Floats  # (sensors, 3) as of its last scan
     ranges: Flags  # (sensors,) whether it has a range that can be off
@@ -64,7 +73,7 @@ def displacement(mounts: Mounts, sensor: int, p: Floats, v: Floats, out: Floats)
 
 
 @inner
-def course(tracks: ConfirmedTracks, n: int, t: float, p: Floats, v: Floats) -> None:
+def course(tracks: Courses, n: int, t: float, p: Floats, v: Floats) -> None:
     """A track's place at t, and as much of its velocity as is beyond doubt."""
     axes, squared, doubt = len(p), 1e-300, 0.0
     for i in range(axes):
@@ -119,17 +128,18 @@ def compare(
     times: Floats,
     looks: float,
     b: int,
-    tracks: ConfirmedTracks,
+    tracks: Courses,
     associations: Associations,
     last: LastDetections,
     mounts: Mounts,
-    process_noise: float,
+    wander: tuple[float, float],
 ) -> tuple[Floats, Floats, Floats]:
     """Set a scan of sensor b against the others' last detections, and then add it to those.
 
     For each other sensor a, returns the sum of w [A y]' [A y] over equations y = A (b_a, b_b) in
     units of their noise, and their number. The third result is the sum over b's detections
-    of the squared effect of each of its biases, in sigmas, and then their number.
+    of the squared effect of each of its biases, in sigmas, and then their number. For `wander`, see
+    `Motion.wander`.
     """
     sensors, axes, columns = len(mounts.site), scan.axes, scan.z.shape[1]
     normal, weight = np.zeros((sensors, 2 * SIZE + 1, 2 * SIZE + 1)), np.zeros(sensors)
@@ -167,7 +177,7 @@ def compare(
                     x[i] += d[i, j] * mounts.biases[a, j]
                 for j in range(axes):
                     cov[i, j] = last.cov[n, a, i, j] + dt * dt * tracks.cov[n, axes + i, axes + j]
-                cov[i, i] += process_noise * abs(dt) ** 3 / 3
+                cov[i, i] += wander[0] * abs(dt) ** 3 + wander[1] * abs(dt)
             measure(scan, x, expected, h)
             project(scan, h, cov, spread)
             innovate(scan, m, expected, spread, residual, lower)
@@ -210,7 +220,7 @@ def compare(
 
 
 @kernel
-def displacements(mounts: Mounts, sensor: int, tracks: ConfirmedTracks) -> Floats:
+def displacements(mounts: Mounts, sensor: int, tracks: Courses) -> Floats:
     """D for each track: (tracks, axes, SIZE)."""
     count, axes = len(tracks.lineage), tracks.mean.shape[1] // 2
     out, p, v = np.zeros((count, axes, SIZE)), np.empty(axes), np.empty(axes)

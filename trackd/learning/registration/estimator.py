@@ -13,6 +13,7 @@ from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.learning.registration.disagreements import (
     SIZE,
+    Courses,
     Mounts,
     carried_over,
     compare,
@@ -25,6 +26,7 @@ from trackd.learning.registration.solving import EVIDENT, log_bayes_factor, solv
 from trackd.measurement.evidence import SIGNIFICANT, ConfirmedTracks, ScanEvidence
 from trackd.measurement.geometry import locates
 from trackd.measurement.model import RANGE, TIME, TURN, X, Y
+from trackd.motion.prediction import Motion
 from trackd.state import State, Stateful, stored
 
 _USUAL, _GROSS = 2.0, 20.0  # sigmas of its noise by which a bias moves detections; plateau
@@ -50,7 +52,8 @@ class Registration(Stateful):
         tried="_tried",
     )
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, motion: Motion) -> None:
+        self._wander = motion.wander()
         self._names, self._config = sorted(config.sensors), config
         sensors, count = [config.sensors[name] for name in self._names], len(self._names)
         self._configured = [[getattr(x, key) for key in _MOUNT_KEYS] for x in sensors]
@@ -81,7 +84,7 @@ class Registration(Stateful):
         self._last = carried_over(self._last, tracks.lineage)
         self._normal, self._effect = self._normal.copy(), self._effect.copy()
         self._site = self._site.copy()
-        noise, mounts = float(self._config.targets.process_noise), self._mounts()
+        mounts = self._mounts()
         for evidence in frame:
             (made, look, belief), associations, _ = evidence
             b, scan = look.sensor, made.observation
@@ -91,11 +94,11 @@ class Registration(Stateful):
                 evidence.times,
                 float(look.exposure.looks),
                 b,
-                tracks,
+                Courses(*tracks[:4]),
                 associations,
                 self._last,
                 mounts,
-                noise,
+                self._wander,
             )
             repeats = float(belief.redundancy)
             if locates(scan.kind):  # a bias looks like persistent errors, and must not hide so
@@ -149,7 +152,7 @@ class Registration(Stateful):
         return {key: detail + hint * bool(shared) for key, detail in found.items()}
 
     def warm_up(self, tracks: ConfirmedTracks) -> None:
-        displacements(self._mounts(), 0, tracks)
+        displacements(self._mounts(), 0, Courses(*tracks[:4]))
         self._solve(matched=True)
 
     def _mounts(self) -> Mounts:

@@ -8,7 +8,13 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats
 from trackd.config import Config
-from trackd.learning.registration.disagreements import SIZE, LastDetections, Mounts, displacements
+from trackd.learning.registration.disagreements import (
+    SIZE,
+    Courses,
+    LastDetections,
+    Mounts,
+    displacements,
+)
 from trackd.learning.registration.track_matching import (
     Candidates,
     best_matching,
@@ -94,7 +100,7 @@ class GrossSearch:
         return np.asarray(evidence.associations.predicted.covered & self._seen[others].any(axis=0))
 
     def _design(self, a: int, b: int) -> Floats:
-        d_a, d_b = (displacements(self._mounts, x, self._tracks) for x in (a, b))
+        d_a, d_b = (displacements(self._mounts, x, Courses(*self._tracks[:4])) for x in (a, b))
         return np.concatenate([d_a, -d_b], axis=2)
 
     def _matched(
