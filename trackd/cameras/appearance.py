@@ -16,13 +16,12 @@ from trackd.cameras.boxes import Appearance, Boxes
 from trackd.cameras.models import FIRST_APPEARANCE
 from trackd.measurement.evidence import Associations
 from trackd.measurement.geometry import Observation
+from trackd.numerics.estimation import GUESS_EVENTS, SHARE_EVENTS, SIGNIFICANT
 from trackd.state import Stateful, stored
 
-_FIRST_WORTH, _WORTH = 5.0, 500.0  # boxes
 _LEAST_SPREAD = np.array([0.06, 0.15])  # of log height and log radius; people differ so much
-_NOISE = 0.003, 0.15  # least and most, as a share of a box's scale
-_CHECKED = 0.1  # share of its variance that a residual must keep, to say anything of the noise
-_OUTLYING = 9.0  # squared residual, at which it is cut
+_NOISE_LIMITS = 0.003, 0.15  # least and most, as a share of a box's scale
+_LEAST_FREE_SHARE = 0.1  # of its variance that a residual must keep, to tell of the noise
 
 
 class LearnedAppearance(Stateful):
@@ -30,24 +29,24 @@ class LearnedAppearance(Stateful):
 
     def __init__(self) -> None:
         noise, usual, variance = FIRST_APPEARANCE
-        self._bodies = _FIRST_WORTH * np.array([np.ones(2), usual, usual**2 + variance])
-        self._residuals = _FIRST_WORTH * np.array([np.ones(2), noise**2])
+        self._bodies = GUESS_EVENTS * np.array([np.ones(2), usual, usual**2 + variance])
+        self._residuals = GUESS_EVENTS * np.array([np.ones(2), noise**2])
 
     @property
     def estimate(self) -> Appearance:
         usual, squares = self._bodies[1:] / self._bodies[0]
-        noise = np.sqrt(self._residuals[1] / self._residuals[0]).clip(*_NOISE)
+        noise = np.sqrt(self._residuals[1] / self._residuals[0]).clip(*_NOISE_LIMITS)
         return Appearance(noise, usual, np.maximum(squares - usual**2, _LEAST_SPREAD**2))
 
     def learn(self, scan: Observation, boxes: Boxes, after: Associations, false: Floats) -> None:
         real, shape = 1 - false, boxes.shape
         news = real @ np.array([np.ones_like(shape), shape, shape**2 + boxes.variance])
-        self._bodies = np.exp(-news[0] / _WORTH) * self._bodies + news
+        self._bodies = np.exp(-news[0] / SHARE_EVENTS) * self._bodies + news
         seen = np.flatnonzero(after.row >= 0)
         variance = scan.noise.diagonal(0, 1, 2)[after.row[seen]]
         left = 1 - after.predicted.spread.diagonal(0, 1, 2)[seen, :2] / variance
-        squares = np.minimum(after.residual[seen] ** 2 / variance, _OUTLYING * left)
+        squares = np.minimum(after.residual[seen] ** 2 / variance, SIGNIFICANT**2 * left)
         # The level edges give the range, and the upright ones the bearing.
-        news = (np.array([left, squares]) * (left > _CHECKED)).sum(axis=1)[:, ::-1]
+        news = (np.array([left, squares]) * (left > _LEAST_FREE_SHARE)).sum(axis=1)[:, ::-1]
         news[1] *= boxes.appearance.noise**2
-        self._residuals = np.exp(-news[0] / _WORTH) * self._residuals + news
+        self._residuals = np.exp(-news[0] / SHARE_EVENTS) * self._residuals + news

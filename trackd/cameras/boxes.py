@@ -9,6 +9,7 @@ from trackd.measurement.modelled import Detections
 from trackd.motion.box import SIZE
 
 BOXES = "boxes"  # their key in `Detections.marks`
+BOX_OUTLIER_SHARE = 0.05  # at least, as a detector now and then boxes only a part of its target
 
 
 class Appearance(NamedTuple):

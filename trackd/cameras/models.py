@@ -23,9 +23,9 @@ FIRST_APPEARANCE = Appearance(
 )
 _CENTRE_NOISE, _SIZE_NOISE = np.array([0.013, 0.018]), np.array([0.026, 0.035])  # of a box's scale
 _HIDDEN_NOISE = 1.0  # by which the noise of a wholly hidden box exceeds that of a clear one
-_ABREAST = 0.02  # of its height, by which a box must end lower than another to be in front
-_BORDER = 0.006  # of the image: an edge so near the image's own is taken to be cut off by it
-_LEAST_SIGMA = 0.03  # metres, since no body is exactly its model
+_ABREAST_SHARE = 0.02  # of its height, by which a box must end lower than another to be in front
+_BORDER_SHARE = 0.006  # of the image: an edge so near the image's own is taken to be cut off by it
+_LEAST_METRES = 0.03  # of error, since no body is exactly its model
 _SHOWN = np.array([0.0, 0.3]), np.array([1e-3, 1.0])  # share inside the image, and factor on Pd
 
 
@@ -119,7 +119,7 @@ class GroundCamera(Camera):
         if (edges := self._edge_variances(scan)) is None:
             edges = np.tile(self._scale(corners, size) * appearance.noise, 2) ** 2
         sides = np.tile(self.image, 2)
-        cut = np.abs(corners - sides * [0, 0, 1, 1]) <= _BORDER * sides
+        cut = np.abs(corners - sides * [0, 0, 1, 1]) <= _BORDER_SHARE * sides
         feet = np.column_stack([corners[:, ::2].mean(axis=1), corners[:, 3], np.ones(len(size))])
         feet = feet @ self._to_ground.T  # the last column is 1 / depth
         start = feet[:, :2] / np.maximum(feet[:, 2:], 1 / self.calibration.reach)
@@ -127,7 +127,7 @@ class GroundCamera(Camera):
         x, y = np.where(feet[:, 2:] > 0, bodies[:, :2], np.nan).T
         squared = x * x + y * y + 1e-12
         to_polar = np.array([[x, y] / np.sqrt(squared), [-y, x] / squared]).transpose(2, 0, 1)
-        noise = to_polar @ (cov[:, :2, :2] + _LEAST_SIGMA**2 * np.eye(2)) @ to_polar.swapaxes(1, 2)
+        noise = to_polar @ (cov[:, :2, :2] + _LEAST_METRES**2 * np.eye(2)) @ to_polar.swapaxes(1, 2)
         z = np.column_stack([np.sqrt(squared), np.arctan2(y, x)])
         boxes = Boxes(corners, bodies[:, 2:], cov[:, (2, 3), (2, 3)], appearance)
         return replace(scan, z=z, cov=noise), boxes
@@ -169,5 +169,5 @@ def as_point_sensor(settings: Sensor) -> Sensor:
 
 def _in_depth(corners: Floats, size: Floats) -> Floats:
     """As outlines. Of two things that stand on the ground, the nearer ends lower in the image."""
-    depth = size[:, 1:] * (-_ABREAST, _ABREAST) - corners[:, 3:]
+    depth = size[:, 1:] * (-_ABREAST_SHARE, _ABREAST_SHARE) - corners[:, 3:]
     return np.concatenate([corners, depth], axis=1)

@@ -9,21 +9,20 @@ clear ones, with the other table's effect taken out.
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.numerics.estimation import GUESS_EVENTS, LAW_EVENTS, LEAST_SHARE
 from trackd.state import Stateful, stored
 
 _SHARES = np.linspace(0, 1, 6)
-_FIRST = np.array([[0.1, 0.6, 0.9, 1.0, 1.0, 1.0], [0.2, 0.35, 0.6, 0.85, 0.95, 1.0]])
+_FIRST_TABLES = np.array([[0.1, 0.6, 0.9, 1.0, 1.0, 1.0], [0.2, 0.35, 0.6, 0.85, 0.95, 1.0]])
 _TABLE_STARTS = np.array([[0], [len(_SHARES)]])
-_FIRST_WORTH, _WORTH = 20.0, 5000.0  # looks at a track, for each entry
-_LEAST = 0.03  # so that a track that was wrongly placed can still be detected
 
 
 class Occlusion(Stateful):
     STATE = stored(hits="_hits", looks="_looks", tables="_tables")
 
     def __init__(self) -> None:
-        self._hits, self._looks = np.zeros((2, *_FIRST.shape))
-        self._tables = _FIRST
+        self._hits, self._looks = np.zeros((2, *_FIRST_TABLES.shape))
+        self._tables = _FIRST_TABLES
 
     @property
     def half_hidden(self) -> float:
@@ -39,14 +38,14 @@ class Occlusion(Stateful):
         """Each track's chance of having been detected, and what else multiplied its Pd."""
         entry = (shares.T * (len(_SHARES) - 1) + 0.5).astype(np.int64) + _TABLE_STARTS
         looks, hits = (
-            np.bincount(entry.ravel(), x.ravel(), _FIRST.size).reshape(_FIRST.shape)
+            np.bincount(entry.ravel(), x.ravel(), _FIRST_TABLES.size).reshape(_FIRST_TABLES.shape)
             for x in (self._each(shares)[::-1] * expected, np.array([detected, detected]))
         )
-        memory = np.exp(-looks / _WORTH)
+        memory = np.exp(-looks / LAW_EVENTS)
         self._looks, self._hits = memory * self._looks + looks, memory * self._hits + hits
         clear = (self._hits[:, -1:] + 1) / (self._looks[:, -1:] + 1)
-        tables = (self._hits / clear + _FIRST_WORTH * _FIRST) / (self._looks + _FIRST_WORTH)
-        self._tables = tables.clip(_LEAST, 1.0)
+        tables = (self._hits / clear + GUESS_EVENTS * _FIRST_TABLES) / (self._looks + GUESS_EVENTS)
+        self._tables = tables.clip(LEAST_SHARE, 1.0)
 
     def _each(self, shares: Floats) -> Floats:
         return np.array([np.interp(shares[:, i], _SHARES, self._tables[i]) for i in range(2)])

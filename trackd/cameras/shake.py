@@ -10,27 +10,34 @@ results, so the shift of a fixed camera stays near zero. Roll and zoom are not m
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Floats
+from trackd.arrays import Floats, Ints
 from trackd.cameras.boxes import Boxes
 from trackd.compiled.jit import inner, kernel
 from trackd.measurement.evidence import ConfirmedTracks
 from trackd.measurement.geometry import Observation
 from trackd.measurement.modelled import Shake
 from trackd.motion.box import SIZE
+from trackd.numerics.estimation import LEAST_SHARE, RATE_LOOKS, STUDENT_DEGREES
 from trackd.state import Stateful, stored
 
-_FIRST, _LEAST = 2e-3, 1e-4  # the shift's standard deviation, in image widths
-_FARTHEST = 0.1  # image widths in one scan
-_SCANS = 20.0  # that are remembered
-_MISS = 0.03
-_UNLIKE = 12.0  # squared distance in size
-_DEGREES = 3.0  # of the Student law
+_FIRST_WIDTHS, _LEAST_WIDTHS = 2e-3, 1e-4  # the shift's standard deviation, in image widths
+_FARTHEST_WIDTHS = 0.1  # in one scan
+_UNLIKE_SQUARED = 12.0  # distance in size
 _CANDIDATES, _PAIRS_PER_TRACK, _STEPS = 24, 12, 3  # bound the work
-_FEWEST = 2.0  # tracks, of which the first tells nothing of the camera
-_TRACK, _LIKE, _RESIDUAL, _SPREAD = 0, 1, 2, 4  # the columns of a pair
+_FEWEST_WITNESSES = 2.0  # tracks beyond the first, which tells nothing of the camera
+
+
+class _Pairs(NamedTuple):
+    """Of a track and a detection of like size, in the order of the tracks."""
+
+    track: Ints
+    likeness: Floats
+    residual: Floats  # (pairs, 2) r
+    spread: Floats  # (pairs, 2) its variance S
 
 
 class CameraShake(Stateful):
@@ -38,7 +45,7 @@ class CameraShake(Stateful):
 
     def __init__(self, width: float) -> None:
         self._width, self._last = width, np.zeros(2)
-        self._variance = np.full(2, (_FIRST * width) ** 2)
+        self._variance = np.full(2, (_FIRST_WIDTHS * width) ** 2)
         self._products, self._squares = np.zeros(2), self._variance
 
     @property
@@ -50,13 +57,18 @@ class CameraShake(Stateful):
         """For this scan, from which it also learns. The tracks are at its time."""
         usual = (self._products / self._squares).clip(0, 1) * self._last
         pairs = _pairs(
-            tracks.mean, tracks.cov, scan, boxes.shape, boxes.variance, _FARTHEST * self._width
+            tracks.mean,
+            tracks.cov,
+            scan,
+            boxes.shape,
+            boxes.variance,
+            _FARTHEST_WIDTHS * self._width,
         )
         shift, variance, witnesses = _shared_shift(pairs, usual, self._variance)
-        rate = min(max(witnesses - 1, 0) / _FEWEST, 1) / _SCANS
+        rate = min(max(witnesses - 1, 0) / _FEWEST_WITNESSES, 1) / RATE_LOOKS
         news = (shift - usual) ** 2 + variance
         self._variance = np.maximum(
-            self._variance + rate * (news - self._variance), (_LEAST * self._width) ** 2
+            self._variance + rate * (news - self._variance), (_LEAST_WIDTHS * self._width) ** 2
         )
         self._products = self._products + rate * (shift * self._last - self._products)
         self._squares = self._squares + rate * (self._last**2 + variance - self._squares)
@@ -72,39 +84,41 @@ def _pairs(
     size: Floats,
     variance: Floats,
     farthest: float,
-) -> Floats:
-    """A row for each track and detection of like size, in the order of the tracks."""
-    pairs, count = np.empty((_PAIRS_PER_TRACK * len(mean) + len(scan.z), 6)), 0
+) -> _Pairs:
+    room, count = _PAIRS_PER_TRACK * len(mean) + len(scan.z), 0
+    track, likeness = np.empty(room, np.int64), np.empty(room)
+    residual, spread = np.empty((room, 2)), np.empty((room, 2))
     for n in range(len(mean)):
+        if count + len(scan.z) > room:
+            break
         x, p = mean[n], cov[n]
-        for m in range(len(scan.z) if count + len(scan.z) <= len(pairs) else 0):
-            pair, unlike, near = pairs[count], 0.0, True
+        for m in range(len(scan.z)):
+            unlike, near = 0.0, True
             for i in range(2):
-                spread = p[SIZE + i, SIZE + i] + variance[m, i]
-                unlike += (size[m, i] - x[SIZE + i]) ** 2 / spread
-                pair[_RESIDUAL + i] = scan.z[m, i] - x[i]
-                pair[_SPREAD + i] = p[i, i] + scan.noise[m, i, i]
-                near &= abs(pair[_RESIDUAL + i]) < farthest
-            if near and unlike < _UNLIKE:
-                pair[_TRACK], pair[_LIKE] = n, math.exp(-unlike / 4)
+                unlike += (size[m, i] - x[SIZE + i]) ** 2 / (p[SIZE + i, SIZE + i] + variance[m, i])
+                residual[count, i] = scan.z[m, i] - x[i]
+                spread[count, i] = p[i, i] + scan.noise[m, i, i]
+                near &= abs(residual[count, i]) < farthest
+            if near and unlike < _UNLIKE_SQUARED:
+                track[count], likeness[count] = n, math.exp(-unlike / 4)
                 count += 1
-    return pairs[:count]
+    return _Pairs(track[:count], likeness[:count], residual[:count], spread[:count])
 
 
 @inner
-def _weigh(pairs: Floats, shift: Floats, weight: Floats) -> float:
+def _weigh(pairs: _Pairs, shift: Floats, weight: Floats) -> float:
     """Each pair's probability under this shift. Returns the log likelihood."""
-    total, start, own = 0.0, 0, _MISS
-    for k in range(len(pairs)):
+    total, start, own = 0.0, 0, LEAST_SHARE
+    for k in range(len(pairs.track)):
         squared = 0.0
         for i in range(2):
-            squared += (pairs[k, _RESIDUAL + i] - shift[i]) ** 2 / pairs[k, _SPREAD + i]
-        weight[k] = pairs[k, _LIKE] * math.exp(-squared / 2) if squared < 30.0 else 0.0
+            squared += (pairs.residual[k, i] - shift[i]) ** 2 / pairs.spread[k, i]
+        weight[k] = pairs.likeness[k] * math.exp(-squared / 2) if squared < 30.0 else 0.0
         own += weight[k]
-        if k + 1 == len(pairs) or pairs[k + 1, _TRACK] != pairs[k, _TRACK]:
+        if k + 1 == len(pairs.track) or pairs.track[k + 1] != pairs.track[k]:
             for j in range(start, k + 1):
                 weight[j] /= own
-            total, start, own = total + math.log(own), k + 1, _MISS
+            total, start, own = total + math.log(own), k + 1, LEAST_SHARE
     return total
 
 
@@ -112,19 +126,19 @@ def _weigh(pairs: Floats, shift: Floats, weight: Floats) -> float:
 def _widening(shift: Floats, usual: Floats, variance: Floats) -> float:
     """By which the Student law scales the prior's variance at this shift."""
     squared = (shift[0] - usual[0]) ** 2 / variance[0] + (shift[1] - usual[1]) ** 2 / variance[1]
-    return float((_DEGREES + squared) / _DEGREES)
+    return float((STUDENT_DEGREES + squared) / STUDENT_DEGREES)
 
 
 @kernel
-def _shared_shift(pairs: Floats, usual: Floats, variance: Floats) -> tuple[Floats, Floats, float]:
+def _shared_shift(pairs: _Pairs, usual: Floats, variance: Floats) -> tuple[Floats, Floats, float]:
     """The likeliest shift, its variance, and the number of tracks that agree with it."""
-    shift, tried, doubt, weight = np.empty(2), np.empty(2), np.empty(2), np.empty(len(pairs))
-    best, stride, witnesses = -math.inf, len(pairs) // _CANDIDATES + 1, 0.0
-    for k in range(-stride, len(pairs), stride):
+    shift, tried, doubt, weight = np.empty(2), np.empty(2), np.empty(2), np.empty(len(pairs.track))
+    best, stride, witnesses = -math.inf, len(pairs.track) // _CANDIDATES + 1, 0.0
+    for k in range(-stride, len(pairs.track), stride):
         for i in range(2):
-            tried[i] = usual[i] if k < 0 else pairs[k, _RESIDUAL + i]
+            tried[i] = usual[i] if k < 0 else pairs.residual[k, i]
         value = _weigh(pairs, tried, weight)
-        value -= (_DEGREES + 2) / 2 * math.log(_widening(tried, usual, variance))
+        value -= (STUDENT_DEGREES + 2) / 2 * math.log(_widening(tried, usual, variance))
         if k < 0 or value > best:
             best, shift[0], shift[1] = value, tried[0], tried[1]
     for _ in range(_STEPS):
@@ -133,9 +147,9 @@ def _shared_shift(pairs: Floats, usual: Floats, variance: Floats) -> tuple[Float
         for i in range(2):
             precision, witnesses = 1 / (widening * variance[i]), 0.0
             pull = precision * usual[i]
-            for k in range(len(pairs)):
-                precision += weight[k] / pairs[k, _SPREAD + i]
-                pull += weight[k] * pairs[k, _RESIDUAL + i] / pairs[k, _SPREAD + i]
+            for k in range(len(pairs.track)):
+                precision += weight[k] / pairs.spread[k, i]
+                pull += weight[k] * pairs.residual[k, i] / pairs.spread[k, i]
                 witnesses += weight[k]
             shift[i], doubt[i] = pull / precision, 1 / precision
     return shift, doubt, witnesses

@@ -23,13 +23,13 @@ from trackd.detection.probability import in_looks
 from trackd.measurement.leaf_values import Growth, Merger, inherited
 from trackd.measurement.modelled import ModelledScan
 from trackd.numerics.belief import moments
+from trackd.numerics.estimation import LAW_EVENTS, faded
 from trackd.state import Stateful, stored
 
 _FLICKER_POWER = 4  # of Pd
 _ECHO_ODDS = 0.002  # o: to withhold a target is worse than to show an echo a little longer
 _MOVED_SIGMAS = 4.0  # root mean square errors of its first plot
-_WORTH = 2000.0  # turns of a moving target that are remembered
-_SUREST = 30.0  # log L, either way
+_MOST_LOG_RATIO = 30.0  # log L, either way
 
 
 class _Sources(NamedTuple):
@@ -93,7 +93,9 @@ class FixedEchoes(Stateful):
             leaf, old = np.flatnonzero(own), growth.ancestor[own]
             missed, plotted = self._if_missed[old], self._if_detected[old]
             news = np.where(detected[leaf], plotted + skipped[leaf] * missed, missed)
-            sources.log_ratio[leaf] = (sources.log_ratio[leaf] + news).clip(-_SUREST, _SUREST)
+            sources.log_ratio[leaf] = (sources.log_ratio[leaf] + news).clip(
+                -_MOST_LOG_RATIO, _MOST_LOG_RATIO
+            )
             self._note_plots(sources, growth, np.flatnonzero(detected & own))
             _start(sources, growth, np.flatnonzero(detected & (growth.ancestor < 0)), sensor)
 
@@ -109,9 +111,9 @@ class FixedEchoes(Stateful):
         moved = leaf[sources.fixed[leaf] == 0]
         flickers = sources.log_ratio[moved] > -math.log(_ECHO_ODDS)
         turns = growth.probability[moved]
-        memory = math.exp(-turns.sum() / _WORTH)
-        self._moving = memory * self._moving + float(turns.sum())
-        self._flickering = memory * self._flickering + float(turns[flickers].sum())
+        count, flickering = float(turns.sum()), float(turns[flickers].sum())
+        self._moving = faded(self._moving, count, count, LAW_EVENTS)
+        self._flickering = faded(self._flickering, flickering, count, LAW_EVENTS)
 
 
 def _start(sources: _Sources, growth: Growth, new: Ints, sensor: int) -> None:

@@ -13,14 +13,14 @@ pair for moving targets and one for still ones, which commonly report far less o
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.numerics.estimation import GUESS_EVENTS, LAW_EVENTS
 from trackd.state import State, Stateful, stored
 
 _EDGES = np.arange(-8.125, 10.2, 0.25)  # in octaves, so that the usual gap is the middle of a bin
 _OWN, _ANY = range(2)
 # The guesses are logistic laws in octaves: [own, any], each for [moving, still].
-_CENTRE, _SCALE = np.array([[0.0, 0.0], [0.0, 3.0]]), np.array([[0.3, 0.5], [0.7, 1.5]])
-_GUESS_WORTH, _WORTH = 10.0, 2000.0  # gaps
-_CHANGING = np.array([0.005, 0.03])  # e, for [moving, still]
+_GUESS_CENTRE, _GUESS_SCALE = np.array([[0.0, 0.0], [0.0, 3.0]]), np.array([[0.3, 0.5], [0.7, 1.5]])
+_CHANGING_SHARE = np.array([0.005, 0.03])  # e, for [moving, still]
 
 
 class GapLaw(Stateful):
@@ -28,7 +28,9 @@ class GapLaw(Stateful):
 
     def __init__(self, learns: bool) -> None:
         self._learns, self._counts = learns, np.zeros((2, 2, len(_EDGES)))
-        self._guess = 1 / (1 + np.exp((_EDGES - _CENTRE[..., None]) / _SCALE[..., None]))
+        self._guess = 1 / (
+            1 + np.exp((_EDGES - _GUESS_CENTRE[..., None]) / _GUESS_SCALE[..., None])
+        )
 
     def restore(self, state: State) -> None:
         if self._learns:
@@ -36,11 +38,11 @@ class GapLaw(Stateful):
 
     def survival(self, ages: Floats, usual: Floats, revisit: float) -> Floats:
         """S at each age, if moving and if still, along a new first axis. No usual gap is 0."""
-        longer = self._counts[..., ::-1].cumsum(axis=-1)[..., ::-1] + _GUESS_WORTH * self._guess
+        longer = self._counts[..., ::-1].cumsum(axis=-1)[..., ::-1] + GUESS_EVENTS * self._guess
         laws = longer / longer[..., :1]
         ages, known = np.maximum(ages, 1e-9), usual > 0
         own = _interpolated(laws[_OWN], ages / np.where(known, usual, revisit))
-        changing = np.where(known, _CHANGING[:, None, None], 1.0)
+        changing = np.where(known, _CHANGING_SHARE[:, None, None], 1.0)
         return np.asarray(
             (1 - changing) * own + changing * _interpolated(laws[_ANY], ages / revisit)
         )
@@ -54,7 +56,7 @@ class GapLaw(Stateful):
         octaves = np.log2(gap / np.where(known, usual, revisit))
         edge = (_EDGES.searchsorted(octaves) - 1).clip(0, len(_EDGES) - 2)
         np.add.at(news, (law, np.arange(2)[:, None], edge), weight)
-        self._counts = self._counts * np.exp(-news.sum(axis=-1, keepdims=True) / _WORTH) + news
+        self._counts = self._counts * np.exp(-news.sum(axis=-1, keepdims=True) / LAW_EVENTS) + news
 
 
 def _interpolated(laws: Floats, ratio: Floats) -> Floats:

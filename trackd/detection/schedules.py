@@ -19,14 +19,14 @@ from trackd.measurement.leaf_values import Growth, Merger, inherited
 from trackd.measurement.modelled import HIGHEST_DETECTION, Look, ModelledScan
 from trackd.motion.prediction import STILL, Motion
 from trackd.numerics.belief import Beliefs
+from trackd.numerics.estimation import GUESS_EVENTS
 from trackd.state import Stateful, stored
 
 _LATE_TURNS = 0.1  # by which a plot is overdue when it counts as a miss
-_FOLLOWING = 0.4  # how far a leaf's usual gap moves toward each new one, in logs
-_FIRST_WORTH = 5.0  # tracks, of the motion model's own share of still ones
+_FOLLOWING_SHARE = 0.4  # how far a leaf's usual gap moves toward each new one, in logs
 _PLACED_SIGMAS = 15.0  # of the noise, within which a target counts as placed
 _PROMPT_REVISITS = 2.0  # within which a target reports once it gets under way
-_SLOW = 0.07  # of `targets.speed`, under which a target reports as a still one does
+_SLOW_SHARE = 0.07  # of `targets.speed`, under which a target reports as a still one does
 
 
 class _Reports(NamedTuple):
@@ -49,7 +49,7 @@ class Schedules(Stateful):
         self._noise = {name: as_point_sensor(x).noise[0] for name, x in sensors.items()}
         self._revisits: dict[str, float] = {}  # of the sensors of single targets
         self._still, self._axes = motion.kind == STILL, motion.axes
-        self._slow = _SLOW * config.targets.speed
+        self._slow = _SLOW_SHARE * config.targets.speed
 
     def turns_due(self, look: Look, leaves: int) -> Floats:
         """How often a sweep passed each leaf in this slice of time."""
@@ -149,7 +149,7 @@ class Schedules(Stateful):
             law = self._laws[look.name]
             law.learn(gap[counted], before.gap[counted], look.exposure.revisit, weight)
             self._start_like_the_others(growth, leaf[growth.ancestor[leaf] < 0], table)
-        share = np.where(counted, np.where(before.gap > 0, _FOLLOWING, 1.0), 0.0)
+        share = np.where(counted, np.where(before.gap > 0, _FOLLOWING_SHARE, 1.0), 0.0)
         velocity = beliefs.mean[:, :, self._axes : 2 * self._axes]
         speed = np.linalg.norm((beliefs.mode[:, :, None] * velocity).sum(axis=1), axis=1)
         after = _Reports(
@@ -168,7 +168,7 @@ class Schedules(Stateful):
         mode, twice = growth.beliefs.mode, _Reports(*table.T).gap > 0
         mass, first = (growth.probability * growth.existence)[twice], mode[new] @ self._still
         still_mass = mass @ (mode[twice] @ self._still)
-        share = (still_mass + _FIRST_WORTH * first) / (mass.sum() + _FIRST_WORTH)
+        share = (still_mass + GUESS_EVENTS * first) / (mass.sum() + GUESS_EVENTS)
         if_still, if_moving = share / first, (1 - share) / (1 - first)
         mode[new] *= np.where(self._still, if_still[:, None], if_moving[:, None])
 

@@ -10,8 +10,8 @@ from trackd.numerics.belief import absorb, blank_beliefs, normalise, separation
 from trackd.weighting.cavity import cavity_weights
 from trackd.weighting.problem import Graph
 
-_MINOR = 0.02  # probability of a leaf that may be folded into a like one before its window closes
-_REJOINED = 4.0  # their separation
+_MINOR_PROBABILITY = 0.02  # of a leaf that may join a like one before its window closes
+_REJOINED_SQUARED = 4.0  # their separation
 
 
 @inlined
@@ -39,7 +39,10 @@ def _agree(forest: Forest, leaf: int, other: int, frames: int) -> bool:
 @inner
 def _redundant(forest: Forest, leaf: int, other: int, axes: int) -> bool:
     """Whether an unlikely leaf has rejoined another: no later scan can tell them apart."""
-    if forest.probability[leaf] > _MINOR or forest.detection[leaf] != forest.detection[other]:
+    if (
+        forest.probability[leaf] > _MINOR_PROBABILITY
+        or forest.detection[leaf] != forest.detection[other]
+    ):
         return False
     first, claim = forest.problem.first_claim, forest.problem.claim
     count = first[leaf + 1] - first[leaf]
@@ -49,7 +52,7 @@ def _redundant(forest: Forest, leaf: int, other: int, axes: int) -> bool:
         if claim[first[leaf] + place] != claim[first[other] + place]:
             return False
     alive = forest.existence[leaf] > 0.0 and forest.existence[other] > 0.0
-    return bool(alive and separation(forest.beliefs, other, leaf, 2 * axes) < _REJOINED)
+    return bool(alive and separation(forest.beliefs, other, leaf, 2 * axes) < _REJOINED_SQUARED)
 
 
 @inlined

@@ -7,7 +7,7 @@ from trackd.config import Config
 from trackd.measurement.modelled import ModelledScan
 from trackd.state import Stateful, stored
 
-_REMEMBERED, _ENOUGH = 63, 5  # gaps, of which the median is taken
+_REMEMBERED_GAPS, _ENOUGH_GAPS = 63, 5  # of which the median is taken
 _MOST_TARGETS = 4096
 
 
@@ -22,12 +22,12 @@ class Revisits(Stateful):
         self._last: dict[str, float] = {}  # by lineage and sensor
 
     def is_known(self, name: str) -> bool:
-        return bool(self._sensors[name].revisit) or len(self._gaps.get(name, ())) >= _ENOUGH
+        return bool(self._sensors[name].revisit) or len(self._gaps.get(name, ())) >= _ENOUGH_GAPS
 
     def of(self, name: str) -> float:
         gaps = self._gaps.get(name) or [self._period]
         return self._sensors[name].revisit or median(
-            gaps if len(gaps) >= _ENOUGH else [*gaps, self._period]
+            gaps if len(gaps) >= _ENOUGH_GAPS else [*gaps, self._period]
         )
 
     def note_message(self, name: str, t: float) -> None:
@@ -44,7 +44,7 @@ class Revisits(Stateful):
 
     def _note(self, name: str, key: str, t: float) -> None:
         if (gap := t - self._last.pop(key, t)) > 0:
-            self._gaps[name] = [*self._gaps.get(name, [])[1 - _REMEMBERED :], gap]
+            self._gaps[name] = [*self._gaps.get(name, [])[1 - _REMEMBERED_GAPS :], gap]
         self._last[key] = t
         if len(self._last) > _MOST_TARGETS:
             del self._last[next(iter(self._last))]

@@ -19,12 +19,10 @@ from trackd.measurement.modelled import ONE_SCAN, Exposure, ModelledScan
 from trackd.messages import Names, Pose, Scan
 from trackd.state import Stateful, stored
 
-_LATE = 0.25  # of `revisit`, by which a look is overdue when it counts as a miss
+_LATE_REVISITS = 0.25  # by which a look is overdue when it counts as a miss
 _FIRST_TAG = 2**49  # of the slices' detections: past those of whole scans, and before known targets
-_SWEEP_SLICE, _TARGET_SLICE = (
-    0.5,
-    0.2,
-)  # longest, in revisits; a target may report faster than usual
+# The longest slices. A single target may report faster than usual.
+_SWEEP_REVISITS, _TARGET_REVISITS = 0.5, 0.2
 
 
 class Reports(Stateful):
@@ -64,7 +62,7 @@ class Reports(Stateful):
         for scan in (*own, None):
             revisit, until = self.revisits.of(name), self._until.get(name, t)
             end = t if scan is None else scan.t
-            looks = max(math.floor((end - until) / revisit - _LATE), 0)
+            looks = max(math.floor((end - until) / revisit - _LATE_REVISITS), 0)
             if scan is None:
                 self._until[name] = until + looks * revisit
                 if looks or not (own and own[-1].t == t):
@@ -79,7 +77,7 @@ class Reports(Stateful):
     def _slices(self, name: str, own: list[Scan], t: float) -> Iterator[tuple[Scan, Exposure]]:
         settings, revisit = self._settings[name], self.revisits.of(name)
         sweeps = settings.reports == "sweep" and self.revisits.is_known(name)
-        longest = revisit * (_SWEEP_SLICE if sweeps else _TARGET_SLICE)
+        longest = revisit * (_SWEEP_REVISITS if sweeps else _TARGET_REVISITS)
         groups: list[list[Scan]] = []
         named: set[object] = set()
         for scan in own:

@@ -2,7 +2,4 @@
 
 A configured value stands until the evidence against it is significant, so a config that is right
 is left alone. Learning changes the model that a filter sees, and never a filter's output.
-
-A constant here is derived, or bounds the work, or is marked "plateau": docs/learning.md says how
-those were measured.
 """

@@ -9,14 +9,14 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats
 from trackd.compiled.jit import kernel
-from trackd.measurement.evidence import SIGNIFICANT, Associations, beyond_doubt
+from trackd.measurement.evidence import Associations
 from trackd.measurement.geometry import Observation, bearing_column
+from trackd.numerics.estimation import SHARE_EVENTS, SIGNIFICANT, beyond_doubt, faded
 from trackd.numerics.linalg import wrap
 from trackd.state import Stateful, stored
 
 _WIDTH_SIGMAS = 3.0  # w
-_APART = 0.1  # closeness, which is about two widths
-_WORTH = 500.0  # close encounters that are remembered; m is then known to 0.05
+_APART_CLOSENESS = 0.1  # which is about two widths
 
 
 class CloseTracks(Stateful):
@@ -45,7 +45,7 @@ class CloseTracks(Stateful):
     def alone(self, scan: Observation, associations: Associations) -> Flags:
         """Which tracks are clear of all others that this scan detected."""
         expected, detected = associations.predicted.expected, associations.row >= 0
-        return _closeness(scan.kind, expected, detected, self._variance) < _APART
+        return _closeness(scan.kind, expected, detected, self._variance) < _APART_CLOSENESS
 
     def learn(self, scan: Observation, associations: Associations, pd: float) -> None:
         if len(scan.z):
@@ -55,9 +55,8 @@ class CloseTracks(Stateful):
         closeness *= predicted.covered
         if squares := float(closeness @ closeness):
             shortfall = float(closeness @ (1 - associations.chance / max(pd, 1e-9)))
-            memory = math.exp(-squares / _WORTH)
-            self._squares = memory * self._squares + squares
-            self._shortfall = memory * self._shortfall + shortfall
+            self._squares = faded(self._squares, squares, squares, SHARE_EVENTS)
+            self._shortfall = faded(self._shortfall, shortfall, squares, SHARE_EVENTS)
 
 
 @kernel

@@ -4,7 +4,7 @@
 
 Online EM finds the weights from the detections that no track explains. The mixture is used only
 while it has predicted those clearly better than the uniform part alone, and a crowded scan scales
-it up.
+it up. A least share of the rate is always uniform, so that no map can rule a place out.
 """
 
 import math
@@ -14,23 +14,29 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.compiled.jit import kernel
 from trackd.config.learning import Learning
-from trackd.learning.clutter_map import ClutterMap
+from trackd.learning.clutter_map import MEMORY_SCANS, ClutterMap
 from trackd.learning.extra_returns import TERMS, ExtraReturns
-from trackd.measurement.evidence import SIGNIFICANT, PredictedDetections, beyond_doubt
+from trackd.measurement.evidence import PredictedDetections
 from trackd.measurement.geometry import Observation, locates
 from trackd.measurement.modelled import ModelledScan
+from trackd.numerics.estimation import (
+    GUESS_EVENTS,
+    LEAST_SHARE,
+    RATE_LOOKS,
+    RECENT_LOOKS,
+    SIGNIFICANT,
+    beyond_doubt,
+    faded,
+)
 from trackd.state import State, Stateful, stored
 
-_RATE_SCANS, _WEIGHT_SCANS, _GAIN_SCANS = 30.0, 10.0, 120.0  # that are remembered; plateau
-_CONVINCED = 3.0  # gain in log likelihood, "strong" on the scale of Kass and Raftery
-_FIRST = np.array([0.85, 0.05, 0.05, 0.05, 0.02, 0.02, 0.02, 0.02, 0.02])  # weights; plateau
-_FIRST_WORTH = 5.0  # scans; plateau
-_STEADINESS = 3.0  # false alarms that the usual rate is worth against one scan's count; plateau
-_ANYWHERE = 0.02  # of the rate, which no map can explain away; plateau
+_STRONG_GAIN = 3.0  # in log likelihood, "strong" on the scale of Kass and Raftery
+_FIRST_WEIGHTS = np.array([0.85, *[0.05] * 3, *[0.02] * TERMS])  # uniform, maps and extra returns
+_STEADY_ALARMS = 3.0  # that the usual rate is worth against one scan's count
 # These two bound the work: an unused mixture learns from about so many false alarms per scan, by
 # skipping to one scan in so many at most, or twice that while the clutter is plainly uniform.
-_SAMPLE, _RAREST = 8.0, 32
-_NEXT_TO_NONE = 0.05  # false alarms in a scan
+_SAMPLED_ALARMS, _MOST_SKIPPED_SCANS = 8.0, 32
+_NEGLIGIBLE_ALARMS = 0.05  # in a scan
 _MAPS, _EXTRAS = slice(1, 4), slice(4, 4 + TERMS)  # of the weights
 _NEAR = slice(4, 6)  # the two smaller halos
 
@@ -50,14 +56,14 @@ class Clutter(Stateful):
     def __init__(self, configured: float, doubles: float, on: Learning) -> None:
         """`doubles` is the configured number of extra returns per target, which holds unlearned."""
         self._configured, self._doubles, self._on = configured, doubles, on
-        self._learned = np.ones(len(_FIRST), np.bool_)  # which weights are
+        self._learned = np.ones(len(_FIRST_WEIGHTS), np.bool_)  # which weights are
         self._learned[_MAPS], self._learned[_EXTRAS] = on.clutter_map, on.extra_returns
         self.map, self._extras = ClutterMap(), ExtraReturns(configured=doubles > 0)
         self._count = self._exposure = self.gain = 0.0
         self.rate = configured  # false alarms per scan
         self._has_parts = on.clutter_map or on.extra_returns
         self._unweighed = 0.0  # looks without a false alarm, which count at the next with one
-        self._found, self._offered = np.zeros(len(_FIRST)), np.zeros(len(_FIRST))
+        self._found, self._offered = np.zeros(len(_FIRST_WEIGHTS)), np.zeros(len(_FIRST_WEIGHTS))
 
     @property
     def scans(self) -> int:
@@ -80,13 +86,13 @@ class Clutter(Stateful):
 
     @property
     def in_use(self) -> bool:
-        return (self._has_parts and self.gain > _CONVINCED) or self._doubles > 0
+        return (self._has_parts and self.gain > _STRONG_GAIN) or self._doubles > 0
 
     @property
     def weights(self) -> Floats:
-        first = _FIRST_WORTH * _FIRST
+        first = GUESS_EVENTS * _FIRST_WEIGHTS
         first[0] *= self.rate
-        weights = self._learned * (self._found + first) / (self._offered + _FIRST_WORTH)
+        weights = self._learned * (self._found + first) / (self._offered + GUESS_EVENTS)
         if not self._has_parts:
             weights[0] = self.used_rate
         if self._doubles:  # twin tracks would take them for their own, and so unlearn them
@@ -100,11 +106,15 @@ class Clutter(Stateful):
 
     def weighs(self, false: Floats) -> bool:
         """Whether the weights learn from a scan, for which they need every track."""
-        return self._is_sampled() and (self.in_use or float(false.sum()) > _NEXT_TO_NONE)
+        return self._is_sampled() and (self.in_use or float(false.sum()) > _NEGLIGIBLE_ALARMS)
 
     def _is_sampled(self) -> bool:
-        every = 1 if self.in_use else min(math.ceil(self.rate / _SAMPLE + 1e-9), _RAREST)
-        if every > 1 and self.gain <= -_CONVINCED:  # plainly uniform so far
+        every = (
+            1
+            if self.in_use
+            else min(math.ceil(self.rate / _SAMPLED_ALARMS + 1e-9), _MOST_SKIPPED_SCANS)
+        )
+        if every > 1 and self.gain <= -_STRONG_GAIN:  # plainly uniform so far
             every *= 2
         return (self.scans + 1) % every == 0 and self._has_parts
 
@@ -115,38 +125,39 @@ class Clutter(Stateful):
         surplus = len(scan.z) - modelled.belief.mean_detection_probability * int(
             tracks.covered.sum()
         )
-        burst = max((_STEADINESS + surplus) / (_STEADINESS + expected), 1.0)
+        burst = max((_STEADY_ALARMS + surplus) / (_STEADY_ALARMS + expected), 1.0)
         if modelled.look.exposure.is_slice:  # the count of a part of a turn says little
             burst = 1.0
-        return np.asarray(burst * terms.sum(axis=1) + _ANYWHERE * self.used_rate * uniform)
+        return np.asarray(burst * terms.sum(axis=1) + LEAST_SHARE * self.used_rate * uniform)
 
     def learn(self, modelled: ModelledScan, tracks: PredictedDetections, false: Floats) -> None:
         """`false` is each detection's chance of being a false alarm."""
         scan, uniform = modelled.observation, modelled.belief.uniform
         looks, count, mapped = (
-            min(modelled.look.exposure.looks, _RATE_SCANS),
+            min(modelled.look.exposure.looks, RATE_LOOKS),
             float(false.sum()),
             false,
         )
         sampled = self._is_sampled()
         self._unweighed += looks * sampled
-        memory = (1 - 1 / _RATE_SCANS) ** looks
+        memory = (1 - 1 / RATE_LOOKS) ** looks
         self._count = memory * self._count + count
         self._exposure = memory * self._exposure + looks
         self.rate = self._likeliest_rate()
-        if sampled and (self.in_use or count > _NEXT_TO_NONE):
+        if sampled and (self.in_use or count > _NEGLIGIBLE_ALARMS):
             looks_since, self._unweighed = self._unweighed, 0.0
             terms, expected, offered = self._parts_at(scan, uniform, tracks)
             shares, found, gain = _shared_out(terms, false, uniform * max(expected, 1e-300))
-            memory = (1 - 1 / _WEIGHT_SCANS) ** looks_since
-            earlier = _WEIGHT_SCANS * ((1 - 1 / _WEIGHT_SCANS) ** looks - memory)
+            memory = (1 - 1 / RECENT_LOOKS) ** looks_since
+            earlier = RECENT_LOOKS * ((1 - 1 / RECENT_LOOKS) ** looks - memory)
             self._found = memory * self._found + found
             self._offered = memory * self._offered + offered * (looks + earlier)
             if self._on.extra_returns:
                 self._extras.learn(scan, tracks, shares[:, _EXTRAS].copy(), looks + earlier)
             if self.in_use:  # what lies right beside a track may be its own, or a hidden target's
                 mapped = false - shares[:, _EXTRAS.start]
-            self.gain = max((1 - 1 / _GAIN_SCANS) ** looks_since * self.gain + gain, -_CONVINCED)
+            gain = faded(self.gain, gain, looks_since, float(MEMORY_SCANS[0]))
+            self.gain = max(gain, -_STRONG_GAIN)
         if not locates(scan.kind):
             # Any track on the ray can claim a source's bearings, and would so erase it from the
             # map. All bearings are mapped, then; those of a target that moves spread out thinly.
@@ -157,7 +168,7 @@ class Clutter(Stateful):
         self, scan: Observation, uniform: float, tracks: PredictedDetections
     ) -> tuple[Floats, float, Floats]:
         """Each weighted part at each detection, their whole integral, and each one's exposure."""
-        terms, offered = np.zeros((len(scan.z), len(_FIRST))), np.zeros(len(_FIRST))
+        terms, offered = np.zeros((len(scan.z), len(_FIRST_WEIGHTS))), np.zeros(len(_FIRST_WEIGHTS))
         terms[:, 0], offered[0], sigma, weights = uniform, 1.0, _sigma(scan), self.weights
         terms[:, _MAPS], offered[_MAPS] = self.map.terms(scan, sigma)
         integral = offered.copy()

@@ -18,11 +18,13 @@ from trackd.measurement.places import as_seen, in_the_world
 from trackd.numerics.indexing import first_from
 from trackd.state import Stateful, stored
 
-_MEMORY = np.array([100.0, 20.0, 7.0])  # scans, from the narrowest width to the widest; plateau
-_NARROW = math.sqrt(7)  # half width in sigmas: a biweight kernel so wide has the noise's variance
-_WIDEST = 0.2  # of the spread of all points; plateau
-_UNRIPE = 1  # newest scans that are left out, as they may show a new target; plateau
-_LEAST = 0.3  # weight of a point that is remembered; plateau
+MEMORY_SCANS = np.array([100.0, 20.0, 7.0])  # scans, from the narrowest width to the widest
+_NARROW_SIGMAS = math.sqrt(
+    7
+)  # half width in sigmas: a biweight kernel so wide has the noise's variance
+_WIDEST_SHARE = 0.2  # of the spread of all points
+_UNRIPE_SCANS = 1  # newest scans that are left out, as they may show a new target
+_LEAST_WEIGHT = 0.3  # weight of a point that is remembered
 _MOST_POINTS = 1500  # bounds the work
 
 
@@ -42,7 +44,7 @@ class ClutterMap(Stateful):
         self._last = None, None, 0.0, (self.points.position, self.points.weight)
 
     def add(self, scan: Observation, weight: Floats, looks: float = 1.0) -> None:
-        if len(rows := (weight > _LEAST).nonzero()[0]):
+        if len(rows := (weight > _LEAST_WEIGHT).nonzero()[0]):
             old, start = self.points, -_MOST_POINTS - 9 * len(rows)
             self.points = Points(
                 np.concatenate((old.position[start:], in_the_world(scan, rows))),
@@ -64,22 +66,24 @@ class ClutterMap(Stateful):
 def _terms(scan: Observation, sigma: Floats, points: Points, now: int) -> tuple[Floats, Floats]:
     """A point of age a weighs exp(-a / memory), against the sum of that over all scans so far."""
     number, columns = points.scan, len(sigma)
-    ripe = first_from(number, now - _UNRIPE)
+    ripe = first_from(number, now - _UNRIPE_SCANS)
     seen, weights = as_seen(scan, points.position[:ripe]), np.empty((ripe, 3))
     integral, widths = np.zeros(3), np.empty((3, columns))
     for c in range(3 if ripe else 0):
-        scans = math.expm1((number[0] + _UNRIPE - now) / _MEMORY[c]) / math.expm1(-1 / _MEMORY[c])
+        scans = math.expm1((number[0] + _UNRIPE_SCANS - now) / MEMORY_SCANS[c]) / math.expm1(
+            -1 / MEMORY_SCANS[c]
+        )
         fading = 0.0
         for n in range(ripe):
             if n == 0 or number[n] != number[n - 1]:
-                fading = math.exp((number[n] + _UNRIPE + 1 - now) / _MEMORY[c]) / scans
+                fading = math.exp((number[n] + _UNRIPE_SCANS + 1 - now) / MEMORY_SCANS[c]) / scans
             weights[n, c] = points.weight[n] * fading
             integral[c] += weights[n, c]
     for i in range(columns):
         low, high = math.inf, -math.inf
         for n in range(ripe):
             low, high = min(low, seen[n, i]), max(high, seen[n, i])
-        widths[0, i] = _NARROW * sigma[i]
-        widths[2, i] = max(_WIDEST * (high - low), 2 * widths[0, i])
+        widths[0, i] = _NARROW_SIGMAS * sigma[i]
+        widths[2, i] = max(_WIDEST_SHARE * (high - low), 2 * widths[0, i])
         widths[1, i] = math.sqrt(widths[0, i] * widths[2, i])
     return densities(scan, seen, weights, widths, False), integral

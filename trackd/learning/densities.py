@@ -11,7 +11,7 @@ from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import wrap
 from trackd.sensors.kind import REACH
 
-_PAIRS = 100_000  # of point and detection, past which the wider maps use only some; bounds the work
+_MOST_PAIRS = 100_000  # of point and detection, past which the wider maps use only some
 
 
 @inner
@@ -40,7 +40,7 @@ def densities(
     for c in range(3):
         for i in range(columns):
             per_width[c, i] = 1 / widths[c, i]
-    stride = 1 if spare else 1 + len(centres) * count // _PAIRS
+    stride = 1 if spare else 1 + len(centres) * count // _MOST_PAIRS
     for n in range(len(centres)):
         widest = 2 if n % stride == 0 else 0
         low = first_from(first, centres[n, 0] - widths[widest, 0])

@@ -17,10 +17,9 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.detection.hiding import BRIEF_SPELLS, SPELL_PERIODS
 from trackd.learning.runs import (
-    CONFIGURED_WORTH,
+    CONFIGURED_SCANS,
     LENGTHS,
     PROVEN,
-    WORTH,
     bin_of,
     extend_runs,
     faded_into,
@@ -28,14 +27,15 @@ from trackd.learning.runs import (
     likeliest,
     prove,
 )
-from trackd.measurement.evidence import SIGNIFICANT, Associations, beyond_doubt
+from trackd.measurement.evidence import Associations
+from trackd.numerics.estimation import LAW_EVENTS, SIGNIFICANT, beyond_doubt
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
 
-_HIGHEST = 0.9  # unless configured higher: a track must be able to miss a scan; plateau
-_EXCESS = 0.03  # by which p may err high however many scans there are; plateau
+_HIGHEST_PD = 0.9  # unless configured higher: a track must be able to miss a scan
+_PD_EXCESS = 0.03  # by which p may err high however many scans there are
 # At first it is even odds whether brief spells start at this rate per scan, and the odds fall by e
-# in so many scans. This is no plateau: a real radar's id breaks at three quarters of the rate, and
+# in so many scans. Results turn on it: a real radar's id breaks at three quarters of the rate, and
 # the simulated scenes lose over 1 % at twice the rate.
 _UNSEEN_RATE, _UNSEEN_SCANS = 0.01, 600.0
 
@@ -62,7 +62,7 @@ class Detection(Stateful):
         self._plots: dict[int, float] = {}  # by lineage, the time of its last plot in a sweep
         self._news = 0.0  # runs that the estimate has not seen
         self._hides = hides
-        self._fit = np.append(min(configured, _HIGHEST), np.zeros(len(self._spells)))
+        self._fit = np.append(min(configured, _HIGHEST_PD), np.zeros(len(self._spells)))
         self._t, self.interval = math.nan, period  # of its last scan; usual between two scans
         self.probability = configured  # of detecting a target that is not hidden
         self.hiding = np.zeros(len(self._spells))  # the time in each kind of spell, against none
@@ -120,7 +120,7 @@ class Detection(Stateful):
     def _count(self, closed: Floats, least_news: float) -> None:
         self._counts, count, total = faded_into(self._counts, closed)
         self._news += max(count, least_news)
-        if self._news > (total / 10 + 1 if total < WORTH / 2 else total / 4):  # it has settled
+        if self._news > (total / 10 + 1 if total < LAW_EVENTS / 2 else total / 4):  # it has settled
             self._estimate()
 
     def _showing(self) -> Floats:
@@ -142,9 +142,9 @@ class Detection(Stateful):
             p += spells * (1 - (1 - ending) / (1 - starting.sum()) - p)
             hiding = spells * starting / self._showing()
         if p > self._configured:  # runs that could not be counted are longer, so p errs high
-            doubt = SIGNIFICANT * math.sqrt(p * (1 - p) / (scans + CONFIGURED_WORTH)) + _EXCESS
+            doubt = SIGNIFICANT * math.sqrt(p * (1 - p) / (scans + CONFIGURED_SCANS)) + _PD_EXCESS
             p = beyond_doubt(p, self._configured, doubt)
-        if self._hides and scans < WORTH:  # so few scans cannot yet rule out brief spells
+        if self._hides and scans < LAW_EVENTS:  # so few scans cannot yet rule out brief spells
             rate = _UNSEEN_RATE / (1 + math.exp(scans / _UNSEEN_SCANS))
             rate = min(rate, self.interval / self._lifetime)  # or every track would outlast its end
             unseen = rate / BRIEF_SPELLS / self._showing()
@@ -152,8 +152,8 @@ class Detection(Stateful):
             # They are part of the configured misses, and at most half of those.
             unseen *= min((1 - self._configured) / 2 / (unseen.sum() + 1e-300), 1.0)
             p, hiding = p * (1 + unseen.sum() / (1 + hiding.sum())), hiding + unseen
-        self.probability, self.hiding = min(float(p), max(_HIGHEST, self._configured)), hiding
+        self.probability, self.hiding = min(float(p), max(_HIGHEST_PD, self._configured)), hiding
 
     def _log_prior(self, p: float) -> float:
         share = self._configured
-        return CONFIGURED_WORTH * (share * math.log(p) + (1 - share) * math.log1p(-p))
+        return CONFIGURED_SCANS * (share * math.log(p) + (1 - share) * math.log1p(-p))

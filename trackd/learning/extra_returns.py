@@ -19,13 +19,13 @@ from trackd.compiled.jit import inlined, kernel
 from trackd.learning.densities import densities, echoes, gap_to
 from trackd.measurement.evidence import PredictedDetections
 from trackd.measurement.geometry import Observation, bearing_column
+from trackd.numerics.estimation import RECENT_LOOKS
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
 
 _HALO_SIGMAS = np.array([3.0, 6.0, 12.0])  # radii, in sigmas of the noise
 _BAND_SIGMAS = np.array([3.0, 8.0])  # half widths, in sigmas of the bearing
 _AVERAGE_SCANS = 1.5  # of the track's own, that the sensor's average is worth
-_MEMORY = 0.9  # from one scan to the next
 _HALOS, TERMS = len(_HALO_SIGMAS), len(_HALO_SIGMAS) + len(_BAND_SIGMAS)  # the halos come first
 _IN_HALOS, _IN_BANDS = range(2)
 
@@ -143,7 +143,7 @@ def _counted(
     scan: Observation, tracks: PredictedDetections, known: Returns, shares: Floats, looks: float
 ) -> Returns:
     """A halo's share goes to the nearest track, and a band's to the nearest in bearing."""
-    near, returns = _in_view(tracks, known, _MEMORY**looks)
+    near, returns = _in_view(tracks, known, (1 - 1 / RECENT_LOOKS) ** looks)
     columns, middle = scan.z.shape[1], len(scan.z) // 2
     bearing = max(bearing_column(scan.kind), 0)  # without one, there are no bands
     for m in range(len(scan.z) if len(near) else 0):

@@ -6,16 +6,15 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import kernel
-from trackd.measurement.evidence import SIGNIFICANT, Associations
+from trackd.measurement.evidence import Associations
 from trackd.measurement.geometry import Observation
+from trackd.numerics.estimation import LEAST_SHARE, SHARE_EVENTS, SIGNIFICANT
 from trackd.numerics.indexing import first_from
 from trackd.numerics.linalg import cholesky, whiten
 from trackd.state import Stateful, stored
 
-_WORTH = 500.0  # innovations that are remembered; their size is then known to 3 %
-_OUTLYING = (10.8, 13.8, 16.3)  # the squared distance that one in 1,000 passes, by columns
+_OUTLYING_SQUARED = (10.8, 13.8, 16.3)  # the squared distance that one in 1,000 passes, by columns
 _TAIL_PASSES = (0.27, 0.46, 0.61)  # the share of the wide component that does
-_MOST_CORRELATION = 0.97  # at which 66 scans count as one; plateau
 
 
 class Innovations(Stateful):
@@ -51,7 +50,7 @@ class Innovations(Stateful):
         """Between one track's innovations in successive scans, less what chance can give."""
         correlation = self._products / (self._paired + 1e-9)
         doubt = SIGNIFICANT * (1 - min(correlation, 1) ** 2) / math.sqrt(self.count + 1)
-        return min(max(correlation - doubt, 0.0), _MOST_CORRELATION) * (self.count > 10)
+        return min(max(correlation - doubt, 0.0), 1 - LEAST_SHARE) * (self.count > 10)
 
     @property
     def redundancy(self) -> float:
@@ -62,7 +61,7 @@ class Innovations(Stateful):
         return (2 - fresh) / fresh
 
     def learn(self, scan: Observation, associations: Associations) -> None:
-        outlying = _OUTLYING[self._columns - 1]
+        outlying = _OUTLYING_SQUARED[self._columns - 1]
         seen = associations.lineage, associations.row, associations.residual
         lineage, scaled, squares, outliers = _standardised(
             *seen, associations.predicted.spread, scan.noise, outlying
@@ -70,7 +69,7 @@ class Innovations(Stateful):
         products, paired = _lag_products(self._lineage, self._last, lineage, scaled)
         if not len(lineage):
             return
-        memory = 1 - min(len(lineage) / _WORTH, 0.5)
+        memory = 1 - min(len(lineage) / SHARE_EVENTS, 0.5)
         self.count = memory * self.count + len(lineage)
         self._squares = memory * self._squares + squares
         self._outliers = memory * self._outliers + outliers

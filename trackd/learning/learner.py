@@ -24,13 +24,14 @@ from trackd.measurement.modelled import STEADY, ModelledScan
 from trackd.messages import Misfit
 from trackd.motion.imm import build_motion
 from trackd.numerics.belief import Beliefs, blank_beliefs
+from trackd.numerics.estimation import LIKELY
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
 from trackd.weighting.claims import Claims
 
-_BUSY, _LESSON, _CYCLE = 500, 12, 96  # bound the work: of busier frames, 12 in 96 teach
-_CLEAR = 0.95  # detectability, under which a miss says nothing of Pd or of hiding; plateau
-_CHECK_EVERY = 10  # frames between looks for misfits; bounds the work
+# These bound the work: of the frames with over 500 detections, 12 in 96 teach.
+_BUSY_DETECTIONS, _LESSON_FRAMES, _CYCLE_FRAMES = 500, 12, 96
+_MISFIT_FRAMES = 10  # between looks for misfits; bounds the work
 
 
 class Learner(Stateful):
@@ -93,7 +94,7 @@ class Learner(Stateful):
     def skips(self, frame: list[ModelledScan]) -> bool:
         """Count a frame, and tell whether `learn` can be left out for it."""
         self._frames += 1
-        self._busy = sum([len(scan.detections.rows) for scan in frame]) > _BUSY
+        self._busy = sum([len(scan.detections.rows) for scan in frame]) > _BUSY_DETECTIONS
         if not self._resting(self._frames):
             return False
         for sensor in self.sensors.values():
@@ -146,7 +147,7 @@ class Learner(Stateful):
 
     def misfits(self) -> list[Misfit]:
         """Those that have lasted. A bias looks like other faults until it has been corrected."""
-        if self._frames % _CHECK_EVERY:
+        if self._frames % _MISFIT_FRAMES:
             return []
         found = [
             Misfit(name, key, detail)
@@ -158,7 +159,7 @@ class Learner(Stateful):
         return [x for x, name in zip(found, names, strict=True) if self._suspected[name] > 2]
 
     def _resting(self, number: int) -> bool:
-        return self._busy and number % _CYCLE > _LESSON
+        return self._busy and number % _CYCLE_FRAMES > _LESSON_FRAMES
 
     def _learn_from(
         self, scan: ModelledScan, made: Claims, before: ConfirmedTracks
@@ -224,6 +225,6 @@ def _in_the_clear(found: Associations, scan: ModelledScan, tracks: ConfirmedTrac
     if belief.occlusion:
         share = share * belief.occlusion(tracks.mean, tracks.lineage)
     return found._replace(
-        predicted=found.predicted._replace(covered=found.predicted.covered & (share > _CLEAR)),
-        chance=found.chance / np.maximum(share, _CLEAR),  # as if all were wholly clear
+        predicted=found.predicted._replace(covered=found.predicted.covered & (share > LIKELY)),
+        chance=found.chance / np.maximum(share, LIKELY),  # as if all were wholly clear
     )

@@ -20,18 +20,20 @@ from trackd.learning.densities import densities
 from trackd.measurement.evidence import PredictedDetections
 from trackd.measurement.geometry import Observation
 from trackd.measurement.modelled import ModelledScan
+from trackd.numerics.estimation import GUESS_EVENTS, RATE_LOOKS
 from trackd.state import Stateful, stored
 
-_POWERS = np.array([0.35, 0.55, 0.8])  # of the coverage's size in sigmas, which give the widths
-_FIRST = np.array([0.7, 0.1, 0.1, 0.1]) * 5  # weights, times the tracks that they are worth
-_LOOKS = 30.0  # for which the rate is remembered
+_WIDTH_POWERS = np.array(
+    [0.35, 0.55, 0.8]
+)  # of the coverage's size in sigmas, which give the widths
+_FIRST_TRACKS = np.array([0.7, 0.1, 0.1, 0.1]) * GUESS_EVENTS  # the first weights, as tracks
 
 
 class Newcomers(Stateful):
     STATE = stored(weights="_weights", count="_count", exposure="_exposure", looks="_looks")
 
     def __init__(self, targets: Targets) -> None:
-        self._targets, self._weights = targets, _FIRST / _FIRST.sum()
+        self._targets, self._weights = targets, _FIRST_TRACKS / _FIRST_TRACKS.sum()
         self._count = self._exposure = self._looks = 0.0
 
     def factors(self, modelled: ModelledScan, tracks: PredictedDetections) -> Floats:
@@ -48,7 +50,7 @@ class Newcomers(Stateful):
     def learn(self, modelled: ModelledScan, tracks: PredictedDetections, new: float) -> None:
         """`new` is the expected number of its reports that no earlier track made."""
         looks = modelled.look.exposure.looks
-        memory, before = math.exp(-looks / _LOOKS), self._looks
+        memory, before = math.exp(-looks / RATE_LOOKS), self._looks
         self._count = memory * self._count + new
         self._exposure = memory * self._exposure + looks
         self._looks += looks
@@ -61,7 +63,7 @@ class Newcomers(Stateful):
             places = tracks.expected[np.argsort(tracks.expected[:, 0])]
             scan = scan._replace(z=places[:, : scan.z.shape[1]].copy())
             terms = _terms(scan, modelled.belief.uniform, places, True) * self._weights
-            found = (terms / terms.sum(axis=1, keepdims=True)).sum(axis=0) + _FIRST
+            found = (terms / terms.sum(axis=1, keepdims=True)).sum(axis=0) + _FIRST_TRACKS
             self._weights = found / found.sum()
 
 
@@ -72,5 +74,5 @@ def _terms(scan: Observation, uniform: float, centres: Floats, of_others: bool) 
     sigma = np.sqrt(scan.usual_variance)
     size = max(1 / (uniform * float(sigma.prod())), 1.0) ** (1 / len(sigma))
     weights = np.full((len(centres), 3), 1 / (uniform * (len(centres) - of_others)))
-    kernels = densities(scan, centres, weights, size ** _POWERS[:, None] * sigma, of_others)
+    kernels = densities(scan, centres, weights, size ** _WIDTH_POWERS[:, None] * sigma, of_others)
     return np.column_stack([np.ones(len(scan.z)), kernels])

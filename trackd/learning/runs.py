@@ -10,16 +10,15 @@ import numpy as np
 from trackd.arrays import Flags, Floats, Ints
 from trackd.compiled.jit import inner, kernel
 from trackd.measurement.modelled import HIGHEST_DETECTION
+from trackd.numerics.estimation import GUESS_EVENTS, LAW_EVENTS
 from trackd.numerics.indexing import first_from
 
 # The lengths by which runs are counted: steps of a quarter, to well past the longest spell.
 LENGTHS = np.unique(np.append(0, np.round(1.25 ** np.arange(36))))
-WORTH = 2000.0  # runs that are remembered; p is then known to 0.01
-CONFIGURED_WORTH = 50.0  # scans; plateau
+CONFIGURED_SCANS = 50.0  # that the configured detection probability is worth
 _MISSES, PROVEN, _CREDIT, _LISTED = range(4)  # of a track's open run
-_PLAIN_RUNS = 10.0  # at least, so that p is known of a sensor that has only missed; plateau
-_NEAR_MISS = 0.02  # chance of a detection, over which a scan is no clear miss; plateau
-_EM_STEPS = 15  # from the last fit, so that they add up; plateau
+_NEAR_MISS_CHANCE = 0.02  # of a detection, over which a scan is no clear miss
+_EM_STEPS = 15  # from the last fit, so that they add up
 
 
 @kernel
@@ -51,7 +50,7 @@ def extend_runs(
             if misses >= 0:
                 counts[0, bin_of(misses)] += 1
             misses, proven, credit = 0.0, 0.0, credit - 1
-        elif listed and chance[n] > _NEAR_MISS:
+        elif listed and chance[n] > _NEAR_MISS_CHANCE:
             misses, credit = math.nan, 0.0  # it may be a manoeuvre, or a rival's doing
         else:
             misses = 1.0 if listed and not misses >= 0 else misses + 1
@@ -86,14 +85,14 @@ def faded_into(counts: Floats, closed: Floats) -> tuple[Floats, float, float]:
         new += closed[0, b] + closed[1, b]
     for b in range(len(LENGTHS)):
         for cut in range(2):
-            closed[cut, b] += (1 - min(new / WORTH, 0.5)) * counts[cut, b]
+            closed[cut, b] += (1 - min(new / LAW_EVENTS, 0.5)) * counts[cut, b]
             total += closed[cut, b]
     return closed, new, total
 
 
 @inner
 def likeliest(hits: float, misses: float, configured: float) -> float:
-    p = (hits + CONFIGURED_WORTH * configured) / (hits + misses + CONFIGURED_WORTH)
+    p = (hits + CONFIGURED_SCANS * configured) / (hits + misses + CONFIGURED_SCANS)
     return min(p, HIGHEST_DETECTION)
 
 
@@ -136,7 +135,8 @@ def fit_spells(
             plain = counts[cut, b] * chance[0] / total
             hits, misses = hits + plain * (1 - cut), misses + plain * LENGTHS[b]
             likelihood += counts[cut, b] * math.log(total)
-        runs[0], total = max(runs[0], _PLAIN_RUNS), 0.0
+        # Some plain runs are assumed, so that p is known of a sensor that has only missed.
+        runs[0], total = max(runs[0], GUESS_EVENTS), 0.0
         for k in range(kinds):
             total += runs[k]
         for k in range(kinds):

@@ -12,14 +12,14 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.compiled.jit import kernel
 from trackd.marks.mark import STRONGEST_RATIO
+from trackd.numerics.estimation import LAW_EVENTS
 from trackd.state import Stateful, stored
 
-_REMEMBERED = 2000  # detections; the slope is then known to about a tenth
 _FIRST_SLOPE = 3.0  # fixes the feature's unit; it is also the slope's own doubt
 _LEVEL_DOUBT = 2.2  # of the log odds: one to nine, either way
-_SUREST = 0.99  # that a detector's own word is taken for; plateau
-_EVEN = 0.6  # log odds, a score of 0.65
-_GOOD, _BELOW_GOOD = 0.9, 1.0  # a quantile of the scores, and log odds below it
+_SUREST_SCORE = 0.99  # that a detector's own word is taken for
+_EVEN_LOG_ODDS = 0.6  # a score of 0.65
+_GOOD_QUANTILE, _BELOW_GOOD_LOG_ODDS = 0.9, 1.0
 
 
 class ScoreLaw(Stateful):
@@ -58,14 +58,14 @@ class ScoreLaw(Stateful):
         log_ratio = log_odds - math.log(share / (1 - share))
         if not self._own_word:
             return log_ratio, np.maximum(log_ratio, log_odds)
-        good = np.partition(feature, rank := int(_GOOD * len(feature)))[rank]
-        even = min(_EVEN, offset + _FIRST_SLOPE * good - _BELOW_GOOD)
+        good = np.partition(feature, rank := int(_GOOD_QUANTILE * len(feature)))[rank]
+        even = min(_EVEN_LOG_ODDS, offset + _FIRST_SLOPE * good - _BELOW_GOOD_LOG_ODDS)
         return log_ratio, _FIRST_SLOPE * feature[len(self._score) :] + (offset - even)
 
     def learn(self, score: Floats, real: Floats) -> None:
         """One Newton step of the logistic regression."""
-        self._score = np.concatenate((self._score, score))[-_REMEMBERED:]
-        self._real = np.concatenate((self._real, real))[-_REMEMBERED:]
+        self._score = np.concatenate((self._score, score))[-int(LAW_EVENTS) :]
+        self._real = np.concatenate((self._real, real))[-int(LAW_EVENTS) :]
         offset, feature = _features(self._score)
         centred = np.tanh(self.slope / 2 * feature + (self._level + offset) / 2)
         self._level, self.slope = _newton_step(
@@ -96,7 +96,7 @@ def _features(score: Floats) -> tuple[float, Floats]:
     Equal scores share a rank. Scores that are all zero are a field that nobody filled in.
     """
     if score.min() >= 0 and 0 < score.max() <= 1:
-        score = np.minimum(np.maximum(score, 1 - _SUREST), _SUREST)
+        score = np.minimum(np.maximum(score, 1 - _SUREST_SCORE), _SUREST_SCORE)
         return 0.0, np.log(score / (1 - score)) / _FIRST_SLOPE
     ordered = np.sort(score)
     below = ordered.searchsorted(score) + ordered.searchsorted(score, "right")

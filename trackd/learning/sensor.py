@@ -3,6 +3,7 @@
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.cameras.boxes import BOX_OUTLIER_SHARE
 from trackd.config import Config
 from trackd.detection.hiding import SPELL_PERIODS
 from trackd.learning.close_tracks import CloseTracks
@@ -16,13 +17,12 @@ from trackd.measurement.evidence import PredictedDetections, ScanEvidence
 from trackd.measurement.model import SensorModel
 from trackd.measurement.modelled import HIGHEST_DETECTION, NEVER_HIDDEN, ModelledScan
 from trackd.numerics.counts import mean_of
+from trackd.numerics.estimation import RECENT_LOOKS
 from trackd.state import Stateful, stored
 
-_BOX_TAIL = 0.05  # least share of outliers among a camera's boxes
-_MAPPING_SCANS = 10  # before a bearing sensor's false sources are known; plateau
 # Nothing says that a bearing sensor can see a given target at all, so the odds are even.
 _MAY_BE_BLIND = np.eye(len(SPELL_PERIODS))[-2]
-_ENOUGH = 60  # innovations before a setting is called wrong: their size is then known to a tenth
+_ENOUGH_INNOVATIONS = 60  # before a setting is called wrong: their size is then known to a tenth
 
 
 class SensorLearner(Stateful):
@@ -57,7 +57,7 @@ class SensorLearner(Stateful):
         )
         camera = settings.image is not None
         self._innovations, self._scores = Innovations(len(settings.noise)), ScoreLaw(camera)
-        self._least_tail = _BOX_TAIL if camera else 0.0
+        self._least_tail = BOX_OUTLIER_SHARE if camera else 0.0
 
     @property
     def needs_tracks(self) -> bool:
@@ -115,7 +115,7 @@ class SensorLearner(Stateful):
     def warm_up(self, scan: ModelledScan, tracks: PredictedDetections) -> None:
         """Load the kernels that only some scans need."""
         false = np.ones(len(scan.detections.rows))
-        while self.clutter.scans < _MAPPING_SCANS:
+        while self.clutter.scans < RECENT_LOOKS:
             self.clutter.learn(scan, tracks, false)
         self.clutter.intensity(scan, tracks)
         self.detection.warm_up()
@@ -150,7 +150,7 @@ class SensorLearner(Stateful):
 
     def _mapping(self, scan: ModelledScan) -> bool:
         """Whether its bearings are still of no use, since its false sources are not yet known."""
-        unmapped = self._on.clutter_map and self.clutter.scans < _MAPPING_SCANS
+        unmapped = self._on.clutter_map and self.clutter.scans < RECENT_LOOKS
         return scan.look.only_sharpens and unmapped
 
     def forget_tracks(self) -> None:
@@ -181,7 +181,7 @@ class SensorLearner(Stateful):
     def misfits(self) -> dict[str, str]:
         """What is wrong, by the likely key."""
         found, innovations, key = {}, self._innovations, f"sensors.{self._name}"
-        if innovations.count > _ENOUGH:
+        if innovations.count > _ENOUGH_INNOVATIONS:
             for column, size in zip(self._settings.columns, innovations.size, strict=True):
                 detail = f"its {column} is {size:.2g} times as far from the tracks as predicted"
                 if size > 1.3 and innovations.correlation > 0.3:

@@ -11,8 +11,6 @@ A label that all clutter has thus says nothing for a track, however many classes
 taken to be the share of the labels that contradict a track whose class is sure.
 """
 
-import math
-
 import numpy as np
 
 from trackd.arrays import Floats, Ints
@@ -24,11 +22,11 @@ from trackd.measurement.modelled import Detections, Look, ModelledScan
 from trackd.messages import Names, Scan
 from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs
+from trackd.numerics.estimation import LIKELY, SHARE_EVENTS, faded, learned_share
 from trackd.state import stored
 
-_FIRST_WRONG, _FIRST_WORTH, _WORTH = 0.1, 20.0, 1000.0  # e, and labels that it and the memory count
-_LEAST_WRONG, _MOST_WRONG, _SURE = 0.02, 0.4, 0.9
-_FORGETTING = 1e-4  # for each label, so that a run of mistakes costs less than a new track
+_FIRST_WRONG_SHARE = 0.1  # e
+_FORGOTTEN_PER_LABEL = 1e-4  # so that a run of mistakes costs less than a new track
 _BACKGROUND_ROWS = STRONGEST_RATIO**2  # that are remembered: ten of the rarest label that counts
 MOST_CLASSES = 100  # further ones count as no label
 
@@ -59,9 +57,8 @@ class Label(Mark):
     def wrong(self) -> float:
         """e"""
         if not self._learns:
-            return _FIRST_WRONG
-        share = (self._mistaken + _FIRST_WORTH * _FIRST_WRONG) / (self._labelled + _FIRST_WORTH)
-        return min(max(share, _LEAST_WRONG), _MOST_WRONG)
+            return _FIRST_WRONG_SHARE
+        return learned_share(self._mistaken, self._labelled, _FIRST_WRONG_SHARE)
 
     def background(self, sensor: str) -> Floats:
         """b of each name. One false alarm is spread evenly over those and a name yet to come.
@@ -94,7 +91,9 @@ class Label(Mark):
         self._chance = inherited(self._chance, unknown, growth.ancestor, growth.row, False)
         if labels is not None:
             leaf = np.flatnonzero(np.append(labels, -1)[growth.row] >= 0)
-            before = (1 - _FORGETTING) * self._chance[leaf] + _FORGETTING * unknown
+            before = (1 - _FORGOTTEN_PER_LABEL) * self._chance[
+                leaf
+            ] + _FORGOTTEN_PER_LABEL * unknown
             self._chance[leaf] = self._given(before, labels[growth.row[leaf]], scan.look.name)
             self._count_mistakes(before, labels[growth.row[leaf]], growth.probability[leaf])
             self._count_false(scan.look.name, labels, growth.unexplained(len(labels)))
@@ -121,17 +120,16 @@ class Label(Mark):
         return np.asarray(after / after.sum(axis=1, keepdims=True))
 
     def _count_mistakes(self, chance: Floats, label: Ints, probability: Floats) -> None:
-        sure = chance[:, :-1].max(axis=1) > _SURE
+        sure = chance[:, :-1].max(axis=1) > LIKELY
         labelled = float(probability[sure].sum())
         mistaken = float(probability[sure & (chance.argmax(axis=1) != label)].sum())
-        memory = math.exp(-labelled / _WORTH)
-        self._labelled = memory * self._labelled + labelled
-        self._mistaken = memory * self._mistaken + mistaken
+        self._labelled = faded(self._labelled, labelled, labelled, SHARE_EVENTS)
+        self._mistaken = faded(self._mistaken, mistaken, labelled, SHARE_EVENTS)
 
     def _count_false(self, sensor: str, labels: Ints, false: Floats) -> None:
         news = np.bincount(labels + 1, false, MOST_CLASSES + 1)[1:]
-        memory = math.exp(-news.sum() / _BACKGROUND_ROWS)
-        self._false[sensor] = np.asarray(memory * self._false.get(sensor, 0.0) + news)
+        before = self._false.get(sensor, np.zeros(MOST_CLASSES))
+        self._false[sensor] = faded(before, np.asarray(news, float), news.sum(), _BACKGROUND_ROWS)
 
     def _columns(self, scan: ModelledScan) -> Ints:
         """That of each detection's label, or -1. A new name gets a column of zeros."""

@@ -2,7 +2,7 @@
 
 u is the unit vector from the sensor to the target. It is a further measurement of the same
 detection, so p(z, rate) = p(z) p(rate | z), and it is applied after z. A false alarm either stands
-still on the ground, or has any rate that a target might:
+still on the ground, or has any rate that a new target might, to three sigmas:
 
     p(rate | clutter) = s N(rate; -u . v_sensor, variance) + (1 - s) uniform(rate)
 
@@ -27,11 +27,8 @@ from trackd.measurement.places import in_the_world
 from trackd.messages import Scan
 from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs, normalise
+from trackd.numerics.estimation import SHARE_EVENTS, SIGNIFICANT, faded, learned_share
 from trackd.state import stored
-
-_SPEEDS = 3.0  # sigmas of a new target's speed, either way, over which the moving ones spread
-_FIRST_WORTH, _WORTH = 10.0, 500.0  # false alarms; the share is then known to 0.02
-_MOST = 0.98  # either way, so that a false alarm of the other kind stays possible
 
 
 class RangeRates(NamedTuple):
@@ -72,14 +69,13 @@ class RangeRate(Mark):
             variance,
             if_still=_normal(rate + along, spread),
             if_new=_normal(rate + along, spread + speed**2),
-            if_moving=1 / (2 * _SPEEDS * math.sqrt(speed**2 + variance)),
+            if_moving=1 / (2 * SIGNIFICANT * math.sqrt(speed**2 + variance)),
         )
 
     def still_share(self, sensor: str) -> float:
         """s, which starts from a half."""
         still, count = self._counts.get(sensor, (0.0, 0.0)) if self._learns else (0.0, 0.0)
-        share = (still + _FIRST_WORTH / 2) / (count + _FIRST_WORTH)
-        return min(max(share, 1 - _MOST), _MOST)
+        return learned_share(still, count, guess=0.5)
 
     def background(self, scan: ModelledScan) -> Floats:
         """p(rate | clutter) for each detection; 1 where there is no rate."""
@@ -111,7 +107,7 @@ class RangeRate(Mark):
         is_still = (self.still_share(sensor) * rates.if_still / self.background(scan))[rated]
         news = np.array([false @ is_still, false.sum()])
         before = np.array(self._counts.get(sensor, (0.0, 0.0)))
-        self._counts[sensor] = (math.exp(-news[1] / _WORTH) * before + news).tolist()
+        self._counts[sensor] = faded(before, news, news[1], SHARE_EVENTS).tolist()
 
     def _condition(self, scan: ModelledScan, beliefs: Beliefs, row: Ints) -> Floats:
         rates, site = scan.detections.marks[self.NAME], scan.observation.footprint

@@ -21,8 +21,8 @@ from trackd.messages import Scan
 from trackd.motion.prediction import Motion
 from trackd.state import stored
 
-_DOUBT = 0.07  # the chance, for each miss in an image, that what is found next is another thing
-_AVERAGED = 4  # newest scores; results are the same at 10
+_DOUBT_PER_MISS = 0.07  # the chance, in an image, that what is found next is another thing
+_AVERAGED_SCORES = 4  # the newest
 
 
 class Scores(NamedTuple):
@@ -49,7 +49,7 @@ class Score(Mark):
 
     def __init__(self, config: Config, motion: Motion) -> None:
         super().__init__(config, motion)
-        self._doubt = _DOUBT if config.in_image else 0.0
+        self._doubt = _DOUBT_PER_MISS if config.in_image else 0.0
         self._table: Floats | None = None  # None until a scan has had scores
 
     @staticmethod
@@ -92,7 +92,7 @@ def _add_scores(table: Floats, row: Ints, log_odds: Floats, doubt: float) -> Non
         if row[n] < 0:
             averages.false[n] += doubt * (1 - averages.false[n])
         elif len(log_odds):
-            averages.scores[n] = min(averages.scores[n] + 1, _AVERAGED)
+            averages.scores[n] = min(averages.scores[n] + 1, _AVERAGED_SCORES)
             averages.log_odds[n] += (log_odds[row[n]] - averages.log_odds[n]) / averages.scores[n]
             false = 1 / (1 + math.exp(averages.log_odds[n]))
             if false < 0.5:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
-from trackd.cameras.boxes import boxes_of
+from trackd.cameras.boxes import BOX_OUTLIER_SHARE, boxes_of
 from trackd.compiled.jit import inner, kernel
 from trackd.config import Config
 from trackd.marks.mark import Mark
@@ -23,8 +23,7 @@ from trackd.messages import Scan
 from trackd.motion.box import SIZE, SPEED
 from trackd.numerics.belief import Beliefs
 
-_SPREAD = 0.8  # c: a factor of ten in scale, and a third in the ratio of the sides
-_OUTLIERS = 0.05
+_LOG_SPREAD = 0.8  # c: a factor of ten in scale, and a third in the ratio of the sides
 
 
 class Sizes(NamedTuple):
@@ -42,7 +41,7 @@ class Size(Mark):
         if not (detections.marks and config.in_image and len(detections.rows)):
             return None
         _, size, variance, _ = boxes_of(detections)
-        return Sizes(size, variance, 1 / (_SPREAD * size.max(axis=1) ** 2), _OUTLIERS)
+        return Sizes(size, variance, 1 / (_LOG_SPREAD * size.max(axis=1) ** 2), BOX_OUTLIER_SHARE)
 
     def strongest(self, scan: ModelledScan) -> float:
         sizes = scan.detections.marks[self.NAME]

@@ -12,12 +12,11 @@ from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.update import project
 from trackd.motion.prediction import Motion, predict
 from trackd.numerics.belief import Beliefs, moments, sound_moments
+from trackd.numerics.estimation import LIKELY
 from trackd.numerics.indexing import first_from, places
 from trackd.numerics.linalg import wrap
 
-SIGNIFICANT = 3.0  # sigmas, which chance passes once in 370 times
 MOST_FOLLOWED = 48  # tracks whose detections teach, the oldest; bounds the work
-_COVERED = 0.9  # chance of being in view, under which a miss teaches nothing; plateau
 
 
 class ConfirmedTracks(NamedTuple):
@@ -116,7 +115,7 @@ def predict_detections(
                 p[i, j] = own[i, j] + dt * cross + dt * dt * own[axes + i, axes + j]
         measure(scan, x, out.expected[n], out.jacobian[n])
         project(scan, out.jacobian[n], p, out.spread[n])
-        out.covered[n] = chance_covered(scan.footprint, region, x, p) > _COVERED
+        out.covered[n] = chance_covered(scan.footprint, region, x, p) > LIKELY
     return out
 
 
@@ -154,9 +153,3 @@ def associate(
             gap = scan.z[best[n], i] - predicted.expected[n, i]
             residual[n, i] = wrap(gap) if i == bearing_column(scan.kind) else gap
     return Associations(confirmed, predicted, best, seen, residual), unexplained
-
-
-def beyond_doubt(estimate: float, configured: float, doubt: float) -> float:
-    """The configured value, giving way to the estimate as their gap grows past `doubt`."""
-    gap = estimate - configured
-    return configured if abs(gap) <= doubt else estimate - doubt * doubt / gap

@@ -17,7 +17,7 @@ _MOVING = {  # each default mode's motion, share of the process noise, and durat
     "turning": ("turn", 0.05, 15),
     "agile": ("cv", 4.0, 4),
 }
-_ROUGHEST = 3.0  # times its share, for the agile mode; results are alike from 2.5 to 6
+_ROUGHEST = 3.0  # times its share, for the agile mode
 _STILL_NOISE = 0.02  # share of the process noise
 _STILL_PERIODS = 1000  # for which a target stands still, and between two stops
 _NEW_STILL = 0.15  # new targets that stand still, for each one that moves

@@ -20,17 +20,19 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints, among
 from trackd.compiled.jit import inner, kernel
-from trackd.measurement.evidence import SIGNIFICANT, Associations
+from trackd.measurement.evidence import Associations
 from trackd.measurement.geometry import Observation, invert, locates, measure
 from trackd.measurement.model import BIASES, RANGE, TIME, TURN
 from trackd.measurement.update import innovate, project
+from trackd.numerics.estimation import SIGNIFICANT, STUDENT_DEGREES
 from trackd.numerics.linalg import whiten
 
 SIZE = len(BIASES)
-_DEGREES = 4.0  # of the Student law of a residual: the usual choice for a robust fit
-_MOVING = SIGNIFICANT**2  # a speed that is not significant tells nothing of a clock
+_MOVING_SQUARED = SIGNIFICANT**2  # a speed that is not significant tells nothing of a clock
 _HIT_MEMORY = 0.8  # from one scan to the next: about the five scans that confirm a track
-_SETTLED = (1 - _HIT_MEMORY**4.5) / (1 - _HIT_MEMORY)  # the fading count passes this at five scans
+_SETTLED_HITS = (1 - _HIT_MEMORY**4.5) / (
+    1 - _HIT_MEMORY
+)  # the fading count passes this at five scans
 
 
 class LastDetections(NamedTuple):
@@ -79,7 +81,7 @@ def course(tracks: Courses, n: int, t: float, p: Floats, v: Floats) -> None:
     for i in range(axes):
         p[i] = tracks.mean[n, i] + (t - tracks.t) * tracks.mean[n, axes + i]
         squared += tracks.mean[n, axes + i] ** 2
-        doubt += _MOVING * tracks.cov[n, axes + i, axes + i] / axes
+        doubt += _MOVING_SQUARED * tracks.cov[n, axes + i, axes + i] / axes
     for i in range(axes):
         v[i] = tracks.mean[n, axes + i] * max(1 - doubt / squared, 0.0)
 
@@ -165,7 +167,7 @@ def compare(
                 or math.isnan(last.point[n, a, 0])
             ):
                 continue
-            if max(recent[1], last.recent[n, a, 1]) < _SETTLED:
+            if max(recent[1], last.recent[n, a, 1]) < _SETTLED_HITS:
                 continue  # a new track's velocity is made of the very errors that are sought
             dt = t - last.t[n, a]
             earlier = last.velocity[n, a]
@@ -192,7 +194,7 @@ def compare(
                     residual[c] += rows[j, c] * mounts.biases[a if j < SIZE else b, j % SIZE]
             # Each detection enters an equation with each witness, from both sides.
             weight[a] += 1 / max(witnesses, 2.0)
-            w = (_DEGREES + columns) / (_DEGREES + squared) / max(witnesses, 2.0)
+            w = (STUDENT_DEGREES + columns) / (STUDENT_DEGREES + squared) / max(witnesses, 2.0)
             for i in range(len(rows)):
                 for j in range(len(rows)):
                     for c in range(columns):

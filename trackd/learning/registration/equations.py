@@ -9,8 +9,8 @@ from trackd.compiled.jit import kernel
 from trackd.learning.registration.disagreements import SIZE
 from trackd.measurement.model import TIME, TURN, X, Y
 
-WORTH = np.array([1000.0, 20.0])  # equations in the long memory and in the short one; plateau
-_LARGEST_TURN = 0.1  # radians: the prior's widest, however noisy the sensor; plateau
+REMEMBERED_EQUATIONS = np.array([1000.0, 20.0])  # in the long memory and in the short one
+LARGEST_TURN = 0.1  # radians: the prior's widest, however noisy the sensor
 
 
 @kernel
@@ -27,12 +27,12 @@ def add_equations(
     count = 0.0
     for a in range(len(weight)):
         count += weight[a]
-        for memory in range(len(WORTH)):
-            fading, old = math.exp(-weight[a] / WORTH[memory]), normals[memory, b, a]
+        for memory in range(len(REMEMBERED_EQUATIONS)):
+            fading, old = math.exp(-weight[a] / REMEMBERED_EQUATIONS[memory]), normals[memory, b, a]
             for i in range(len(old)):
                 for j in range(len(old)):
                     old[i, j] = fading * old[i, j] + normal[a, i, j] / repeats
-    fading = math.exp(-effect[SIZE] / WORTH[0])
+    fading = math.exp(-effect[SIZE] / REMEMBERED_EQUATIONS[0])
     for j in range(len(effect)):
         effects[b, j] = fading * effects[b, j] + effect[j]
     return count
@@ -45,7 +45,7 @@ def scales(effects: Floats, free: Flags, sigmas: float, period: float) -> Floats
     for n in range(len(out)):
         for j in range(SIZE if effects[n, SIZE] > 0 else 0):
             effect = (effects[n, X] + effects[n, Y]) / 2 if j <= Y else effects[n, j]
-            widest = _LARGEST_TURN if j == TURN else sigmas * period if j == TIME else math.inf
+            widest = LARGEST_TURN if j == TURN else sigmas * period if j == TIME else math.inf
             precision = effect / max(effects[n, SIZE], 1e-9) / sigmas**2 + 1 / widest**2
             out[n, j] = 1 / math.sqrt(precision) if free[n, j] and precision > 1e-200 else 0.0
     return out

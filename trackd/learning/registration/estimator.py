@@ -20,18 +20,24 @@ from trackd.learning.registration.disagreements import (
     displacements,
     no_detections,
 )
-from trackd.learning.registration.equations import WORTH, add_equations, equations, scales
+from trackd.learning.registration.equations import (
+    REMEMBERED_EQUATIONS,
+    add_equations,
+    equations,
+    scales,
+)
 from trackd.learning.registration.gross_errors import GrossSearch, Match
-from trackd.learning.registration.solving import EVIDENT, log_bayes_factor, solve
-from trackd.measurement.evidence import SIGNIFICANT, ConfirmedTracks, ScanEvidence
+from trackd.learning.registration.solving import log_bayes_factor, solve
+from trackd.measurement.evidence import ConfirmedTracks, ScanEvidence
 from trackd.measurement.geometry import locates
 from trackd.measurement.model import RANGE, TIME, TURN, X, Y
 from trackd.motion.prediction import Motion
+from trackd.numerics.estimation import EVIDENT, SIGNIFICANT
 from trackd.state import State, Stateful, stored
 
-_USUAL, _GROSS = 2.0, 20.0  # sigmas of its noise by which a bias moves detections; plateau
-_MOST_REPEATS = 5.0  # scans that may count as one; plateau
-_MATCH_EVERY = 5  # frames, in which a separate track can be confirmed
+_USUAL_SIGMAS, _GROSS_SIGMAS = 2.0, 20.0  # of its noise by which a bias moves detections
+_MOST_REPEATS = 5.0  # scans that may count as one
+_MATCH_FRAMES = 5  # in which a separate track can be confirmed
 _MOUNT_KEYS = (  # of a sensor, that decide where and when its rows are
     *("position", "site", "heading", "angle_unit", "compass", "time_offset"),
     *("projection", "ground_points"),
@@ -109,11 +115,11 @@ class Registration(Stateful):
         self._frames += 1
         before = self.biases
         matched = self._match(tracks, frame)
-        if matched or self._news > WORTH[1] / 4 * (len(self._names) - 1):
+        if matched or self._news > REMEMBERED_EQUATIONS[1] / 4 * (len(self._names) - 1):
             self._solve(matched)
             if (
                 self.biases is not before
-                and (np.abs(self.biases - before) > self._scale(_USUAL)).any()
+                and (np.abs(self.biases - before) > self._scale(_USUAL_SIGMAS)).any()
             ):
                 if not matched:  # only the smaller disagreements had passed the gates so far
                     self._normal[0], self._solved = self._normal[1], 0.0
@@ -125,11 +131,11 @@ class Registration(Stateful):
         n = self._names.index(name)
         if not self.biases[n].any():
             return {}
-        own, usual = slice(n * SIZE, (n + 1) * SIZE), self._scale(_USUAL)
+        own, usual = slice(n * SIZE, (n + 1) * SIZE), self._scale(_USUAL_SIGMAS)
         information, scale = equations(self._normal[0], usual.ravel())[0], usual[n]
-        information = information[own, own] + np.eye(SIZE) * (_USUAL / _GROSS) ** 2
+        information = information[own, own] + np.eye(SIZE) * (_USUAL_SIGMAS / _GROSS_SIGMAS) ** 2
         doubt = SIGNIFICANT * scale * np.sqrt(np.linalg.inv(information).diagonal())
-        large = np.abs(self.biases[n]) > np.maximum(doubt, scale / _USUAL)
+        large = np.abs(self.biases[n]) > np.maximum(doubt, scale / _USUAL_SIGMAS)
         x, y, heading, reach, time = self.biases[n].tolist()
         way, key = "counter-clockwise" if heading > 0 else "clockwise", f"sensors.{name}"
         found = {}
@@ -164,7 +170,7 @@ class Registration(Stateful):
 
     def _solve(self, matched: bool) -> None:
         """The short memory is tested often. The long one is solved when a tenth of it is new."""
-        scale = self._scale(_USUAL).ravel()
+        scale = self._scale(_USUAL_SIGMAS).ravel()
         information, evidence = equations(self._normal[1], scale)
         applied, everyone = (
             self.biases.ravel() / np.where(scale > 0, scale, np.inf),
@@ -175,18 +181,18 @@ class Registration(Stateful):
             self._normal[0], self._solved = self._normal[1], 0.0
         if matched or self._unsolved > self._solved / 10:
             found = solve(*equations(self._normal[0], scale), scale > 0) * scale
-            most = WORTH[0] * len(self._names) * (len(self._names) - 1) / 2
+            most = REMEMBERED_EQUATIONS[0] * len(self._names) * (len(self._names) - 1) / 2
             self._solved = 0.0 if matched else min(self._solved + self._unsolved, most)
             self.biases, self._unsolved = found.reshape(self.biases.shape), 0.0
 
     def _match(self, tracks: ConfirmedTracks, frame: list[ScanEvidence]) -> bool:
         search = GrossSearch(
-            self._config, tracks, self._last, self._mounts(), lambda: self._scale(_GROSS)
+            self._config, tracks, self._last, self._mounts(), lambda: self._scale(_GROSS_SIGMAS)
         )
-        match = None if self._frames % _MATCH_EVERY else search.among_tracks()
+        match = None if self._frames % _MATCH_FRAMES else search.among_tracks()
         for evidence in frame:
             name = evidence.scan.look.name
-            rested = self._frames - self._tried.get(name, 0) >= _MATCH_EVERY
+            rested = self._frames - self._tried.get(name, 0) >= _MATCH_FRAMES
             if match is None and rested and search.has_left_the_tracks(evidence):
                 self._tried = self._tried | {name: self._frames}
                 match = search.among_detections(evidence)

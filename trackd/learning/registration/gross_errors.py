@@ -21,10 +21,11 @@ from trackd.learning.registration.track_matching import (
     detection_candidates,
     track_candidates,
 )
-from trackd.measurement.evidence import SIGNIFICANT, ConfirmedTracks, ScanEvidence
+from trackd.measurement.evidence import ConfirmedTracks, ScanEvidence
+from trackd.numerics.estimation import SIGNIFICANT
 
-_SEEN, _UNSEEN = 2.0, 0.3  # of the fading counts, which tend to 5; plateau
-_FEWEST = 4  # detections that can convince: two fix the biases, and two confirm them
+_SEEN_HITS, _UNSEEN_HITS = 2.0, 0.3  # of the fading counts, which tend to 5
+_FEWEST_DETECTIONS = 4  # that can convince: two fix the biases, and two confirm them
 _MOST_MATCHED, _MOST_SPARE = 12, 200  # tracks of each sensor, and detections; bound the work
 
 
@@ -49,12 +50,12 @@ class GrossSearch:
         self._mounts, self._scale, self._axes = mounts, scale, config.tracker.dimensions
         sensors = (config.sensors[name] for name in sorted(config.sensors))
         self._locating = [n for n, sensor in enumerate(sensors) if sensor.geometry.locates]
-        self._seen = last.recent[:, :, 0].T > _SEEN  # (sensors, tracks)
+        self._seen = last.recent[:, :, 0].T > _SEEN_HITS  # (sensors, tracks)
 
     def among_tracks(self) -> Match | None:
         """Where two sensors have more separate tracks than shared ones."""
         seen, (hits, chances) = self._seen, self._last.recent.transpose(2, 1, 0)
-        unseen = (hits < _UNSEEN) & (chances > _SEEN)
+        unseen = (hits < _UNSEEN_HITS) & (chances > _SEEN_HITS)
         for a, b in combinations(self._locating, 2) if unseen[self._locating].any() else ():
             of_a, of_b = (np.flatnonzero(seen[x] & unseen[y]) for x, y in ((a, b), (b, a)))
             if min(len(of_a), len(of_b)) > (seen[a] & seen[b]).sum():
@@ -72,13 +73,13 @@ class GrossSearch:
         if (
             look.exposure.is_slice
             or look.sensor not in self._locating
-            or (associations.row < 0).sum() < _FEWEST
+            or (associations.row < 0).sum() < _FEWEST_DETECTIONS
         ):
             return False
         due = self._due(evidence)
         detected = (associations.row[due] >= 0).sum()
         expected = self._config.sensors[look.name].detection_probability * due.sum()
-        enough = min(due.sum() - detected, (false > 0.5).sum()) >= _FEWEST
+        enough = min(due.sum() - detected, (false > 0.5).sum()) >= _FEWEST_DETECTIONS
         return bool(enough and detected < expected / 2)
 
     def among_detections(self, evidence: ScanEvidence) -> Match | None:

@@ -13,11 +13,11 @@ import numpy as np
 from trackd.arrays import Flags, Floats, Ints
 from trackd.compiled.jit import kernel
 from trackd.measurement.model import BIASES, RANGE, TIME, TURN, X, Y
+from trackd.numerics.estimation import EVIDENT
 from trackd.numerics.linalg import cholesky, whiten
 
-EVIDENT = 5.0  # log Bayes factor, "very strong" on the scale of Kass and Raftery
-_NEEDED = 1.0  # log Bayes factor that keeps a kind: "positive" on that scale
-_REWEIGHTINGS = 12  # plateau
+_NEEDED_LOG_FACTOR = 1.0  # that keeps a kind: "positive" on the scale of Kass and Raftery
+_REWEIGHTINGS = 12
 
 
 @kernel
@@ -56,7 +56,7 @@ def solve(information: Floats, evidence: Floats, free: Flags) -> Floats:
         choices = [free & ~(group & (sensor != one)) for one in suspects if len(suspects) > 2]
         choices += [] if group[X] else [free & ~group]
         scores = [score(choice) for choice in choices]
-        if max(scores, default=-np.inf) > best - _NEEDED:
+        if max(scores, default=-np.inf) > best - _NEEDED_LOG_FACTOR:
             free, best = choices[int(np.argmax(scores))], max(scores)
     biases = np.zeros(len(free))
     if best > EVIDENT:

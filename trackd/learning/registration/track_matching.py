@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats, Ints
+from trackd.learning.registration.equations import LARGEST_TURN
 from trackd.measurement.evidence import ConfirmedTracks, PredictedDetections
 from trackd.measurement.geometry import bearing_column
 from trackd.measurement.modelled import ModelledScan
 
 _FIRST_PAIRS = 4  # bounds the work
-_CONVINCED = 7.0  # log likelihood ratio: a thousand to one
-_LARGEST_TURN = 0.1  # radians by which two sensors' velocities may differ in direction; plateau
+_MATCHED_LOG_RATIO = 7.0  # of the likelihoods: a thousand to one
 
 
 class Candidates(NamedTuple):
@@ -37,7 +37,7 @@ def track_candidates(
     axes = design.shape[1]
     position, velocity = tracks.mean[:, :axes], tracks.mean[:, axes:]
     spread = tracks.cov[:, :axes, :axes] + noise
-    turned = (_LARGEST_TURN * np.linalg.norm(velocity, axis=1)[:, None, None]) ** 2 * np.eye(axes)
+    turned = (LARGEST_TURN * np.linalg.norm(velocity, axis=1)[:, None, None]) ** 2 * np.eye(axes)
     doubt = tracks.cov[:, axes:, axes:] + turned / 2
     alike = np.exp(_log_normal(velocity - velocity[:, None], doubt + doubt[:, None]))
     np.fill_diagonal(alike, 0.0)
@@ -47,7 +47,7 @@ def track_candidates(
     # Unrelated tracks are as dense as b's are about a's: the second nearest gives their spacing.
     gap = position[of_b] - position[of_a, None]
     distance = np.sort(np.linalg.norm(gap, axis=2), axis=1)
-    spacing = distance[:, 1:2] if len(of_b) > 1 else distance * math.exp(_CONVINCED / axes)
+    spacing = distance[:, 1:2] if len(of_b) > 1 else distance * math.exp(_MATCHED_LOG_RATIO / axes)
     log_odds = (
         np.log(pair + 1e-300)
         - np.log(others + 1e-300)
@@ -76,7 +76,7 @@ def best_matching(pairs: Candidates, cov: Floats) -> list[tuple[int, int]]:
     """The matched pairs, or none unless they are convincing. `cov` is the biases' prior."""
     mean = np.zeros(len(cov))
     scores = _scores(pairs, mean, cov)
-    best, matched = _CONVINCED, []
+    best, matched = _MATCHED_LOG_RATIO, []
     for first in np.argsort(-scores, axis=None)[:_FIRST_PAIRS]:
         total, found = _grown(pairs, int(first), mean, cov)
         if total > best:
