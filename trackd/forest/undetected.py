@@ -8,10 +8,13 @@ from trackd.arrays import Floats
 from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.detection.probability import chance_of_any
+from trackd.detection.shadows import mean_shade
 from trackd.forest.births import Births, births_in
 from trackd.intake.sensors import Sensors
 from trackd.measurement.coverage import cell_coverage
 from trackd.measurement.modelled import ModelledScan
+from trackd.measurement.zones import Shadow
+from trackd.numerics.belief import Beliefs
 from trackd.numerics.counts import mean_of
 from trackd.sensors.kind import REACH
 from trackd.state import State, Stateful, stored
@@ -38,6 +41,7 @@ class Undetected(Stateful):
         self.centres = np.ascontiguousarray(self._region[:, 0] + self._offsets * step)
         self._step, self._cell_volume = step, float(step.prod())
         self._covered: dict[int, tuple[bytes, Floats]] = {}
+        self._shades: dict[int, Floats] = {}
         initial = mean_of(self._targets.initial_count, self._targets.initial_law)
         self.counts: Floats = np.full(len(self.centres), initial / len(self.centres))
 
@@ -75,7 +79,9 @@ class Undetected(Stateful):
         look, belief = scan.look, scan.belief
         if not (look.starts_tracks and look.exposure.looks):
             return 0.0
-        pd = belief.mean_detection_probability * belief.factor_at(self.centres)
+        pd = belief.mean_detection_probability * self._shade_of(look.sensor, belief.shadows)
+        if belief.falloff:
+            pd = pd * belief.falloff(self.centres)
         covered = self._covered_by(look.sensor, scan.observation.footprint)
         self.counts, drained = _drained(self.counts, chance_of_any(pd * covered, look.exposure))
         return drained
@@ -95,6 +101,19 @@ class Undetected(Stateful):
         if self._covered.get(sensor, (None,))[0] != key:
             self._covered[sensor] = key, self._coverage(footprint)
         return self._covered[sensor][1]
+
+    def _shade_of(self, sensor: int, shadows: tuple[Shadow, ...]) -> Floats | float:
+        """The mean of the zones' factor over each cell, which is taken as a Gaussian."""
+        if not shadows:
+            return 1.0
+        if sensor not in self._shades:
+            spread = (self._cell_steps()[:, None, :2, None] / 2) ** 2 * np.eye(2)
+            cells = Beliefs(np.ones((len(spread), 1)), self.centres[:, None], spread)
+            self._shades[sensor] = mean_shade(shadows, cells)
+        return self._shades[sensor]
+
+    def _cell_steps(self) -> Floats:
+        return np.tile(self._step, (len(self.centres), 1))
 
     def _coverage(self, footprint: Floats) -> Floats:
         return cell_coverage(self.centres, np.diag((self._step / 2) ** 2), footprint)
@@ -142,7 +161,7 @@ class UndetectedInView(Undetected):
 
     def _lay_out(self, footprints: Floats) -> None:
         axes, self._footprints, self._covered = len(self._cells), footprints, {}
-        reach = footprints[:, REACH, None]
+        reach, self._shades = footprints[:, REACH, None], {}
         self._steps = 2 * reach / (self._cells - 1)  # a cell to spare, so that corners can snap
         self._corners = np.floor((footprints[:, :axes] - reach) / self._steps)
         self._grids = np.ascontiguousarray(
@@ -168,6 +187,9 @@ class UndetectedInView(Undetected):
         low, step = self._corners[sensor], self._steps[sensor]
         density = (self.counts / self._volume).reshape(len(self._corners), -1)
         return np.column_stack([low * step, (low + self._cells) * step]), density[sensor]
+
+    def _cell_steps(self) -> Floats:
+        return np.repeat(self._steps, len(self._offsets), axis=0)
 
     def _coverage(self, footprint: Floats) -> Floats:
         spreads = (np.diag((step / 2) ** 2) for step in self._steps)
