@@ -33,7 +33,7 @@ class _Reports(NamedTuple):
     """The columns of one sensor's table of leaves."""
 
     last: Floats  # the time of its last report, or of its start
-    reported: Floats  # 1 if it has had one, and else 0
+    reported: Floats  # 1 if its next gap can be counted from such a report, and else 0
     gap: Floats  # its usual gap, or 0 before the second report
     own: Floats  # 1 while it is this sensor's to end, which it is until another detects it
     resting: Floats  # how far it was slow enough then to have stopped since; a fast one has not
@@ -77,7 +77,9 @@ class Schedules(Stateful):
         """
         look, revisit = scan.look, scan.look.exposure.revisit
         silences, self._revisits[look.name] = self._silences(look, len(pd)), revisit
+        self._tables[look.name] = self._tables[look.name].copy()
         reports = _Reports(*self._tables[look.name].T)
+        reports.reported[(reports.gap > 0) & (shade < 0.5)] = 0.0  # a zone made this gap
         moving, still = self._laws[look.name].survival(silences, reports.gap, revisit)
         overdue = np.maximum(silences / revisit - _PROMPT_REVISITS, 0)
         moving = moving * np.exp(-overdue * reports.resting) + 1e-300
