@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from trackd.config.base import BadValue, Table
+from trackd.config.learning import Learning
 from trackd.config.sensors import Sensor
 from trackd.config.targets import Targets
 from trackd.config.tracking import Tracking
@@ -17,11 +18,12 @@ _POWER_OF_TIME = {"lifetime": 1, "birth_rate": -1, "speed": -1, "process_noise":
 
 
 class Tables(Protocol):
-    """The part of a `Config` that matters here."""
+    """The part of a `Config` that its checks need."""
 
     tracker: Tracking
     targets: Targets
     sensors: dict[str, Sensor]
+    learning: Learning
 
     @property
     def in_image(self) -> bool: ...
@@ -49,35 +51,11 @@ def camera_defaults(config: Tables) -> dict[str, Table]:
 
 
 def check_cameras(config: Tables) -> None:
-    """Raises `BadValue`."""
-    tracker, targets = config.tracker, config.targets
+    """Raises `BadValue` if the other sensors do not fit a camera."""
     for name, sensor in config.sensors.items():
         if sensor.kind == "box" and not sensor.calibrated and len(config.sensors) > 1:
             problem = "a camera beside other sensors needs this or ground_points"
             raise BadValue(f"sensors.{name}.projection", None, problem)
-        if sensor.kind == "box" and sensor.reports == "sweep":
-            raise BadValue(f"sensors.{name}.reports", sensor.reports, "a camera does not sweep")
         if sensor.kind != "box" and len(sensor.noise) + (not sensor.geometry.locates) > 2:
             problem = "cameras track on the ground, so leave out its height or elevation"
             raise BadValue(f"sensors.{name}.noise", sensor.noise, problem)
-    if len(tracker.region or ()) > 2:
-        raise BadValue("tracker.region", tracker.region, "cameras track in two dimensions")
-    if tracker.tiles != [1, 1]:
-        raise BadValue("tracker.tiles", tracker.tiles, "cameras cannot be tiled")
-    if tracker.filter in ("jifi", "forensic"):
-        raise BadValue("tracker.filter", tracker.filter, "cannot use a camera's boxes")
-    if config.in_image:
-        ((name, camera),) = config.sensors.items()
-        on_the_ground = {
-            "tracker.state": tracker.state != "gaussian" and tracker.state,
-            "tracker.origin": tracker.origin,
-            "targets.motion": targets.motion != "cv" and targets.motion,
-            "targets.known": list(targets.known),
-            "targets.spawn_rate": targets.spawn_rate,
-        }
-        for key in ("position", "heading", "max_range", "field_of_view", "range_rate_noise"):
-            on_the_ground[f"sensors.{name}.{key}"] = getattr(camera, key)
-        for key, value in on_the_ground.items():
-            if value:
-                problem = f"has no meaning in an image; give sensors.{name} a calibration"
-                raise BadValue(key, value, problem)

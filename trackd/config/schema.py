@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from trackd.config.base import BadValue, Table
 from trackd.config.cameras import camera_defaults, check_cameras
+from trackd.config.features import check_features
 from trackd.config.learning import Learning
 from trackd.config.places import Line, Zone
 from trackd.config.sensors import Sensor
@@ -14,7 +15,6 @@ from trackd.config.targets import Known, Targets
 from trackd.config.tracking import Tracking
 
 _LABELLED = ("interval", "jpda", "jipda", "jifi")
-_JOINT = ("jpda", "cphd", "hybrid", "forensic")
 
 
 class Config(Table):
@@ -69,24 +69,14 @@ class Config(Table):
         )
         return max(waits) + period / 2 if coast is None else coast
 
-    @property
-    def keeps_histories(self) -> bool:
-        """Whether the filter's trees last from frame to frame."""
-        tracker = self.tracker
-        return tracker.filter in ("interval", "jipda", "jpda") and tracker.state == "gaussian"
-
-    @property
-    def on_the_forest(self) -> bool:
-        """Whether the filter takes each scan as it is, through the forest's gate and update."""
-        return self.tracker.filter not in ("jifi", "forensic") and self.tracker.state == "gaussian"
-
     def is_labelled(self, target: Known) -> bool:
         """Whether the filter follows this known target by name."""
         chosen = self.tracker.filter
         return chosen in _LABELLED or (chosen == "hybrid" and target.labelled)
 
     @model_validator(mode="after")
-    def _cameras_fit(self) -> Self:
+    def _features_fit(self) -> Self:
+        check_features(self)
         if any(sensor.kind == "box" for sensor in self.sensors.values()):
             check_cameras(self)
             self.__dict__.update(camera_defaults(self))
@@ -148,7 +138,7 @@ class Config(Table):
 
     @model_validator(mode="after")
     def _filter_fits(self) -> Self:
-        tracker, chosen = self.tracker, self.tracker.filter
+        chosen = self.tracker.filter
         if chosen == "jpda" and not self.targets.known:
             problem = (
                 "follows known targets: give each a table [targets.known.NAME] with a position"
@@ -158,88 +148,6 @@ class Config(Table):
             if (own := known.detection_probability) and not self.is_labelled(known):
                 problem = f"{chosen!r} puts this target among unlabelled ones, which share theirs"
                 raise BadValue(f"targets.known.{name}.detection_probability", own, problem)
-        if tracker.state == "particles" and chosen not in ("jpda", "jipda"):
-            raise BadValue("tracker.state", tracker.state, "needs the filter 'jpda' or 'jipda'")
-        if self.targets.spawn_rate and not chosen.startswith("interval"):
-            problem = "needs the filter 'interval' or 'interval-ifilter'"
-            raise BadValue("targets.spawn_rate", self.targets.spawn_rate, problem)
-        joint = sorted(set(tracker.outputs) - {"assignments", "velocity_covariance"})
-        if joint and (tracker.state == "particles" or chosen == "jifi"):
-            raise BadValue(
-                "tracker.outputs",
-                joint[0],
-                "particles and 'jifi' give only 'assignments' and 'velocity_covariance'",
-            )
-        for name, sensor in self.sensors.items():
-            if chosen == "jifi" and not sensor.geometry.locates:
-                problem = "'jifi' needs positions or ranges to measure an extent"
-                raise BadValue(f"sensors.{name}.kind", sensor.kind, problem)
-            if chosen in ("jifi", "forensic") and sensor.false_alarm_law is not None:
-                problem = f"{chosen!r} takes false alarms to be Poisson"
-                raise BadValue(f"sensors.{name}.false_alarm_law", "{...}", problem)
-        return self
-
-    @model_validator(mode="after")
-    def _reporting_fits(self) -> Self:
-        histories = (
-            "needs a track's history: choose 'interval', 'jipda' or 'jpda', without particles"
-        )
-        rows = sorted({"assignments", "associations"} & set(self.tracker.outputs))
-        for name, sensor in self.sensors.items():
-            problems = [
-                ("reports", sensor.piecemeal and not self.keeps_histories, histories),
-                ("identifies", sensor.identifies and not self.keeps_histories, histories),
-                (
-                    "reports",
-                    sensor.piecemeal and sensor.false_alarm_law,
-                    "takes false alarms to be Poisson: remove false_alarm_law",
-                ),
-                (
-                    "reports",
-                    sensor.piecemeal and rows,
-                    f"has no scans whose rows tracker.outputs = {rows} could name",
-                ),
-                (
-                    "reports",
-                    sensor.piecemeal and not sensor.geometry.locates,
-                    "needs positions or ranges; send bearings as scans",
-                ),
-                (
-                    "reports",
-                    sensor.reports != "scans" and self.tracker.filter == "forensic",
-                    "'forensic' pools whole scans",
-                ),
-                (
-                    "range_rate_noise",
-                    sensor.range_rate_noise and not self.on_the_forest,
-                    "'jifi', 'forensic' and particles cannot use a range rate",
-                ),
-            ]
-            for key, holds, problem in problems:
-                if holds:
-                    raise BadValue(f"sensors.{name}.{key}", getattr(sensor, key), problem)
-        return self
-
-    @model_validator(mode="after")
-    def _can_be_tiled(self) -> Self:
-        tracker, sensors = self.tracker, self.sensors.values()
-        laws = self.targets.initial_law or any(sensor.false_alarm_law for sensor in sensors)
-        ranges = any(sensor.geometry.locates for sensor in sensors)
-        obstacles = {
-            f"{tracker.filter!r} keeps one count for the whole region": tracker.filter in _JOINT,
-            "tiles take whole scans: every sensor's reports must be 'scans'": self.periodic,
-            "identities are not passed from tile to tile": any(x.identifies for x in sensors),
-            "a count law holds for the whole region": bool(laws),
-            "known targets are named once for the whole region": bool(self.targets.known),
-            "tracker.outputs are joint over the whole region": bool(
-                set(tracker.outputs) - {"velocity_covariance"}
-            ),
-            "a bearing that starts tracks would do so in every tile along it": not ranges
-            or any(not sensor.geometry.locates and sensor.starts_tracks for sensor in sensors),
-        }
-        for reason, holds in obstacles.items():
-            if holds and tracker.tiles != [1, 1]:
-                raise BadValue("tracker.tiles", tracker.tiles, f"cannot be tiled: {reason}")
         return self
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trackd.config import Config, Sensor
+from trackd.config.features import conflicts
 from trackd.measurement.geometry import locates
 from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.places import in_the_world
@@ -39,6 +40,13 @@ class Advice(Stateful):
         self._tallies: dict[str, list[float]] = {}  # each a `Tally`
         self._places: dict[str, list[int]] = {}  # detections outside the region, and all
         self._frames = 0
+        self._unusable = {  # by sensor: a field of its scans, the key to blame, and the reason
+            name: [
+                (conflict.feature.field, key.replace("NAME", name), conflict.reason)
+                for conflict, key in conflicts(config, name)
+            ]
+            for name in config.sensors
+        }
 
     def after(self, scans: list[Scan], frame: list[ModelledScan], tracks: Tracks) -> list[Misfit]:
         """From a frame's messages, what the filter was given of them, and its tracks."""
@@ -60,15 +68,9 @@ class Advice(Stateful):
     def _unused(self, scan: Scan) -> Iterator[tuple[str, str]]:
         config, key = self._config, f"sensors.{scan.sensor}"
         sensor = config.sensors[scan.sensor]
-        if scan.range_rate is not None and sensor.range_rate_noise is None:
-            yield (
-                f"{key}.range_rate_noise",
-                "its range rates are not used, as their noise is not set",
-            )
-        if scan.times is not None and config.tracker.filter == "jifi":
-            yield "tracker.filter", "this filter cannot give each row its own time"
-        if scan.classes and not (config.keeps_histories or sensor.classes):
-            yield "tracker.filter", "this filter makes no use of its classes"
+        for field, blamed, reason in self._unusable[scan.sensor]:
+            if not field or getattr(scan, field) is not None:
+                yield blamed, reason
         if sensor.classes and len(scan.z) and not scan.classes:
             yield f"{key}.classes", "its rows have no class, so all are used"
         if scan.t > _LATEST and config.tracker.period < _SHORTEST_IN_MILLISECONDS:
