@@ -12,7 +12,7 @@ import numpy as np
 
 State = dict[str, Any]
 
-_PLAIN = frozenset([np.ndarray, float, int])  # most values, and quicker to tell so
+_PLAIN = frozenset([np.ndarray, float, int, bool, type(None)])  # most values; quicker to tell so
 
 
 def stored(**attributes: str) -> Mapping[str, str]:
@@ -30,7 +30,11 @@ class Stateful:
     STATE: ClassVar[Mapping[str, str]] = stored()
 
     def capture(self) -> State:
-        return {key: _captured(getattr(self, name)) for key, name in self.STATE.items()}
+        state = {}
+        for key, name in self.STATE.items():
+            value = getattr(self, name)
+            state[key] = value if type(value) in _PLAIN else _captured(value)
+        return state
 
     def restore(self, state: State) -> None:
         """An attribute that `state` lacks, being newer than it, stays as it is."""
@@ -40,13 +44,11 @@ class Stateful:
 
 
 def _captured(value: Any) -> Any:
-    if type(value) in _PLAIN:
-        return value
     if isinstance(value, Stateful):
         return value.capture()
     if isinstance(value, dict):
-        return {key: _captured(item) for key, item in value.items()}
-    return list(value) if isinstance(value, list | deque) else value
+        return {key: x if type(x) in _PLAIN else _captured(x) for key, x in value.items()}
+    return list(value) if isinstance(value, (list, deque)) else value
 
 
 def _restored(present: Any, saved: Any) -> Any:

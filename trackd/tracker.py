@@ -285,9 +285,9 @@ class Tracker(Stateful):
             else self._periodic
         )
         self._repeats = Repeats()
-        self._history = History(
-            settings.window, 1 if self._periodic is not None else self._STATE_STRIDE
-        )
+        # Only a whole scan can be late, and frames that come by the clock make that likely.
+        often_late = self._periodic is not None and self._piecemeal != self.config.sensors.keys()
+        self._history = History(settings.window, 1 if often_late else self._STATE_STRIDE)
 
     def _release(self, now: float | None) -> list[Frame]:
         frames: list[Frame] = []

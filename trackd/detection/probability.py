@@ -30,7 +30,7 @@ def chance_of_any(pd: Chance, exposure: Exposure) -> Chance:
 
 def in_looks(pd: Chance, looks: Chance | float) -> Chance:
     """1 - (1 - Pd)^looks"""
-    if isinstance(looks, float | int) and looks in (0, 1):
+    if not isinstance(looks, np.ndarray) and looks in (0, 1):
         return pd if looks else 0.0 * pd
     return cast(Chance, np.minimum(1 - (1 - pd) ** looks, HIGHEST_DETECTION))
 

@@ -46,7 +46,8 @@ class Interval(Filter):
     def update(self, frame: list[ModelledScan], smoother: Smoother) -> None:
         method = self.window.method(one_frame=self._frames == 1)
         for scan in frame:
-            spawn(self.window, scan.look.t)
+            if self._spawns:
+                spawn(self.window, scan.look.t)
             component = self.window.scan(scan, self._settings.prune, method)
             if self._spawns:
                 self._label_offspring(component >= 0)

@@ -51,12 +51,24 @@ class CloseTracks(Stateful):
         if len(scan.z):
             self._variance = scan.usual_variance.copy()
         predicted = associations.predicted
-        closeness = _closeness(scan.kind, predicted.expected, predicted.covered, self._variance)
-        closeness *= predicted.covered
-        if squares := float(closeness @ closeness):
-            shortfall = float(closeness @ (1 - associations.chance / max(pd, 1e-9)))
+        tracks = predicted.expected, predicted.covered, associations.chance
+        squares, shortfall = _sums(scan.kind, *tracks, self._variance, max(pd, 1e-9))
+        if squares:
             self._squares = faded(self._squares, squares, squares, SHARE_EVENTS)
             self._shortfall = faded(self._shortfall, shortfall, squares, SHARE_EVENTS)
+
+
+@kernel
+def _sums(
+    kind: int, expected: Floats, covered: Flags, detected: Floats, variance: Floats, pd: float
+) -> tuple[float, float]:
+    """Over the covered tracks, the sums of c^2 and of c (1 - detected / Pd)."""
+    closeness, squares, shortfall = _closeness(kind, expected, covered, variance), 0.0, 0.0
+    for n in range(len(closeness)):
+        if covered[n]:
+            squares += closeness[n] ** 2
+            shortfall += closeness[n] * (1 - detected[n] / pd)
+    return squares, shortfall
 
 
 @kernel

@@ -32,7 +32,7 @@ class ConfirmedTracks(NamedTuple):
     def of(cls, t: float, lineage: Ints, beliefs: Beliefs, motion: Motion) -> "ConfirmedTracks":
         """Of those that have not failed numerically."""
         rows, mean, cov = sound_moments(beliefs, motion.shared_size, lineage)
-        return cls(t, lineage[rows], mean, cov, beliefs.take(rows))
+        return cls(t, lineage.take(rows), mean, cov, beliefs.take(rows))
 
     def at(self, t: float, motion: Motion) -> "ConfirmedTracks":
         """As the filter predicts them for a later time. For an earlier one they stay."""

@@ -48,11 +48,17 @@ class Merger(NamedTuple):
 @kernel
 def inherited(table: Floats, usual: Floats, ancestor: Ints, row: Ints, resets: bool) -> Floats:
     """A new tree has the `usual` values. With `resets`, a leaf with a detection has zeros."""
-    out = np.empty((len(ancestor), len(usual)))
+    out = np.zeros((len(ancestor), len(usual)))
     for n in range(len(ancestor)):
-        old, reset = ancestor[n], resets and row[n] >= 0
-        for k in range(len(usual)):
-            out[n, k] = 0.0 if reset else table[old, k] if old >= 0 else usual[k]
+        old = ancestor[n]
+        if resets and row[n] >= 0:
+            continue
+        if old >= 0:
+            for k in range(len(usual)):
+                out[n, k] = table[old, k]
+        else:
+            for k in range(len(usual)):
+                out[n, k] = usual[k]
     return out
 
 

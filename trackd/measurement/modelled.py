@@ -89,7 +89,7 @@ class SensorBelief(NamedTuple):
     @property
     def visible_share(self) -> float:
         """Of the time, for a target of which nothing is known."""
-        return float(1 / (1 + sum(self.hiding.tolist())))
+        return 1.0 if self.hiding is NEVER_HIDDEN else float(1 / (1 + sum(self.hiding.tolist())))
 
     @property
     def mean_detection_probability(self) -> float:

@@ -77,13 +77,15 @@ def multiply(a: Floats, b: Floats, out: Floats) -> None:
 def add_congruent(base: Floats, a: Floats, a_p: Floats, out: Floats) -> None:
     """out = base + A P A', given a_p = A P. The result is exactly symmetric."""
     n = a.shape[0]
-    for i in range(n):
-        for j in range(i + 1):
-            entry = base[i, j]
-            for k in range(n):
-                entry += a_p[i, k] * a[j, k]
-            out[i, j] = entry
-            out[j, i] = entry
+    for j in range(n):
+        for i in range(j, n):
+            out[j, i] = base[i, j]
+        for k in range(n):
+            if a[j, k] != 0.0:
+                for i in range(j, n):
+                    out[j, i] += a_p[i, k] * a[j, k]
+        for i in range(j + 1, n):
+            out[i, j] = out[j, i]
 
 
 @inner
