@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.special import expit
+from scipy.stats import beta
 from support import POSITION, make_config, scan
 
 from trackd import Scan
@@ -12,7 +13,7 @@ from trackd.intake.sensors import Sensors
 from trackd.measurement.leaf_values import Growth
 from trackd.measurement.modelled import Exposure
 from trackd.motion.imm import build_motion
-from trackd.numerics.belief import Beliefs
+from trackd.numerics.belief import Beliefs, blank_beliefs
 
 REVISIT, ONE, FIRST = 4.0, np.ones(1), np.zeros(1, np.int64)
 
@@ -103,3 +104,22 @@ def test_an_overdue_target_is_placed_as_far_as_its_spread_has_not_grown():
     now, due = (np.exp(-variance * (gaps**2).sum(axis=1) / 15**2).mean() for variance in (400, 50))
     assert leaf.schedules.placed(leaf.beliefs, 19.0) == [1]
     assert leaf.schedules.placed(leaf.beliefs, 30.0) == pytest.approx([now / due], rel=0.01)
+
+
+@pytest.mark.parametrize("still", [0.05, 0.7])
+def test_a_new_target_stands_still_as_often_as_those_that_have_been_reported_twice(still):
+    targets = {
+        "motion": "imm",
+        "modes": {"moving": {"motion": "cv"}, "parked": {"motion": "still"}},
+    }
+    config = make_config({"a": POSITION | {"reports": "targets", "revisit": REVISIT}}, targets)
+    schedules, known = Schedules(config, build_motion(config)), 45
+    beliefs = blank_beliefs(known + 1, 2, 4)
+    beliefs.mode[:known], beliefs.mode[known] = [1 - still, still], [0.8, 0.2]
+    for t, count in [(0.0, known), (4.0, known), (8.0, known + 1)]:
+        prepared, ones = Leaf("targets").slice(t - 1, t, [t]), np.ones(count)
+        ancestor, leaves = np.append(np.arange(known), -1)[:count], beliefs.take(np.arange(count))
+        schedules.turns_due(prepared.look, known)
+        schedules.follow(prepared, Growth(known, ancestor, 0 * ancestor, ones, ones, leaves))
+    expected = beta.mean(5 * 0.2 + known * still, 5 * 0.8 + known * (1 - still))
+    assert leaves.mode[known] == pytest.approx([1 - expected, expected])
