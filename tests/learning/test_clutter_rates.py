@@ -92,6 +92,16 @@ def test_the_uniform_part_becomes_the_number_of_false_alarms_that_are_spread_eve
     assert clutter.weights[0] == pytest.approx((10 * 3 + 5 * 0.85 * 9) / 15, rel=0.1)
 
 
+def test_looks_without_a_false_alarm_count_against_the_uniform_part_as_any_others():
+    rng, clutter = np.random.default_rng(0), Clutter(1.0, 0, Learning(clutter_map=False))
+    counts = [2, 0, 0, 0, 3, 1, 0, 0, 0, 0, 0, 4]
+    for count in counts:
+        clutter.learn(prepared(evenly(rng, count)), NO_TRACKS, np.ones(count))
+    fading = 0.9 ** np.arange(len(counts))[::-1]
+    posterior = gamma(5 * 0.85 + fading @ counts, scale=1 / (5 + fading.sum()))
+    assert clutter.weights[0] == pytest.approx(posterior.mean())
+
+
 def test_clutter_that_is_spread_evenly_is_left_uniform():
     rng, clutter = np.random.default_rng(0), Clutter(5.0, 0, Learning())
     for _ in range(60):
@@ -111,6 +121,13 @@ def test_the_number_of_extra_returns_per_target_is_learned(extras):
     assert clutter.extra_returns == pytest.approx((30 * extras + 5 * 0.06) / 35, rel=0.05)
 
 
+def own_rate(found):
+    """After so many extra returns in three looks, against an average of 0.5 that is worth 1.5."""
+    rates = np.arange(0.0005, 15, 0.001)
+    prior = gamma.pdf(rates, 1.5 * 0.5, scale=1 / 1.5)
+    return np.average(rates, weights=prior * poisson.pmf(found, 3 * rates)) / 0.5
+
+
 @pytest.mark.parametrize(("configured", "found"), [(False, 0), (False, 4), (True, 0), (True, 4)])
 def test_each_tracks_own_rate_of_extra_returns_is_its_gamma_posterior_mean(configured, found):
     """In three looks the first track has had some, and the second none. The average is 0.5."""
@@ -120,10 +137,24 @@ def test_each_tracks_own_rate_of_extra_returns_is_its_gamma_posterior_mean(confi
     seen, weights = prepared([[50, 50], [52, 50], [150, 50], [152, 50]]), 0.5 * np.eye(TERMS)[0]
     terms, integral, count = extras.terms(seen.observation, np.ones(2), tracks, weights)
 
-    rates = np.arange(0.0005, 15, 0.001)
-    prior = gamma.pdf(rates, 1.5 * 0.5, scale=1 / 1.5)
-    own = [np.average(rates, weights=prior * poisson.pmf(n, 3 * rates)) / 0.5 for n in (found, 0)]
-    own = np.maximum(own, configured)
+    own = np.maximum([own_rate(found), own_rate(0)], configured)
     assert (integral[0], count[0]) == pytest.approx((own.sum(), 2), rel=0.01)
     assert terms[1, :3] / terms[3, :3] == pytest.approx([own[0] / own[1]] * 3, rel=0.01)
     assert not terms[[0, 2]].any()
+
+
+def test_echoes_count_for_the_track_in_front_of_them_and_not_for_the_nearest():
+    radar = {"kind": "range-bearing", "noise": [1, 0.01], "max_range": 100}
+    sensors, band = Sensors(make_config({"a": radar})), np.eye(TERMS)[3]
+
+    def plots(z):
+        return sensors.prepare(Scan.from_message(scan(0, z))).observation
+
+    extras, tracks = ExtraReturns(False), tracks_at([[20, 0.5], [80, 0.6]])
+    extras.learn(plots([[79 + n, 0.5] for n in range(4)]), tracks, np.tile(band, (4, 1)), 3.0)
+    behind = plots([[90, 0.5], [91, 0.6]])
+    terms, integral, _ = extras.terms(behind, np.array([1, 0.01]), tracks, 0.5 * band)
+
+    own, peak = np.array([own_rate(4), own_rate(0)]), 15 / 16 / 0.03
+    assert integral[3] == pytest.approx(own.sum(), rel=0.01)
+    assert terms[:, 3] == pytest.approx(peak * own / [100 - 20, 100 - 80], rel=0.01)
