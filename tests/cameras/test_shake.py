@@ -52,3 +52,10 @@ def test_the_part_of_a_shift_that_the_last_does_not_predict_is_learned(sigma, ke
         estimate(shake, rng.normal(shift, 1, (6, 2)), variance=0.0)
         found.append(shake.sigma)
     assert np.mean(found[120:]) == pytest.approx(sigma, rel=0.12)
+
+
+def test_tracks_too_vague_to_show_a_shift_leave_the_learned_shake_as_it_was():
+    rng, shake = np.random.default_rng(0), CameraShake(WIDTH)
+    for _ in range(30):
+        estimate(shake, rng.normal(0, 10, (6, 2)), variance=1e6)
+    assert shake.sigma == pytest.approx(FIRST_SIGMA, rel=1e-3)
