@@ -130,6 +130,9 @@ CONFLICTS = [
         (_PARTICLES, _JIFI),
         "particles and 'jifi' give only 'assignments' and 'velocity_covariance'",
     ),
+    Conflict(
+        _is("targets.motion", "walk"), (_RATES,), "has no velocity for range rates to measure"
+    ),
     Conflict(_BEARING, (_JIFI,), "'jifi' needs positions or ranges to measure an extent"),
     Conflict(_ALARM_LAW, _OWN_MODELS, "'jifi' and 'forensic' take false alarms to be Poisson"),
     *_each(

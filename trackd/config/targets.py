@@ -16,11 +16,14 @@ class Mode(Table):
     `still`.
     """
 
-    motion: Literal["cv", "ca", "turn", "still"] = Field(
-        description="The mode's motion model. `still` has no velocity."
+    motion: Literal["cv", "ca", "turn", "still", "walk"] = Field(
+        description="The mode's motion model. `still` and `walk` have no velocity."
     )
     process_noise: NonNegative | None = Field(
         None, description="The mode's own process noise. Default: that of `[targets]`."
+    )
+    diffusion: Positive | None = Field(
+        None, description="For `walk`, the mode's own diffusion. Default: that of `[targets]`."
     )
     duration: Positive | None = Field(
         None,
@@ -64,11 +67,11 @@ class Known(Table):
 class Targets(Table):
     """[targets]"""
 
-    motion: Literal["cv", "ca", "turn", "imm"] = Field(
+    motion: Literal["cv", "ca", "turn", "walk", "imm"] = Field(
         "cv",
         description="How targets move: they keep a constant velocity (`cv`), a constant "
-        "acceleration (`ca`) or a level turn (`turn`), or switch between several such modes "
-        "(`imm`).",
+        "acceleration (`ca`) or a level turn (`turn`), diffuse without any velocity (`walk`), or "
+        "switch between several such modes (`imm`).",
     )
     process_noise: NonNegative = Field(
         0.5,
@@ -77,6 +80,11 @@ class Targets(Table):
     )
     speed: Positive = Field(
         8.0, description="The standard deviation of a new target's velocity along each axis."
+    )
+    diffusion: Positive | None = Field(
+        None,
+        description="For `walk`, the diffusion coefficient D: the variance along each axis grows "
+        "by 2 D per second. Default: `speed^2 * period / 2`.",
     )
     lifetime: Positive = Field(
         120.0, description="The mean number of seconds for which a target lasts."

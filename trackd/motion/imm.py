@@ -8,9 +8,9 @@ from trackd.arrays import Flags, Floats
 from trackd.config import Config
 from trackd.config.targets import Mode
 from trackd.motion.box import BOX_STATE, SPEED, WHITE
-from trackd.motion.prediction import ACCELERATION, BOX, STILL, TURN, VELOCITY, Motion
+from trackd.motion.prediction import ACCELERATION, BOX, STILL, TURN, VELOCITY, WALK, Motion
 
-_KINDS = {"cv": VELOCITY, "ca": ACCELERATION, "turn": TURN, "still": STILL}
+_KINDS = {"cv": VELOCITY, "ca": ACCELERATION, "turn": TURN, "still": STILL, "walk": WALK}
 _PERIODS_A_MODE = 20
 _MOVING = {  # each default mode's motion, share of the process noise, and duration in periods
     "steady": ("cv", 0.02, 30),
@@ -61,6 +61,11 @@ def modes_of(config: Config) -> dict[str, Mode]:
     }
 
 
+def diffusion_of(config: Config) -> float:
+    """`targets.diffusion`, or that with which a step of one period is as long as at `speed`."""
+    return config.targets.diffusion or config.targets.speed**2 * config.tracker.period / 2
+
+
 def build_motion(config: Config) -> Motion:
     if config.in_image:
         return _box_motion(config)
@@ -69,7 +74,7 @@ def build_motion(config: Config) -> Motion:
     kinds = [_KINDS[mode.motion] for mode in modes.values()]
     acceleration = targets.acceleration or max(math.sqrt(targets.process_noise / period), 1e-6)
     turn_rate = targets.turn_rate or min(acceleration / targets.speed, 0.5 / period)
-    spread = {VELOCITY: 0.0, ACCELERATION: acceleration**2, TURN: turn_rate**2, STILL: 0.0}
+    spread = {VELOCITY: 0.0, ACCELERATION: acceleration**2, TURN: turn_rate**2}
     variance = [0.0] * axes + [targets.speed**2] * axes
     variance += [spread[ACCELERATION]] * axes * (ACCELERATION in kinds)
     variance += [spread[TURN]] * (TURN in kinds)
@@ -77,19 +82,19 @@ def build_motion(config: Config) -> Motion:
         targets.process_noise if mode.process_noise is None else mode.process_noise
         for mode in modes.values()
     ]
-    rates = _switch_rates(modes, period)
+    rates, drift = _switch_rates(modes, period), []
+    for kind, q, mode in zip(kinds, noise, modes.values(), strict=True):
+        if kind == WALK:
+            drift.append(2 * (mode.diffusion or diffusion_of(config)))
+        elif kind == STILL:  # as far in a period as its process noise would take it from rest
+            drift.append(q * period**2 / 3)
+        else:  # an acceleration or a turn rate wanders by its own sigma while the mode lasts
+            drift.append(spread[kind] / (_PERIODS_A_MODE * period))
     return Motion(
         axes=axes,
         kind=np.array(kinds),
         process_noise=np.array(noise, np.float64),
-        # A manoeuvre's acceleration or turn rate wanders by its own sigma while the mode lasts.
-        # A still target moves as far in each period as its process noise would take it from rest.
-        drift=np.array(
-            [
-                q * period**2 / 3 if kind == STILL else spread[kind] / (_PERIODS_A_MODE * period)
-                for kind, q in zip(kinds, noise, strict=True)
-            ]
-        ),
+        drift=np.array(drift, np.float64),
         rates=rates,
         first_mode=_first_modes(rates, np.array(kinds) == STILL),
         prior_variance=np.array(variance),

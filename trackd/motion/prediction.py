@@ -11,12 +11,12 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import inlined, inner, kernel
-from trackd.motion import box, ca, cv, still, turn
+from trackd.motion import box, ca, cv, turn, walk
 from trackd.motion.box import SIZE, add_box_noise
 from trackd.numerics.belief import Beliefs, blank_beliefs, general_form, is_planar, mix_modes
 from trackd.numerics.linalg import add_congruent, copy_matrix, multiply
 
-VELOCITY, ACCELERATION, TURN, STILL, BOX = range(5)
+VELOCITY, ACCELERATION, TURN, STILL, BOX, WALK = range(6)
 _STILL_SPEED = 1e-3  # of a new target's; not zero, so that covariances stay positive definite
 
 
@@ -37,7 +37,7 @@ class Motion(NamedTuple):
 
     def wander(self) -> tuple[float, float]:
         """a and b, such that noise adds about a t^3 + b t to the variance of a place in time t."""
-        stands = self.kind == STILL
+        stands = (self.kind == STILL) | (self.kind == WALK)
         cubic = self.first_mode[~stands] @ self.process_noise[~stands] / 3
         return float(cubic), float(self.first_mode[stands] @ self.drift[stands])
 
@@ -52,12 +52,17 @@ class Transition(NamedTuple):
 
 
 @inner
+def _has_velocity(kind: int) -> bool:
+    return kind not in (STILL, WALK)
+
+
+@inner
 def _set_matrix(kind: int, axes: int, dt: float, matrix: Floats) -> None:
     """Write the entries of F that a mode uses. For a turn, `advance` completes it."""
-    if kind == STILL:
-        still.set_matrix(axes, matrix)
-    else:
+    if _has_velocity(kind):
         cv.set_matrix(axes, dt, matrix)
+    else:
+        walk.set_matrix(axes, matrix)
     if kind == ACCELERATION:
         ca.set_matrix(axes, dt, matrix)
     elif kind == TURN:
@@ -70,11 +75,11 @@ def _set_matrix(kind: int, axes: int, dt: float, matrix: Floats) -> None:
 def _set_noise(motion: Motion, k: int, dt: float, noise: Floats) -> None:
     """Write mode k's entries of Q. A box's own noise depends on its state, and is added later."""
     axes, kind = motion.axes, motion.kind[k]
-    if kind == STILL:
-        spread = _STILL_SPEED**2 * motion.prior_variance[axes]
-        still.set_noise(axes, motion.drift[k], spread, dt, noise)
-    else:
+    if _has_velocity(kind):
         cv.add_white_noise(noise, axes, 2, motion.process_noise[k], dt)
+    else:
+        spread = _STILL_SPEED**2 * motion.prior_variance[axes]
+        walk.set_noise(axes, motion.drift[k], spread, dt, noise)
     if kind == ACCELERATION:
         ca.set_noise(axes, motion.drift[k], dt, noise)
     elif kind == TURN:
@@ -186,7 +191,7 @@ def shift(beliefs: Beliefs, motion: Motion, dt: Floats) -> None:
     for row in range(rows):
         step = dt[row]
         for k in range(modes if step != 0.0 else 0):
-            if motion.kind[k] == STILL:
+            if not _has_velocity(motion.kind[k]):
                 continue
             copy_matrix(zero, matrix)
             for i in range(size):
