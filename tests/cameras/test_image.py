@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support import gaussian, scan, track
+from tests.support import scan, track
 from trackd import ConfigError, Scan, ScanRejected, Tracker
 from trackd.cameras.occlusion import Occlusion
 from trackd.cameras.overlaps import visible_shares
 from trackd.config import parse_config
-from trackd.marks.size import Sizes, _ratios, _update
+from trackd.marks.size import Sizes, _update
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import predict
 from trackd.numerics.belief import Beliefs
@@ -38,9 +38,32 @@ def ids(frames):
     return {i for frame in frames for i in frame.tracks.id.tolist()}
 
 
-def belief(height):
-    mean = np.array([[[0.0, 0, 0, 0, height / 3, height]] * 2])
-    return Beliefs(np.array([[1.0, 0.0]]), mean, np.zeros((1, 2, 6, 6)))
+def belief(height, x=400.0, velocity=0):
+    mean = np.array([[[x, 300, velocity, 0, height / 3, height]] * 4])
+    return Beliefs(np.eye(4)[:1], mean, np.zeros((1, 4, 6, 6)))
+
+
+@pytest.mark.parametrize(("x", "edge"), [(25.0, 0), (1255.0, 1)])
+def test_only_the_edge_at_the_border_may_fail_to_move_with_its_box(x, edge):
+    cut, whole = (
+        predict(belief(150, at, velocity=100), np.ones(1), build_motion(CONFIG), 0.1).cov[0, 0]
+        for at in (x, 400.0)
+    )
+    edges = np.array([[1, 0, 0, 0, -0.5, 0], [1, 0, 0, 0, 0.5, 0]])
+    expected = np.diag(100 * np.eye(2)[edge])
+    np.testing.assert_allclose(edges @ (cut - whole) @ edges.T, expected, atol=1e-9)
+
+
+def test_a_parked_car_keeps_its_id_while_the_detector_sleeps():
+    rng, times = np.random.default_rng(0), [70 * n + k / 5 for n in range(3) for k in range(30)]
+    scans = [scan(t, rng.normal([[490, 245, 710, 355]], 3)) for t in times]
+    assert len(ids(track(parse_config(TABLES, ["tracker.period=0.2"]), scans))) == 1
+
+
+def test_a_lone_person_keeps_an_id_through_a_sudden_pan():
+    shifts = np.cumsum([0] * 30 + [22, 56, 72, 72, 56, 22] + [0] * 10)
+    scans = [scan(k / 10, [box(400 + shift, 300, 110)]) for k, shift in enumerate(shifts)]
+    assert len(ids(track(parse_config(TABLES, ["tracker.period=0.1"]), scans))) == 1
 
 
 def test_process_noise_grows_with_the_square_of_the_height():
@@ -56,15 +79,13 @@ def test_a_given_process_noise_is_in_pixels():
     assert predict(belief(150), np.ones(1), motion, 0.5).cov[0, 0, 2, 2] == pytest.approx(20)
 
 
-def test_the_likelihood_and_update_of_a_size_are_kalmans():
+def test_the_update_of_a_size_is_kalmans():
     root = np.random.default_rng(0).normal(size=(6, 6))
     root[4, 3:], root[5, :3] = 0, 0
     x, p = np.array([0.0, 0, 0, 0, 40, 100]), root @ root.T + np.eye(6)
     beliefs = Beliefs(np.ones((1, 1)), x[None, None].copy(), p[None, None].copy())
     sizes = Sizes(np.array([[42.0, 97]]), np.array([[4.0, 9]]), np.array([1e-4]), 0.0)
     spread, first = p[4:, 4:] + np.diag([4, 9]), np.zeros(1, np.int64)
-    ratios = _ratios(beliefs, np.arange(2), first, sizes)
-    assert ratios[0] == pytest.approx(gaussian([42, 97], x[4:], spread) / 1e-4)
     _update(beliefs, first, first, sizes)
     gain = p[:, 4:] @ np.linalg.inv(spread)
     np.testing.assert_allclose(beliefs.mean[0, 0], x + gain @ [2, -3])

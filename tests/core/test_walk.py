@@ -40,7 +40,7 @@ def test_a_mode_may_walk_with_its_own_diffusion():
 @pytest.mark.parametrize("settings", [{}, {"filter": "jipda", "state": "particles"}])
 def test_diffusing_targets_keep_their_ids_with_the_steady_state_variance(settings):
     rng = np.random.default_rng(0)
-    paths = [[50, 50], [150, 120]] + rng.normal(0, 2, (40, 2, 2)).cumsum(axis=0)
+    paths = np.array([[50, 50], [150, 120]]) + rng.normal(0, 2, (40, 2, 2)).cumsum(axis=0)
     sensor = POSITION | {"false_alarms": 0.01, "detection_probability": 0.99}
     config = make_config({"a": sensor}, {"motion": "walk", "diffusion": 2}, **settings)
     frames = track(config, [scan(t, rng.normal(x, 1)) for t, x in enumerate(paths)], smoothed=True)

@@ -37,13 +37,35 @@ def leaf(sizes, variances):
 @pytest.mark.parametrize("size", [(40, 100), (46, 92), (40, 60)])
 def test_the_likelihood_of_a_size_is_a_mixture_over_the_modes_and_the_outliers(size):
     (prepared, sizes), means, variances = boxed(size), [(40, 100), (44, 95)], [2.0, 10.0]
-    density = 0.0
-    for mode, mean, variance in zip([0.7, 0.3], means, variances, strict=True):
+    density, noise = 0.0, prepared.observation.noise[0]
+    modes = [0.7, 0.3] / np.sqrt([np.linalg.det(x * np.eye(2) + noise) for x in variances])
+    for mode, mean, variance in zip(modes / modes.sum(), means, variances, strict=True):
         spread = np.diag(variance + sizes.variance[0])
         density += mode * 0.95 * multivariate_normal.pdf(size, mean, spread)
         density += mode * 0.05 * multivariate_normal.pdf(size, mean, 9 * spread)
     found = MARK.ratios(prepared, ONE_PAIR, leaf(means, variances))
     assert found == pytest.approx([density / sizes.clutter[0]])
+
+
+def test_a_size_is_weighed_given_its_centre():
+    (prepared, sizes), beliefs = boxed((46, 100)), leaf([(40, 100)] * 2, [10.0, 10.0])
+    beliefs.mean[..., 0], beliefs.cov[..., 0, 4], beliefs.cov[..., 4, 0] = 637, 6, 6
+    measured, z = [0, 1, 4, 5], np.array([640, 360, 46, 100])
+    noise = np.diag([*prepared.observation.noise[0].diagonal(), *sizes.variance[0]])
+    x, spread = beliefs.mean[0, 0, measured], beliefs.cov[0, 0][measured][:, measured] + noise
+    given = multivariate_normal.pdf(z, x, spread)
+    given /= multivariate_normal.pdf(z[:2], x[:2], spread[:2, :2])
+    prepared.detections.marks["size"] = sizes._replace(tail=0.0)
+    assert MARK.ratios(prepared, ONE_PAIR, beliefs) == pytest.approx([given / sizes.clutter[0]])
+
+
+def test_a_size_reweights_the_modes_by_their_likelihoods():
+    (prepared, sizes), beliefs = boxed((46, 92)), leaf([(40, 100), (44, 95)], [2.0, 10.0])
+    spreads = [np.diag(variance + sizes.variance[0]) for variance in (2, 10)]
+    calm, lively = map(multivariate_normal.pdf, [(46, 92)] * 2, [(40, 100), (44, 95)], spreads)
+    prepared.detections.marks["size"] = sizes._replace(tail=0.0)
+    MARK.update(prepared, beliefs, FIRST, FIRST)
+    assert beliefs.mode[0, 0] == pytest.approx(0.7 * calm / (0.7 * calm + 0.3 * lively))
 
 
 def test_the_density_of_false_sizes_sums_to_one_over_a_decade_of_upright_boxes():
@@ -70,9 +92,9 @@ def test_a_usual_size_updates_with_the_noise_and_an_outlier_with_nine_times_that
 
 
 def test_a_new_target_has_its_boxs_size_and_a_speed_in_proportion_to_the_longer_side():
-    (prepared, sizes), beliefs = boxed((40, 100)), blank_beliefs(1, 2, 6)
+    (prepared, sizes), beliefs = boxed((40, 100)), blank_beliefs(1, 4, 6)
     MARK.start(prepared, beliefs, FIRST, FIRST)
     variances = beliefs.cov[0].diagonal(0, 1, 2)
-    np.testing.assert_allclose(beliefs.mean[0, :, 4:], [[40, 100]] * 2)
-    np.testing.assert_allclose(variances[:, 4:], [sizes.variance[0]] * 2)
+    np.testing.assert_allclose(beliefs.mean[0, :, 4:], [[40, 100]] * 4)
+    np.testing.assert_allclose(variances[:, 4:], [sizes.variance[0]] * 4)
     np.testing.assert_allclose(variances[:, 2:4], 100**2 * MOTION.box_rates[:, SPEED:])

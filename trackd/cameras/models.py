@@ -15,7 +15,7 @@ from trackd.measurement.globe import Globe
 from trackd.measurement.model import SensorModel
 from trackd.measurement.zones import Field
 from trackd.messages import Pose, Scan, ScanRejected
-from trackd.motion.box import SIZE
+from trackd.motion.box import BORDER_SHARE, SIZE
 from trackd.sensors.kind import HALF_ANGLE, HEADING, REACH
 
 FIRST_APPEARANCE = Appearance(
@@ -24,7 +24,6 @@ FIRST_APPEARANCE = Appearance(
 _CENTRE_NOISE, _SIZE_NOISE = np.array([0.013, 0.018]), np.array([0.026, 0.035])  # of a box's scale
 _HIDDEN_NOISE = 1.0  # by which the noise of a wholly hidden box exceeds that of a clear one
 _ABREAST_SHARE = 0.02  # of its height, by which a box must end lower than another to be in front
-_BORDER_SHARE = 0.006  # of the image: an edge so near the image's own is taken to be cut off by it
 _LEAST_METRES = 0.03  # of error, since no body is exactly its model
 _SHOWN = np.array([0.0, 0.3]), np.array([1e-3, 1.0])  # share inside the image, and factor on Pd
 
@@ -119,7 +118,7 @@ class GroundCamera(Camera):
         if (edges := self._edge_variances(scan)) is None:
             edges = np.tile(self._scale(corners, size) * appearance.noise, 2) ** 2
         sides = np.tile(self.image, 2)
-        cut = np.abs(corners - sides * [0, 0, 1, 1]) <= _BORDER_SHARE * sides
+        cut = np.abs(corners - sides * [0, 0, 1, 1]) <= BORDER_SHARE * sides
         feet = np.column_stack([corners[:, ::2].mean(axis=1), corners[:, 3], np.ones(len(size))])
         feet = feet @ self._to_ground.T  # the last column is 1 / depth
         start = feet[:, :2] / np.maximum(feet[:, 2:], 1 / self.calibration.reach)

@@ -9,7 +9,7 @@ from trackd.compiled.jit import inlined, inner, kernel
 from trackd.forest.arrays import Forest
 from trackd.forest.estimates import Estimates
 from trackd.motion.box import SIZE, add_box_noise
-from trackd.motion.prediction import BOX, Motion, Transition, advance, mixing_weights, transition
+from trackd.motion.prediction import Motion, Transition, advance, mixing_weights, transition
 from trackd.numerics.belief import (
     Beliefs,
     absorb,
@@ -59,8 +59,8 @@ def _rauch_tung_striebel(
     advance(motion.kind[k], motion.axes, step.dt, matrix, x, moved)
     multiply(matrix, p, product)
     add_congruent(step.noise[k], matrix, product, lower)
-    if size > SIZE and motion.kind[k] == BOX:
-        add_box_noise(motion.box_rates[k], step.dt, x, lower)
+    if size > SIZE and len(motion.box_rates):
+        add_box_noise(motion.box_rates[k], motion.image, step.dt, x, lower)
     for i in range(size):
         for j in range(size):
             gap[i, j] = later.cov[n, k, i, j] - lower[i, j]

@@ -17,11 +17,12 @@ from trackd.compiled.jit import inner, kernel
 from trackd.config import Config
 from trackd.marks.mark import Mark
 from trackd.measurement.gating import Pairs
+from trackd.measurement.geometry import Observation
 from trackd.measurement.modelled import Detections, Look, ModelledScan
 from trackd.measurement.update import TAIL_WIDTH
 from trackd.messages import Scan
 from trackd.motion.box import SIZE, SPEED
-from trackd.numerics.belief import Beliefs
+from trackd.numerics.belief import Beliefs, normalise
 
 _LOG_SPREAD = 0.8  # c: a factor of ten in scale, and a third in the ratio of the sides
 
@@ -49,7 +50,8 @@ class Size(Mark):
         return max(1 / (math.tau * narrowest), 1.0)
 
     def ratios(self, scan: ModelledScan, pairs: Pairs, beliefs: Beliefs) -> Floats:
-        return _ratios(beliefs, pairs.first, pairs.detection, scan.detections.marks[self.NAME])
+        sizes = scan.detections.marks[self.NAME]
+        return _ratios(beliefs, pairs.first, pairs.detection, scan.observation, sizes)
 
     def update(self, scan: ModelledScan, beliefs: Beliefs, source: Ints, row: Ints) -> None:
         _update(beliefs, source, row, scan.detections.marks[self.NAME])
@@ -59,28 +61,46 @@ class Size(Mark):
 
 
 @inner
-def _likelihood(sizes: Sizes, m: int, x: Floats, p: Floats) -> tuple[float, float]:
-    """The density of detection m's size, and the chance that it is an outlier."""
-    squared, volume = 0.0, 1.0
-    for i in range(2):
-        spread = p[SIZE + i, SIZE + i] + sizes.variance[m, i]
-        squared += (sizes.size[m, i] - x[SIZE + i]) ** 2 / spread
-        volume *= spread
-    wide = sizes.tail / TAIL_WIDTH * math.exp(-squared / (2 * TAIL_WIDTH)) + 1e-300
-    both = wide + (1 - sizes.tail) * math.exp(-squared / 2)
+def _density(squared: float, volume: float, tail: float) -> tuple[float, float]:
+    """Of a pair of errors with this squared distance and det S, and the chance of an outlier."""
+    wide = tail / TAIL_WIDTH * math.exp(-squared / (2 * TAIL_WIDTH)) + 1e-150
+    both = wide + (1 - tail) * math.exp(-squared / 2)
     return both / (2 * math.pi * math.sqrt(volume)), wide / both
 
 
+@inner
+def _centre_then_size(
+    scan: Observation, sizes: Sizes, m: int, x: Floats, p: Floats
+) -> tuple[float, float]:
+    """p(z) and p(size | z) of detection m. Each axis has its own centre and side."""
+    centre_squared, centre_volume, squared, volume = 0.0, 1.0, 0.0, 1.0
+    for i in range(2):
+        residual, spread = scan.z[m, i] - x[i], p[i, i] + scan.noise[m, i, i]
+        centre_squared += residual**2 / spread
+        centre_volume *= spread
+        gain = p[SIZE + i, i] / spread
+        spread = p[SIZE + i, SIZE + i] - gain * p[SIZE + i, i] + sizes.variance[m, i]
+        squared += (sizes.size[m, i] - x[SIZE + i] - gain * residual) ** 2 / spread
+        volume *= spread
+    centre = _density(centre_squared, centre_volume, scan.tail)[0]
+    return centre, _density(squared, volume, sizes.tail)[0]
+
+
 @kernel
-def _ratios(beliefs: Beliefs, first: Ints, detection: Ints, sizes: Sizes) -> Floats:
-    """For each pair, the sum over modes k of P(k) p(size | k) / p(size | clutter)."""
-    ratios = np.zeros(len(detection))
+def _ratios(
+    beliefs: Beliefs, first: Ints, detection: Ints, scan: Observation, sizes: Sizes
+) -> Floats:
+    """For each pair, the sum over modes k of P(k | z) p(size | z, k) / p(size | clutter)."""
+    ratios = np.empty(len(detection))
     for row in range(len(first) - 1):
         for pair in range(first[row], first[row + 1]):
-            m = detection[pair]
+            m, of_centre, of_both = detection[pair], 0.0, 0.0
             for k in range(beliefs.mode.shape[1]):
-                density, _ = _likelihood(sizes, m, beliefs.mean[row, k], beliefs.cov[row, k])
-                ratios[pair] += beliefs.mode[row, k] * density / sizes.clutter[m]
+                x, p = beliefs.mean[row, k], beliefs.cov[row, k]
+                centre, size = _centre_then_size(scan, sizes, m, x, p)
+                of_centre += beliefs.mode[row, k] * centre
+                of_both += beliefs.mode[row, k] * centre * size
+            ratios[pair] = of_both / of_centre / sizes.clutter[m]
     return ratios
 
 
@@ -88,14 +108,22 @@ def _ratios(beliefs: Beliefs, first: Ints, detection: Ints, sizes: Sizes) -> Flo
 def _update(beliefs: Beliefs, source: Ints, row: Ints, sizes: Sizes) -> None:
     """The Kalman update, in place, of each belief that has a source and a row.
 
-    The noise is scaled by the chance of an outlier, which approximates the mixture's update.
+    Modes are reweighted by their likelihoods. The noise is scaled by the chance of an outlier,
+    which approximates the mixture's update.
     """
     _, modes, size = beliefs.mean.shape
     gain = np.empty(size)
     for n in range(len(row)):
         for k in range(modes if source[n] >= 0 and row[n] >= 0 else 0):
             x, p, m = beliefs.mean[n, k], beliefs.cov[n, k], row[n]
-            scale = 1 + (TAIL_WIDTH - 1) * _likelihood(sizes, m, x, p)[1]
+            squared, volume = 0.0, 1.0
+            for side in range(2):
+                spread = p[SIZE + side, SIZE + side] + sizes.variance[m, side]
+                squared += (sizes.size[m, side] - x[SIZE + side]) ** 2 / spread
+                volume *= spread
+            density, outlier = _density(squared, volume, sizes.tail)
+            beliefs.mode[n, k] *= density
+            scale = 1 + (TAIL_WIDTH - 1) * outlier
             for side in range(2):
                 spread = p[SIZE + side, SIZE + side] + scale * sizes.variance[m, side]
                 residual = sizes.size[m, side] - x[SIZE + side]
@@ -105,6 +133,8 @@ def _update(beliefs: Beliefs, source: Ints, row: Ints, sizes: Sizes) -> None:
                     x[i] += gain[i] * residual / spread
                     for j in range(size):
                         p[i, j] -= gain[i] * gain[j] / spread
+        if source[n] >= 0 and row[n] >= 0:
+            normalise(beliefs, n)
 
 
 @kernel

@@ -8,7 +8,8 @@ from trackd.arrays import Flags, Floats
 from trackd.config import Config
 from trackd.config.targets import Mode
 from trackd.motion.box import BOX_STATE, SPEED, WHITE
-from trackd.motion.prediction import ACCELERATION, BOX, STILL, TURN, VELOCITY, WALK, Motion
+from trackd.motion.box_modes import BOX_MODES, box_rates, box_switching
+from trackd.motion.prediction import ACCELERATION, STILL, TURN, VELOCITY, WALK, Motion
 
 _KINDS = {"cv": VELOCITY, "ca": ACCELERATION, "turn": TURN, "still": STILL, "walk": WALK}
 _PERIODS_A_MODE = 20
@@ -21,15 +22,6 @@ _ROUGHEST = 3.0  # times its share, for the agile mode
 _STILL_NOISE = 0.02  # share of the process noise
 _STILL_PERIODS = 1000  # for which a target stands still, and between two stops
 _NEW_STILL = 0.15  # new targets that stand still, for each one that moves
-# A box is calm or lively. Standard deviations, in box scales and seconds: see `motion.box`.
-_BOX_SIGMAS = np.array(
-    [
-        [0.045, 0.01, 0.02, 0.016, 0.04, 0.05, 0.6, 0.1],
-        [0.25, 0.05, 0.06, 0.045, 0.1, 0.12, 2.0, 0.8],
-    ]
-)
-_BOX_POWERS = np.repeat([3.0, 1.0, 1.0, 2.0], 2)  # of time in the units of their squares
-_BOX_SWITCHING = np.array([[0.0, 0.1], [0.4, 0.0]])  # per second
 
 
 def modes_of(config: Config) -> dict[str, Mode]:
@@ -98,28 +90,31 @@ def build_motion(config: Config) -> Motion:
         rates=rates,
         first_mode=_first_modes(rates, np.array(kinds) == STILL),
         prior_variance=np.array(variance),
-        box_rates=np.zeros((0, _BOX_SIGMAS.shape[1])),
+        box_rates=np.zeros((0, SPEED + 2)),
+        image=np.zeros(2),
     )
 
 
 def _box_motion(config: Config) -> Motion:
     """A `speed` or a `process_noise` that is given is in pixels, and replaces the one in boxes."""
-    targets, rates = config.targets, _BOX_SIGMAS**2 / config.second**_BOX_POWERS
+    targets, rates = config.targets, box_rates(config.second)
     modes, variance, noise = len(rates), np.zeros(BOX_STATE), 0.0
+    still = np.array([name == "still" for name in BOX_MODES])
     if "process_noise" in targets.model_fields_set:
-        rates[:, WHITE : WHITE + 2], noise = 0.0, targets.process_noise
+        rates[~still, WHITE : WHITE + 2], noise = 0.0, targets.process_noise
     if "speed" in targets.model_fields_set:
-        rates[:, SPEED:], variance[2:4] = 0.0, targets.speed**2
-    switching = _BOX_SWITCHING / config.second
+        rates[~still, SPEED:], variance[2:4] = 0.0, targets.speed**2
+    switching, (camera,) = box_switching(config.second), config.sensors.values()
     return Motion(
         axes=2,
-        kind=np.full(modes, BOX),
-        process_noise=np.full(modes, noise, np.float64),
+        kind=np.where(still, STILL, VELOCITY),
+        process_noise=np.where(still, 0.0, noise),
         drift=np.zeros(modes),
         rates=switching,
-        first_mode=_first_modes(switching, np.zeros(modes, np.bool_)),
+        first_mode=_first_modes(switching, still),
         prior_variance=variance,
         box_rates=rates,
+        image=np.array(camera.image, np.float64),
     )
 
 

@@ -16,7 +16,7 @@ from trackd.motion.box import SIZE, add_box_noise
 from trackd.numerics.belief import Beliefs, blank_beliefs, general_form, is_planar, mix_modes
 from trackd.numerics.linalg import add_congruent, copy_matrix, multiply
 
-VELOCITY, ACCELERATION, TURN, STILL, BOX, WALK = range(6)
+VELOCITY, ACCELERATION, TURN, STILL, WALK = range(5)
 _STILL_SPEED = 1e-3  # of a new target's; not zero, so that covariances stay positive definite
 
 
@@ -29,6 +29,7 @@ class Motion(NamedTuple):
     first_mode: Floats  # (modes,) probabilities for a new target
     prior_variance: Floats  # (state,) of a new target; the position entries are unused
     box_rates: Floats  # (modes, 8) see `motion.box`; without rows unless targets are boxes
+    image: Floats  # (2,) the width and height of the image that those are in
 
     @property
     def shared_size(self) -> int:
@@ -57,8 +58,9 @@ def _has_velocity(kind: int) -> bool:
 
 
 @inner
-def _set_matrix(kind: int, axes: int, dt: float, matrix: Floats) -> None:
-    """Write the entries of F that a mode uses. For a turn, `advance` completes it."""
+def _set_matrix(motion: Motion, k: int, dt: float, matrix: Floats) -> None:
+    """Write the entries of F that mode k uses. For a turn, `advance` completes it."""
+    axes, kind = motion.axes, motion.kind[k]
     if _has_velocity(kind):
         cv.set_matrix(axes, dt, matrix)
     else:
@@ -67,7 +69,7 @@ def _set_matrix(kind: int, axes: int, dt: float, matrix: Floats) -> None:
         ca.set_matrix(axes, dt, matrix)
     elif kind == TURN:
         turn.set_matrix(matrix)
-    elif kind == BOX:
+    if len(motion.box_rates):
         box.set_matrix(matrix)
 
 
@@ -95,7 +97,7 @@ def transition(motion: Motion, dt: float) -> Transition:
     for k in range(modes):
         for i in range(2 * axes, size):
             noise[k, i, i] = motion.prior_variance[i]
-        _set_matrix(motion.kind[k], axes, dt, matrix[k])
+        _set_matrix(motion, k, dt, matrix[k])
         _set_noise(motion, k, dt, noise[k])
         leaving = 0.0
         for j in range(modes):
@@ -147,8 +149,8 @@ def _predict(
                 advance(motion.kind[k], motion.axes, dt, matrix, x, out.mean[row, k])
                 multiply(matrix, p, f_p)
                 add_congruent(step.noise[k], matrix, f_p, out.cov[row, k])
-                if size > SIZE and motion.kind[k] == BOX:
-                    add_box_noise(motion.box_rates[k], dt, x, out.cov[row, k])
+                if size > SIZE and len(motion.box_rates):
+                    add_box_noise(motion.box_rates[k], motion.image, dt, x, out.cov[row, k])
 
 
 def predict(beliefs: Beliefs, mass: Floats, motion: Motion, dt: float) -> Beliefs:
@@ -196,7 +198,7 @@ def shift(beliefs: Beliefs, motion: Motion, dt: Floats) -> None:
             copy_matrix(zero, matrix)
             for i in range(size):
                 x[i], matrix[i, i] = beliefs.mean[row, k, i], 1.0
-            _set_matrix(motion.kind[k], axes, step, matrix)
+            _set_matrix(motion, k, step, matrix)
             advance(motion.kind[k], axes, step, matrix, x, beliefs.mean[row, k])
             multiply(matrix, beliefs.cov[row, k], f_p)
             add_congruent(zero, matrix, f_p, beliefs.cov[row, k])

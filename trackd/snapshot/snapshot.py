@@ -12,12 +12,14 @@ import msgpack
 
 from trackd.config import Config
 from trackd.errors import InputError
+from trackd.motion.box_modes import BOX_MODES
 from trackd.motion.imm import modes_of
 from trackd.snapshot.migrations import current_version, migrated
 from trackd.snapshot.modes import with_another_mode
 from trackd.snapshot.records import packed, unpacked_array, with_classes
 from trackd.state import State
 
+_FIRST_BOX_MODES = 2  # in version 3
 _MAGIC = b"trackd snapshot\n"
 _HEADER = struct.Struct(f"<{len(_MAGIC)}sII")
 
@@ -44,7 +46,11 @@ class Snapshot(NamedTuple):
             shape = self.shape | {"targets.motion": [*self.shape["targets.motion"], "still"]}
             return Snapshot(shape, with_another_mode(self.state)).fitted(config)
         self.check_fits(config)
-        return self.state
+        state = self.state
+        if config.in_image:
+            for _ in range(self.shape.get("the modes of a box", _FIRST_BOX_MODES), len(BOX_MODES)):
+                state = with_another_mode(state)
+        return state
 
     def check_fits(self, config: Config) -> None:
         shape = _shape(config)
@@ -98,6 +104,8 @@ def _shape(config: Config) -> dict[str, Any]:
         shape[f"sensors.{name}.kind"] = sensor.kind
         shape[f"sensors.{name}.reports"] = sensor.reports
         shape[f"a row of sensors.{name}"] = list(sensor.columns)
+    if config.in_image:
+        shape["the modes of a box"] = len(BOX_MODES)
     if tracker.origin is not None:  # to give one or take it away moves nothing
         shape["tracker.origin"] = tracker.origin
     if tracker.tiles != [1, 1]:
