@@ -100,6 +100,9 @@ class Pipeline(Stateful):
     def learned(self) -> dict[str, dict[str, float]]:
         return self.learner.figures() if self.learner and self._learns else {}
 
+    def learned_targets(self) -> dict[str, dict[str, float]]:
+        return self.learner.targets.figures() if self.learner and self._learns else {}
+
     def rewind(self, state: State) -> None:
         """Go back to an earlier state, but for what has been published."""
         self.restore({key: value for key, value in state.items() if key != "reporter"})
@@ -138,6 +141,7 @@ class Pipeline(Stateful):
             opened, frame = t, self._reports.frame(scans, t, self._prepare)
             new = frame
         self._frame, labels = frame, self.reporter.labels
+        self._smoother.follow(frame[-1].targets.motion)
         finish_beside = self._start_beside(frame)
         self._filter.update(new, self._smoother)
         estimates, claims = self._filter.estimates(), self._filter.claims()

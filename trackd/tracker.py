@@ -133,6 +133,11 @@ class Tracker(Stateful):
         return self._pipeline.learned()
 
     @property
+    def learned_targets(self) -> dict[str, dict[str, float]]:
+        """What has been learned about all targets, under `""`, and about each class, by name."""
+        return self._pipeline.learned_targets()
+
+    @property
     def counts(self) -> dict[str, dict[str, dict[str, int]]]:
         """The `zones` with their occupancy and entries, and the `lines` with their crossings."""
         return self._counting.totals()

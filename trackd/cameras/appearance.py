@@ -28,7 +28,7 @@ class LearnedAppearance(Stateful):
     STATE = stored(bodies="_bodies", residuals="_residuals")
 
     def __init__(self) -> None:
-        noise, usual, variance = FIRST_APPEARANCE
+        noise, usual, variance, _ = FIRST_APPEARANCE
         self._bodies = GUESS_EVENTS * np.array([np.ones(2), usual, usual**2 + variance])
         self._residuals = GUESS_EVENTS * np.array([np.ones(2), noise**2])
 

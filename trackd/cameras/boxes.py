@@ -13,11 +13,12 @@ BOX_OUTLIER_SHARE = 0.05  # at least, as a detector now and then boxes only a pa
 
 
 class Appearance(NamedTuple):
-    """What a calibrated camera's boxes are like."""
+    """What a camera's boxes are like. The first three are for a calibrated one."""
 
     noise: Floats  # (2,) of the upright edges and of the level ones, as shares of a box's scale
     usual: Floats  # (2,) the mean log height and log radius of its targets, in metres
     variance: Floats  # (2,) of those
+    in_image: Floats = np.ones(4)  # factors on the variances of the centre and the sides
 
 
 class Boxes(NamedTuple):

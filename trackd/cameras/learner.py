@@ -31,7 +31,7 @@ class CameraLearner(Stateful):
 
         The tracks are at its time, and `later` tells whether that is after their frame's.
         """
-        (made, look, belief), states = scan, tracks.mean
+        (made, look, belief, targets), states = scan, tracks.mean
         if self._shake and later:
             shake = self._shake.estimate(tracks, made.observation, boxes_of(made))
             look, states = look._replace(shake=shake), states.copy()
@@ -40,7 +40,7 @@ class CameraLearner(Stateful):
             others = self._outlines(scan, states)
             shares = partial(self._shares, scan, others, tracks.lineage)
             belief = belief._replace(occlusion=lambda *who: occlusion.factors(shares(*who)))
-        return ModelledScan(made, look, belief)
+        return ModelledScan(made, look, belief, targets)
 
     def learn_occlusion(
         self, scan: ModelledScan, tracks: ConfirmedTracks, associations: Associations
@@ -60,7 +60,7 @@ class CameraLearner(Stateful):
         if self._shake:
             figures["shake"] = self._shake.sigma
         if self.appearance:
-            noise, usual, _ = self.appearance.estimate
+            noise, usual, *_ = self.appearance.estimate
             figures["box_noise"] = float(np.sqrt(noise @ noise / 2))
             figures["target_height"] = float(np.exp(usual[0]))
         return figures

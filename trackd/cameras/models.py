@@ -16,12 +16,14 @@ from trackd.measurement.model import SensorModel
 from trackd.measurement.zones import Field
 from trackd.messages import Pose, Scan, ScanRejected
 from trackd.motion.box import BORDER_SHARE, SIZE
+from trackd.numerics.estimation import LEAST_SHARE
 from trackd.sensors.kind import HALF_ANGLE, HEADING, REACH
 
 FIRST_APPEARANCE = Appearance(
     noise=np.array([0.025, 0.03]), usual=np.log([1.7, 0.3]), variance=np.array([0.3, 0.5]) ** 2
 )
-_CENTRE_NOISE, _SIZE_NOISE = np.array([0.013, 0.018]), np.array([0.026, 0.035])  # of a box's scale
+_NOISE_SHARES = np.array([0.013, 0.018, 0.026, 0.035])  # of a box's scale: its centre, its sides
+_USUAL_SCORE = 0.85  # at which a box has that noise
 _HIDDEN_NOISE = 1.0  # by which the noise of a wholly hidden box exceeds that of a clear one
 _ABREAST_SHARE = 0.02  # of its height, by which a box must end lower than another to be in front
 _LEAST_METRES = 0.03  # of error, since no body is exactly its model
@@ -73,12 +75,18 @@ class ImageCamera(Camera):
     def __init__(self, boxes: Sensor, region: Floats) -> None:
         super().__init__(boxes, region, None)
 
+    @staticmethod
+    def usual_noise(factors: Floats) -> float:
+        """Of an edge, as a share of a box's scale, with these factors on the four variances."""
+        return math.sqrt(factors * _NOISE_SHARES**2 @ [1, 1, 0.25, 0.25] / 2)
+
     def points(self, scan: Scan, appearance: Appearance) -> tuple[Scan, Boxes]:
         corners = scan.z.reshape(-1, 4)
         size = np.maximum(corners[:, 2:] - corners[:, :2], 1.0)
         if (edges := self._edge_variances(scan)) is None:
-            scale = self._scale(corners, size)
-            centre, sides = (scale * _CENTRE_NOISE) ** 2, (scale * _SIZE_NOISE) ** 2
+            variance = (self._scale(corners, size) * _NOISE_SHARES) ** 2
+            variance *= _weakness(scan.score) * appearance.in_image
+            centre, sides = variance[:, :2], variance[:, 2:]
         else:
             sides = edges[:, :2] + edges[:, 2:]
             centre = sides / 4
@@ -162,8 +170,15 @@ def as_point_sensor(settings: Sensor) -> Sensor:
         return settings
     if settings.calibrated:
         return settings.model_copy(update={"kind": "range-bearing", "noise": [0.3, 0.01]})
-    noise = 0.2 * max(settings.image) * _CENTRE_NOISE
+    noise = 0.2 * max(settings.image) * _NOISE_SHARES[:2]
     return settings.model_copy(update={"kind": "position", "noise": noise.tolist()})
+
+
+def _weakness(score: Floats | None) -> Floats | float:
+    """(boxes, 1) on the variances, which grow with the detector's doubt, 1 - score."""
+    if score is None or not (len(score) and score.min() > 0 and score.max() <= 1):
+        return 1.0
+    return np.asarray((1 + LEAST_SHARE - score[:, None]) / (1 + LEAST_SHARE - _USUAL_SCORE))
 
 
 def _in_depth(corners: Floats, size: Floats) -> Floats:

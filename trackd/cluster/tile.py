@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     ended: list[int]  # ids
     gauges: dict[str, float]
     learned: dict[str, dict[str, float]]
+    learned_targets: dict[str, dict[str, float]]
 
 
 class Tile:
@@ -47,7 +48,7 @@ class Tile:
             ended = [x.fields["id"] for x in result.events if x.kind == "track_ended"]
             result = replace(result, events=[x for x in result.events if self._is_misfit(x)])
         gauges = pipeline.statistics() | {"compute_seconds": time.process_time() - started}
-        return Outcome(result, ended, gauges, pipeline.learned())
+        return Outcome(result, ended, gauges, pipeline.learned(), pipeline.learned_targets())
 
     def _is_misfit(self, event: Event) -> bool:
         """A tile that does not learn the false alarms cannot judge them. See `Layout.config`."""

@@ -147,6 +147,10 @@ class TiledPipeline:
         """Each tile learns for itself. These are the first one's figures."""
         return self._outcomes[0].learned if 0 in self._outcomes else {}
 
+    def learned_targets(self) -> dict[str, dict[str, float]]:
+        """The same."""
+        return self._outcomes[0].learned_targets if 0 in self._outcomes else {}
+
     def frame_inputs(self) -> FrameInputs:
         return FrameInputs(
             [self.sensors.prepare(scan) for scan in self._scans], [], self.sensors.zones

@@ -10,10 +10,16 @@ from trackd.config.base import Table
 class Learning(Table):
     """[learning]
 
-    What trackd [learns](learning.md) about the sensors while it runs.
+    What trackd [learns](learning.md) about the sensors and the targets while it runs.
     """
 
     enabled: bool = Field(True, description="False switches all learning off.")
+    motion: bool = Field(
+        True,
+        description="Learn how fast new targets are, how freely they move, and how boxes change "
+        "size.",
+    )
+    births: bool = Field(True, description="Learn how many new targets come.")
     false_alarms: bool = Field(
         True, description="Learn each sensor's number of false alarms per scan."
     )
@@ -35,7 +41,7 @@ class Learning(Table):
     )
     scores: bool = Field(True, description="Learn what a detector's `score` is worth.")
     boxes: bool = Field(
-        True, description="Learn a calibrated camera's noise, and the size of its targets."
+        True, description="Learn a camera's noise, and on the ground the size of its targets."
     )
     occlusion: bool = Field(
         True, description="Learn how often a camera misses a target that is partly hidden."

@@ -59,7 +59,7 @@ class Schedules(Stateful):
 
     def skipped(self, scan: ModelledScan, growth: Growth) -> Floats:
         """Before `follow`: 1 for each leaf whose plot in a sweep comes after a missed turn."""
-        skipped, (made, look, _) = np.zeros(len(growth.row)), scan
+        skipped, (made, look, *_) = np.zeros(len(growth.row)), scan
         if look.exposure.reports == "sweep" and made.times is not None:
             leaf = np.flatnonzero((growth.row >= 0) & (growth.ancestor >= 0))
             last = _Reports(*self._tables[look.name].T).last[growth.ancestor[leaf]]

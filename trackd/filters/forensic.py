@@ -103,7 +103,7 @@ class Forensic(IFilter):
 
     def _rounds(self, scan: ModelledScan) -> list[ModelledScan]:
         """A pooled scan as scans for the iFilter."""
-        made, look, belief = scan
+        made, look, belief, _ = scan
         pool, colour = self._pools[look.name], self._colours(scan)
 
         def rate(positions: Floats) -> Floats:
@@ -121,6 +121,7 @@ class Forensic(IFilter):
                 some._replace(tag=tag, age=age),
                 look._replace(exposure=Exposure(looks=looks)),
                 belief._replace(detection_probability=1.0, falloff=pd, shadows=()),
+                scan.targets,
             )
 
         rounds = [part(colour[:0], 0, any_detection, looks=1.0)]

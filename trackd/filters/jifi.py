@@ -98,7 +98,7 @@ class Jifi(Filter):
         bodies, axes, law = self.bodies, self._axes, self._targets.highlight_law
         look, rows = scan.look, scan.detections.rows
         centres = Mixture(bodies.existence, bodies.lineage, bodies.beliefs)
-        ahead = self._predictor.of(centres, dt, look)
+        ahead = self._predictor.of(centres, dt, scan)
         prior = ahead.targets.beliefs
         detected = self._detectability.without_history(ahead.targets, scan).seen
         spread = prior.cov.copy()

@@ -67,6 +67,7 @@ class ParticleFilter(Filter):
         self._claims = []
         for scan in frame:
             dt, rng = 0.0 if math.isnan(self._t) else scan.look.t - self._t, self._random()
+            self._motion = scan.targets.motion
             self._undetected.predict(dt, scan.look.footprints)
             self._weigh(scan, self._predict(scan, dt, rng), rng)
             self._t = scan.look.t
@@ -120,7 +121,7 @@ class ParticleFilter(Filter):
         return chance_of_any(own[:, None] * by_place, scan.look.exposure)
 
     def _weigh(self, scan: ModelledScan, pd: Floats, rng: Generator) -> None:
-        made, look, belief = scan
+        made, look, belief, _ = scan
         observation, r, births = made.observation, self.existence, self._undetected.births(scan)
         self._undetected.miss(scan)
         age = np.zeros(len(made.rows)) if made.age is None else made.age

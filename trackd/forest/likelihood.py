@@ -84,12 +84,12 @@ def start_targets(
     births: Births,
     scan: ModelledScan,
     marks: Sequence[Mark],
-    motion: Motion,
     source: Ints,
     row: Ints,
     out: Beliefs,
 ) -> None:
     """Row n of blank `out` becomes a new target at birth source[n], unless that is negative."""
+    motion = scan.targets.motion
     start_beliefs(births, source, motion, out)
     for mark in marks:
         mark.start(scan, out, source, row)

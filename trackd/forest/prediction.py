@@ -11,7 +11,7 @@ from trackd.config import Config
 from trackd.detection.chances import Exposed
 from trackd.forest.arrays import Mixture
 from trackd.measurement.coverage import chance_of_crossing, exposure
-from trackd.measurement.modelled import Look
+from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
 from trackd.motion.prediction import predict
@@ -32,9 +32,9 @@ class Predictor:
         self._exit = float(config.targets.exit_probability)
         self.motion, self.region = build_motion(config), np.array(config.tracker.limits, np.float64)
 
-    def of(self, targets: Mixture, dt: float, look: Look, certain: int = 0) -> Prediction:
+    def of(self, targets: Mixture, dt: float, scan: ModelledScan, certain: int = 0) -> Prediction:
         """The first `certain` rows are targets that cannot end."""
-        mass, lineage, beliefs = targets
+        (mass, lineage, beliefs), look = targets, scan.look
         if not len(mass):
             return Prediction(
                 mass, mass, Exposed(lineage, beliefs, mass, beliefs.mode, beliefs.mode)
@@ -45,7 +45,7 @@ class Predictor:
             lasting[:certain] = survival = 1.0
             mass = mass * lasting
         if dt > 0:
-            beliefs = predict(beliefs, mass, self.motion, dt)
+            beliefs = predict(beliefs, mass, scan.targets.motion, dt)
         mass, coverage, in_play, covered, playing = _foresee(
             beliefs[:],
             mass,

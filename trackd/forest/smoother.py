@@ -14,6 +14,7 @@ from trackd.forest.estimates import Estimates
 from trackd.forest.smoothing import history_estimates, start_histories, step_back
 from trackd.measurement.modelled import STEADY, Shake
 from trackd.motion.imm import build_motion
+from trackd.motion.prediction import Motion
 from trackd.state import State, Stateful, stored
 
 
@@ -37,6 +38,10 @@ class Smoother(Stateful):
     def restore(self, state: State) -> None:
         if self._enabled:
             super().restore(state)
+
+    def follow(self, motion: Motion) -> None:
+        """Smooth by this model from now on, also the frames that were filtered by an older one."""
+        self._motion = motion
 
     def remember(self, t: float, forest: Forest, shake: Shake = STEADY) -> None:
         """Add the forest after a scan, whose ancestors are in the one added before."""

@@ -158,12 +158,12 @@ class Window(Stateful):
         self.born += self.undetected.predict(dt, look.footprints)
         first_leaf = forest.problem.first_leaf
         targets = Mixture(forest.existence, forest.lineage, forest.beliefs)
-        ahead = self._predictor.of(targets, dt, look, first_leaf[self.certain])
+        ahead = self._predictor.of(targets, dt, scan, first_leaf[self.certain])
         chances = self.detectability.of_leaves(ahead.targets, scan, (first_leaf, forest.peak))
         leaves = Candidates(ahead, chances, self.marks.of_leaves(scan), self.motion)
         if not len(self.mixture.weight):
             return leaves, None
-        ahead = self._predictor.of(self.mixture, dt, look)
+        ahead = self._predictor.of(self.mixture, dt, scan)
         chances = self.detectability.without_history(ahead.targets, scan)
         return leaves, Candidates(ahead, chances, self.marks.of_states(scan), self.motion)
 
@@ -231,7 +231,7 @@ class Window(Stateful):
         leaves.update(scan, source[LEAF], row, forest.beliefs)
         if components is not None:
             components.update(scan, source[COMPONENT], row, forest.beliefs)
-        start_targets(births, scan, leaves.marks, self.motion, source[BIRTH], row, forest.beliefs)
+        start_targets(births, scan, leaves.marks, source[BIRTH], row, forest.beliefs)
         parents = len(leaves.prediction.mass)
         growth = Growth(
             parents, forest.ancestor, row, forest.probability, forest.existence, forest.beliefs

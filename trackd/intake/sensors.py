@@ -20,10 +20,12 @@ from trackd.measurement.modelled import (
     Look,
     ModelledScan,
     SensorBelief,
+    TargetBelief,
 )
 from trackd.measurement.sensor_velocity import AT_REST, SensorVelocity
 from trackd.measurement.zones import Zones
 from trackd.messages import Scan, ScanRejected
+from trackd.motion.imm import build_motion
 from trackd.numerics.indexing import break_ties
 from trackd.state import State, Stateful
 from trackd.text import plain_label
@@ -41,6 +43,7 @@ class Sensors(Stateful):
         self.models = [_model(config, name, region, self._globe) for name in self.names]
         self.footprints = np.array([model.footprint for model in self.models])
         self._config, self._zones = config, Zones(config)
+        self._targets = TargetBelief(build_motion(config))
         self._shadows = [self._zones.shadows(name) for name in self.names]
         self._velocities: dict[str, SensorVelocity] = {}
         self.zones = self._zones.polygons
@@ -127,7 +130,8 @@ class Sensors(Stateful):
             ),
             shadows=self._shadows[index],
         )
-        return ModelledScan(with_marks(scan, detections, look, self._config), look, belief)
+        marked = with_marks(scan, detections, look, self._config)
+        return ModelledScan(marked, look, belief, self._targets)
 
     def _usable_rows(self, scan: Scan, observation: Observation, boxes: Boxes | None) -> Ints:
         """The distinct rows that have a place, and that the config does not leave out."""

@@ -5,11 +5,12 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.cameras.boxes import Appearance, boxes_of
 from trackd.cameras.learner import CameraLearner
-from trackd.cameras.models import FIRST_APPEARANCE, Camera
+from trackd.cameras.models import FIRST_APPEARANCE, Camera, ImageCamera
 from trackd.config import Config
 from trackd.intake.sensors import Sensors
 from trackd.learning.registration.estimator import Registration
 from trackd.learning.sensor import SensorLearner
+from trackd.learning.targets.learner import TargetLearner
 from trackd.measurement.evidence import (
     MOST_FOLLOWED,
     Associations,
@@ -31,6 +32,9 @@ from trackd.weighting.claims import Claims
 
 # These bound the work: of the frames with over 500 detections, 12 in 96 teach.
 _BUSY_DETECTIONS, _LESSON_FRAMES, _CYCLE_FRAMES = 500, 12, 96
+_LASTING_NOISE = (
+    0.3  # share of a box's usual variance that stays: errors that last look like motion
+)
 _MISFIT_FRAMES = 10  # between looks for misfits; bounds the work
 
 
@@ -39,6 +43,7 @@ class Learner(Stateful):
         sensors="sensors",
         cameras="_cameras",
         registration="_registration",
+        targets="targets",
         tracks="_tracks",
         frames="_frames",
         suspected="_suspected",
@@ -57,6 +62,9 @@ class Learner(Stateful):
             for name, model in zip(self._names, sensors.models, strict=True)
             if isinstance(model, Camera)
         }
+        self.targets = TargetLearner(config)
+        self._learns_boxes = config.in_image and config.learning.in_effect().boxes
+        self._learns_boxes &= not any(sensor.noise for sensor in config.sensors.values())
         self._predicted: dict[float, tuple[ConfirmedTracks, ConfirmedTracks]] = {}  # see `_ahead`
         self._registration = Registration(config, self._motion)
         self._registers = config.learning.in_effect().registration and len(self._names) > 1
@@ -76,11 +84,15 @@ class Learner(Stateful):
         return biases if any(biases.tolist()) else None
 
     def appearance(self, sensor: str) -> Appearance:
+        if self._learns_boxes:
+            factors = np.maximum(self.targets.noise_factors[0], _LASTING_NOISE)
+            return FIRST_APPEARANCE._replace(in_image=factors)
         camera = self._cameras.get(sensor)
         return camera.appearance.estimate if camera and camera.appearance else FIRST_APPEARANCE
 
     def adapt(self, scan: ModelledScan) -> ModelledScan:
         sensor, t = self.sensors[scan.look.name], scan.look.t
+        scan = ModelledScan(*scan[:3], self.targets.belief)
         if camera := self._cameras.get(scan.look.name):
             ahead = self._ahead(self._tracks, t)
             scan = camera.adapt(scan, ahead, later=t > self._tracks.t)
@@ -113,6 +125,7 @@ class Learner(Stateful):
         fresh, self._tracks_frame = self._tracks_frame == self._frames - 1, self._frames
         if self._resting(self._frames) or not fresh:
             return
+        self.targets.learn(frame, claims, self._tracks)
         confirmed = before.oldest(MOST_FOLLOWED)
         shared = [
             self._learn_from(scan, made, before) for scan, made in zip(frame, claims, strict=True)
@@ -132,12 +145,15 @@ class Learner(Stateful):
         predicted = self._predict(self._tracks, scan)
         if self._registers:
             self._registration.warm_up(self._tracks)
+        self.targets.warm_up(scan)
         self.sensors[scan.look.name].warm_up(scan, predicted)
 
     def figures(self) -> dict[str, dict[str, float]]:
         """For each sensor, by name. Biases are what is added to its position and heading."""
+        noise = ImageCamera.usual_noise(self.targets.fitted_noise()[0]) if self._learns_boxes else 0
         return {
             name: sensor.figures()
+            | ({"box_noise": noise} if noise else {})
             | (self._cameras[name].figures() if name in self._cameras else {})
             | {f"{x}_bias": b for x, b in zip(BIASES, biases, strict=True)}
             for (name, sensor), biases in zip(
@@ -154,6 +170,7 @@ class Learner(Stateful):
             for name, sensor in self.sensors.items()
             for key, detail in (sensor.misfits() | self._registration.misfits(name)).items()
         ]
+        found += [Misfit(self._names[0], *x) for x in self.targets.misfits().items()]
         before, names = self._suspected, [f"{x.sensor} {x.key}" for x in found]
         self._suspected = {name: before.get(name, 0) + 1 for name in names}
         return [x for x, name in zip(found, names, strict=True) if self._suspected[name] > 2]
@@ -164,7 +181,7 @@ class Learner(Stateful):
     def _learn_from(
         self, scan: ModelledScan, made: Claims, before: ConfirmedTracks
     ) -> ScanEvidence:
-        (detections, look, _), sensor = scan, self.sensors[scan.look.name]
+        (detections, look, *_), sensor = scan, self.sensors[scan.look.name]
         camera = self._cameras.get(look.name)
         wanted = before if camera or sensor.needs_tracks else before.oldest(MOST_FOLLOWED)
         followed = self._ahead(wanted, look.t).oldest(MOST_FOLLOWED)
@@ -193,7 +210,7 @@ class Learner(Stateful):
         if source is not tracks:
             if len(self._predicted) > 2 * len(self._names):
                 self._predicted = {}
-            self._predicted[t] = tracks, (ahead := tracks.at(t, self._motion))
+            self._predicted[t] = tracks, (ahead := tracks.at(t, self.targets.belief.motion))
         return ahead
 
     def _predict(self, tracks: ConfirmedTracks, scan: ModelledScan) -> PredictedDetections:

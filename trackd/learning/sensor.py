@@ -66,7 +66,7 @@ class SensorLearner(Stateful):
 
     def adapt(self, scan: ModelledScan, tracks: PredictedDetections | None) -> ModelledScan:
         """The scan with learned values for configured ones. The clutter map needs `tracks`."""
-        (made, look, belief), on = scan, self._on
+        (made, look, belief, targets), on = scan, self._on
         clutter, births = self._clutter_at(scan, tracks), None
         if on.scores and (scores := made.marks.get(Score.NAME)):
             clutter_factor, births, real_odds = self._scores.weigh(scores.score)
@@ -87,7 +87,7 @@ class SensorLearner(Stateful):
             birth_weight=births,
             redundancy=self._innovations.redundancy if on.outliers else 1.0,
         )
-        return ModelledScan(made._replace(observation=observation), look, belief)
+        return ModelledScan(made._replace(observation=observation), look, belief, targets)
 
     def _clutter_at(self, scan: ModelledScan, tracks: PredictedDetections | None) -> Floats:
         """The intensity of false alarms at each detection, before its marks."""

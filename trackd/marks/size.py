@@ -57,7 +57,8 @@ class Size(Mark):
         _update(beliefs, source, row, scan.detections.marks[self.NAME])
 
     def start(self, scan: ModelledScan, beliefs: Beliefs, source: Ints, row: Ints) -> None:
-        _start(beliefs, source, row, scan.detections.marks[self.NAME], self._motion.box_rates)
+        sizes = scan.detections.marks[self.NAME]
+        _start(beliefs, source, row, sizes, scan.targets.motion.box_rates)
 
 
 @inner

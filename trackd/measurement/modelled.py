@@ -1,4 +1,4 @@
-"""A scan as a filter takes it: its detections, its look, and what is believed of its sensor."""
+"""A scan as a filter takes it: its detections, its look, and the model that they are weighed by."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -11,6 +11,7 @@ from trackd.measurement.geometry import Observation
 from trackd.measurement.sensor_velocity import AT_REST, SensorVelocity
 from trackd.measurement.zones import Field, Shadow, shade_at
 from trackd.messages import Names
+from trackd.motion.prediction import Motion
 from trackd.numerics.counts import LogLaw
 
 HIGHEST_DETECTION = 1 - 1e-6  # a miss must stay possible
@@ -102,10 +103,18 @@ class SensorBelief(NamedTuple):
         return factor * shade_at(self.shadows, points) if self.shadows else factor
 
 
+class TargetBelief(NamedTuple):
+    """What is configured, or has been learned, of the targets."""
+
+    motion: Motion
+    births: float = 1.0  # multiplies the configured intensity of new targets
+
+
 class ModelledScan(NamedTuple):
     detections: Detections
     look: Look
     belief: SensorBelief
+    targets: TargetBelief
 
     @property
     def observation(self) -> Observation:

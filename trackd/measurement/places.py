@@ -6,7 +6,7 @@ from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import kernel
 from trackd.measurement.geometry import Observation, invert, locates, measure
 from trackd.measurement.update import project
-from trackd.numerics.linalg import multiply
+from trackd.numerics.linalg import cholesky, multiply
 
 _FAR = 1e7  # the range that a bearing is given
 
@@ -22,6 +22,31 @@ def in_the_world(scan: Observation, rows: Ints) -> Floats:
             z[i + shift] = scan.z[rows[n], i]
         invert(scan, z, points[n], jacobian)
     return points
+
+
+@kernel
+def with_errors(scan: Observation, rows: Ints) -> tuple[Floats, Floats]:
+    """Detections that give a place, as points (rows, axes), and each one's A = J L.
+
+    J is the derivative of the point by the row, and L L' = R. So the point's covariance is A A',
+    and A's columns are the errors that one sigma of each of the row's columns makes.
+    """
+    axes = scan.z.shape[1]
+    points, roots = np.empty((len(rows), axes)), np.zeros((len(rows), axes, axes))
+    z, x, jacobian, lower = np.zeros(3), np.zeros(3), np.zeros((3, 3)), np.empty((3, 3))
+    for n in range(len(rows)):
+        for i in range(axes):
+            z[i] = scan.z[rows[n], i]
+            for j in range(axes):
+                lower[i, j] = scan.noise[rows[n], i, j]
+        invert(scan, z, x, jacobian)
+        cholesky(lower, axes)
+        for i in range(axes):
+            points[n, i] = x[i]
+            for j in range(axes):
+                for k in range(j, axes):
+                    roots[n, i, j] += jacobian[i, k] * lower[k, j]
+    return points, roots
 
 
 @kernel

@@ -132,25 +132,55 @@ def mixing_weights(mode: Floats, switch: Floats, to: int, weights: Floats) -> fl
     return total
 
 
+class Scratch(NamedTuple):
+    """Room for `predict_mode` to work in."""
+
+    weights: Floats  # (modes,)
+    x: Floats
+    p: Floats
+    matrix: Floats  # F of the mode, which the caller puts there
+    f_p: Floats
+
+
+@inlined
+def scratch_for(modes: int, size: int) -> Scratch:
+    square = size, size
+    return Scratch(
+        np.empty(modes), np.empty(size), np.empty(square), np.empty(square), np.empty(square)
+    )
+
+
+@inner
+def predict_mode(
+    beliefs: Beliefs,
+    row: int,
+    k: int,
+    motion: Motion,
+    step: Transition,
+    work: Scratch,
+    out: Beliefs,
+) -> None:
+    """Write mode k of a row of `out`."""
+    out.mode[row, k] = mixing_weights(beliefs.mode[row], step.switch, k, work.weights)
+    mix_modes(beliefs, row, work.weights, work.x, work.p)
+    advance(motion.kind[k], motion.axes, step.dt, work.matrix, work.x, out.mean[row, k])
+    multiply(work.matrix, work.p, work.f_p)
+    add_congruent(step.noise[k], work.matrix, work.f_p, out.cov[row, k])
+    if len(work.x) > SIZE and len(motion.box_rates):
+        add_box_noise(motion.box_rates[k], motion.image, step.dt, work.x, out.cov[row, k])
+
+
 @inlined
 def _predict(
     beliefs: Beliefs, mass: Floats, motion: Motion, dt: float, out: Beliefs, size: int
 ) -> None:
     rows, modes = beliefs.mode.shape
-    step = transition(motion, dt)
-    weights, x, matrix = np.empty(modes), np.empty(size), np.empty((size, size))
-    p, f_p = np.empty((size, size)), np.empty((size, size))
+    step, work = transition(motion, dt), scratch_for(modes, size)
     for k in range(modes):
-        copy_matrix(step.matrix[k], matrix)
+        copy_matrix(step.matrix[k], work.matrix)
         for row in range(rows):
             if mass[row] > 0.0:
-                out.mode[row, k] = mixing_weights(beliefs.mode[row], step.switch, k, weights)
-                mix_modes(beliefs, row, weights, x, p)
-                advance(motion.kind[k], motion.axes, dt, matrix, x, out.mean[row, k])
-                multiply(matrix, p, f_p)
-                add_congruent(step.noise[k], matrix, f_p, out.cov[row, k])
-                if size > SIZE and len(motion.box_rates):
-                    add_box_noise(motion.box_rates[k], motion.image, dt, x, out.cov[row, k])
+                predict_mode(beliefs, row, k, motion, step, work, out)
 
 
 def predict(beliefs: Beliefs, mass: Floats, motion: Motion, dt: float) -> Beliefs:

@@ -49,7 +49,7 @@ class DetectionTimes(Stateful):
     def note_scans(self, frame: list[ModelledScan]) -> None:
         """A lineage is the tag of its first detection, so a scan's tag gives that one's time."""
         self._row_times, rows = [scan.detections.times for scan in frame], 0
-        for made, look, _ in frame:
+        for made, look, *_ in frame:
             if made.times is not None:
                 times = made.times[made.rows].tolist()
                 self._unfiled += enumerate(times, made.tag)

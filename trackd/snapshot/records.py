@@ -20,6 +20,7 @@ from trackd.fusion.timeline import Held
 from trackd.learning.clutter_map import Points
 from trackd.learning.extra_returns import Returns
 from trackd.learning.registration.disagreements import LastDetections
+from trackd.learning.targets.sightings import Sightings
 from trackd.measurement.evidence import ConfirmedTracks
 from trackd.measurement.sensor_velocity import SensorVelocity
 from trackd.messages import Pose, Scan
@@ -65,6 +66,7 @@ RECORDS = {
     "Seen": Record(Seen, "t id first last"),
     "SensorVelocity": Record(SensorVelocity, "t site velocity variance interval"),
     "Shown": Record(Shown, "t lineage position velocity covariance"),
+    "Sightings": Record(Sightings, "track t sensor measured root shift"),
     "Step": Record(ScanRecord, "sensor t ids ancestor row claims"),
     "Strain": Record(Strain, "level"),
 }

@@ -92,7 +92,7 @@ class Registration(Stateful):
         self._site = self._site.copy()
         mounts = self._mounts()
         for evidence in frame:
-            (made, look, belief), associations, _ = evidence
+            (made, look, belief, _), associations, _ = evidence
             b, scan = look.sensor, made.observation
             self._site[b] = scan.footprint[:3]
             normal, weight, effect = compare(

@@ -69,7 +69,7 @@ class GrossSearch:
 
     def has_left_the_tracks(self, evidence: ScanEvidence) -> bool:
         """Whether it detects under half of what it should of others' tracks, with rows to spare."""
-        (_, look, _), associations, false = evidence
+        (_, look, *_), associations, false = evidence
         if (
             look.exposure.is_slice
             or look.sensor not in self._locating

@@ -1,0 +1,1 @@
+"""What the targets are really like: how they move, and how many come."""
