@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support import scan, track
+from tests.support import misfits, scan, track
 from trackd import ConfigError, Scan, ScanRejected, Tracker
 from trackd.cameras.occlusion import Occlusion
 from trackd.cameras.overlaps import visible_shares
@@ -134,6 +134,12 @@ def test_weak_boxes_continue_a_track_but_start_none():
     scores = [[0.9 if k < 10 else 0.3, 0.3, 0.9, 0.9, 0.9] for k in range(80)]
     frames = track(CONFIG, [x | {"score": s} for x, s in zip(film(80), scores, strict=True)])
     assert np.sort(frames[-1].tracks.position[:, 1]).round(-1).tolist() == [300, 340, 360, 380]
+
+
+@pytest.mark.parametrize(("score", "count", "said"), [(0.5, 5, []), (0.2, 4, ["learning.scores"])])
+def test_a_steady_box_with_a_modest_score_is_a_target_or_is_said_not_to_be(score, count, said):
+    frames = track(CONFIG, [x | {"score": [score] + [0.88] * 4} for x in film(60)])
+    assert (len(frames[-1].tracks), misfits(frames)) == (count, said)
 
 
 def test_a_detector_whose_scores_are_all_low_still_gives_tracks():

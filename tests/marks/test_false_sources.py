@@ -25,9 +25,10 @@ def scored(log_odds):
     return prepared._replace(detections=prepared.detections._replace(marks=marks))
 
 
-def real_after(history, config=PLAIN):
+def real_after(history, config=PLAIN, steady=False):
     """For a leaf that starts at the first of these log odds."""
     mark, one = Score(config, build_motion(config)), np.ones(1)
+    mark._steady *= steady
     for n, event in enumerate(history):
         ancestor, row = np.array([0 if n else -1]), np.array([-1 if event == MISS else 0])
         log_odds = [] if event in (MISS, UNSCORED) else [event]
@@ -48,6 +49,19 @@ def test_old_scores_fade_by_a_quarter_with_each_new_one(later):
 @pytest.mark.parametrize("count", [1, 2, 5])
 def test_a_source_of_good_scores_is_false_only_if_every_one_of_them_is(count):
     assert 1 - real_after([0.8] * count) == pytest.approx(expit(-0.8) ** count)
+
+
+@pytest.mark.parametrize(
+    ("history", "config", "gain"),
+    [
+        ([-2] * 4, PLAIN, 0.6),
+        ([-2] * 4, IMAGE, 0.24),
+        ([-2] * 30, PLAIN, 1.2),
+        ([-2] * 30 + [MISS, -2], IMAGE, 0.72),
+    ],
+)
+def test_steady_detections_add_to_the_log_odds_and_a_miss_takes_away(history, config, gain):
+    assert real_after(history, config, steady=True) == pytest.approx(expit(gain - 2))
 
 
 def test_weak_scores_do_not_undo_good_ones():

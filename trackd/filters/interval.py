@@ -89,14 +89,18 @@ class Interval(Filter):
     def claims(self) -> list[Claims]:
         return forest_claims(self.window.forest, self.window.trail, self.window.real)
 
+    def first_detections(self) -> float:
+        return self.window.undetected.detected
+
     def misfits(self) -> list[Misfit]:
         window, forest = self.window, self.window.forest
-        if not (found := window.detectability.withheld(forest.probability, forest.existence)):
-            return []
-        leaf, sensor = found
-        x, y = forest.beliefs.mean[leaf, 0, :2]
-        detail = f"what flickers at [{x:.4g}, {y:.4g}] is taken for a fixed echo, and not reported"
-        return [Misfit(sorted(window.config.sensors)[sensor], "learning.clutter_map", detail)]
+        misfits = window.marks.withheld(forest.probability * forest.existence)
+        if found := window.detectability.withheld(forest.probability, forest.existence):
+            (x, y), sensors = forest.beliefs.mean[found[0], 0, :2], sorted(window.config.sensors)
+            what = f"what flickers at [{x:.4g}, {y:.4g}]"
+            detail = f"{what} is taken for a fixed echo, and not reported"
+            misfits.append(Misfit(sensors[found[1]], "learning.clutter_map", detail))
+        return misfits
 
     def notes(self) -> dict[str, Any]:
         notes: dict[str, Any] = {"counts": self._counts.report()} if self._counts else {}

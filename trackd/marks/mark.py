@@ -16,7 +16,7 @@ from trackd.config import Config
 from trackd.measurement.gating import Pairs
 from trackd.measurement.leaf_values import Growth, Merger
 from trackd.measurement.modelled import Detections, Look, ModelledScan
-from trackd.messages import Names, Scan
+from trackd.messages import Misfit, Names, Scan
 from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs
 from trackd.state import Stateful
@@ -67,6 +67,10 @@ class Mark(Stateful, ABC):
 
     def real(self) -> Floats | None:
         """Each leaf's chance of being a target, and no persistent clutter; `None` if all are."""
+        return None
+
+    def withheld(self, mass: Floats) -> Misfit | None:
+        """What to say if `real` hides a leaf that a user may miss. `mass` is each one's chance."""
         return None
 
     def describes(self) -> bool:

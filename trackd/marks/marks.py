@@ -16,7 +16,7 @@ from trackd.marks.score import Score
 from trackd.marks.size import Size
 from trackd.measurement.leaf_values import Growth, Merger
 from trackd.measurement.modelled import Detections, Look, ModelledScan
-from trackd.messages import Scan
+from trackd.messages import Misfit, Scan
 from trackd.motion.prediction import Motion
 from trackd.state import State, Stateful
 
@@ -67,6 +67,9 @@ class Marks(Stateful):
         """Each leaf's chance of being a target by all its marks; `None` if all are."""
         chances = [chance for mark in self._all if (chance := mark.real()) is not None]
         return math.prod(chances[1:], start=chances[0]) if chances else None
+
+    def withheld(self, mass: Floats) -> list[Misfit]:
+        return [misfit for mark in self._all if (misfit := mark.withheld(mass))]
 
     def describe(
         self, wanted: Ints, lineage: Ints, probability: Floats, existence: Floats

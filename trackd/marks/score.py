@@ -3,6 +3,7 @@
 A detector may fire on the same thing in scan after scan, and persistence alone would then confirm
 it. Its scores tell the two apart. They persist too, so they are averaged, not multiplied. Once
 they have spoken for a target, later weak ones do not undo that: it is then partly hidden, or far.
+A false source also flickers, so a modest score is enough for what is found in every scan.
 In an image a long run of misses does undo it, since a lost box is easily caught by a false one.
 """
 
@@ -17,11 +18,14 @@ from trackd.config import Config
 from trackd.marks.mark import Mark
 from trackd.measurement.leaf_values import Growth, Merger, inherited
 from trackd.measurement.modelled import Detections, Look, ModelledScan
-from trackd.messages import Scan
+from trackd.messages import Misfit, Scan
 from trackd.motion.prediction import Motion
 from trackd.state import stored
 
 _DOUBT_PER_MISS = 0.07  # the chance, in an image, that what is found next is another thing
+# Log odds that steady detections add: per second, at most per scan, and at most in all.
+_STEADY_PER_SECOND, _STEADY_PER_SCAN, _STEADIEST = 2.0, 0.2, 1.2
+_HITS_PER_MISS = 6.0  # that one miss undoes
 _AVERAGED_SCORES = 4  # the newest
 
 
@@ -38,18 +42,22 @@ class _Averages(NamedTuple):
     scores: Floats  # how many are averaged
     log_odds: Floats  # their mean
     false: Floats  # the chance of being a false source
+    steadiness: Floats  # the log odds that its run of detections adds
 
 
-_UNSCORED = np.array([0.0, 0.0, 1.0])
+_UNSCORED = np.array([0.0, 0.0, 1.0, 0.0])
 
 
 class Score(Mark):
     NAME, ON_LEAVES = "score", True
-    STATE = stored(values="_table")
+    STATE = stored(values="_table", sensor="_sensor")
 
     def __init__(self, config: Config, motion: Motion) -> None:
         super().__init__(config, motion)
         self._doubt = _DOUBT_PER_MISS if config.in_image else 0.0
+        seconds = config.tracker.period / config.second
+        self._steady = min(_STEADY_PER_SECOND * seconds, _STEADY_PER_SCAN)
+        self._sensor = ""  # that last gave scores
         self._table: Floats | None = None  # None until a scan has had scores
 
     @staticmethod
@@ -66,10 +74,11 @@ class Score(Mark):
             if real_odds is None:
                 return
             self._table = np.zeros((growth.parents, len(_UNSCORED)))
+        self._sensor = self._sensor if real_odds is None else scan.look.name
         unscored = real_odds is None and not scan.look.only_sharpens
         self._table = inherited(self._table, _UNSCORED, growth.ancestor, growth.row, unscored)
         log_odds = np.zeros(0) if real_odds is None else real_odds
-        _add_scores(self._table, growth.row, log_odds, self._doubt)
+        _add_scores(self._table, growth.row, log_odds, self._doubt, self._steady)
 
     def merge(self, merger: Merger) -> None:
         if self._table is not None:
@@ -78,23 +87,35 @@ class Score(Mark):
     def real(self) -> Floats | None:
         return None if self._table is None else 1 - _Averages(*self._table.T).false
 
+    def withheld(self, mass: Floats) -> Misfit | None:
+        if self._table is None:
+            return None
+        averages = _Averages(*self._table.T)
+        if not (mass * averages.false * (averages.steadiness >= _STEADIEST) > 0.5).any():
+            return None
+        detail = "something that it detects in every scan is not reported, as its scores are weak"
+        return Misfit(self._sensor, "learning.scores", detail)
+
 
 @kernel
-def _add_scores(table: Floats, row: Ints, log_odds: Floats, doubt: float) -> None:
+def _add_scores(table: Floats, row: Ints, log_odds: Floats, doubt: float, steady: float) -> None:
     """In place. `log_odds` is empty for a scan without scores.
 
-    With m the running mean of a leaf's log odds, its scores say f = 1 / (1 + exp(m)). While they
-    speak for a target, the chance of a false source is multiplied by f. While they speak against
-    it, that chance is f, unless they have spoken for it before.
+    With m the running mean of a leaf's log odds and s its steadiness, which each detection raises
+    by `steady`, its scores say f = 1 / (1 + exp(m + s)). While they speak for a target, the chance
+    of a false source is multiplied by f. While they speak against it, that chance is f, unless
+    they have spoken for it before.
     """
-    averages = _Averages(table[:, 0], table[:, 1], table[:, 2])
+    averages = _Averages(table[:, 0], table[:, 1], table[:, 2], table[:, 3])
     for n in range(len(row)):
         if row[n] < 0:
             averages.false[n] += doubt * (1 - averages.false[n])
+            averages.steadiness[n] = max(averages.steadiness[n] - _HITS_PER_MISS * steady, 0.0)
         elif len(log_odds):
             averages.scores[n] = min(averages.scores[n] + 1, _AVERAGED_SCORES)
             averages.log_odds[n] += (log_odds[row[n]] - averages.log_odds[n]) / averages.scores[n]
-            false = 1 / (1 + math.exp(averages.log_odds[n]))
+            false = 1 / (1 + math.exp(averages.log_odds[n] + averages.steadiness[n]))
+            averages.steadiness[n] = min(averages.steadiness[n] + steady, _STEADIEST)
             if false < 0.5:
                 averages.false[n] *= false
             elif averages.false[n] > 0.5:

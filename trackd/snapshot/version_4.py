@@ -55,4 +55,7 @@ def _echoes(old: np.ndarray) -> np.ndarray:
 
 def _marks(old: State) -> State:
     names = {"sources": "score", "classes": "class", "identities": "identity"}
-    return {name: old[key] for key, name in names.items() if key in old}
+    marks = {name: old[key] for key, name in names.items() if key in old}
+    if (scores := marks.get("score", {}).get("values")) is not None:  # they gain their steadiness
+        marks["score"] = {"values": np.pad(scores, ((0, 0), (0, 1)))}
+    return marks
