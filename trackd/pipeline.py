@@ -18,6 +18,7 @@ from trackd.forest.smoother import Smoother
 from trackd.intake.sensors import Sensors
 from trackd.intake.slices import Reports
 from trackd.learning.learner import Learner
+from trackd.learning.targets.arrivals import Origins
 from trackd.measurement.modelled import ONE_SCAN, Exposure, ModelledScan
 from trackd.measurement.places import in_the_world
 from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
@@ -63,9 +64,10 @@ class Pipeline(Stateful):
         # Configured extra returns lie about the tracks, which the learner follows.
         follows = self._learns or any(x.extra_returns for x in config.sensors.values())
         follows &= config.tracker.filter not in ("jifi", "forensic")
-        self.learner = Learner(config, self.sensors) if follows else None
         self._smoother = Smoother(config, smoothed)
         self.reporter = Reporter(config, self._filter, self.sensors)
+        origins = Origins(self.reporter.times.born, self._filter.first_detections)
+        self.learner = Learner(config, self.sensors, origins) if follows else None
         own = self._filter if intensity and isinstance(self._filter, IntensityFilter) else None
         self._beside = IntensityAlone(config.beside_tracks()) if intensity and not own else None
         self._ifilter = own or self._beside

@@ -40,12 +40,12 @@ def boxes(resizing, noise, scans=150):
 
 
 @STARTS
-def test_the_process_noise_is_learned_and_its_setting_is_blamed(start):
+def test_the_process_noise_is_learned_and_too_stiff_a_setting_is_blamed(start):
     targets = {"process_noise": 0.2 * start, "initial_count": 10}
     config = make_config(SENSOR, targets, learning=True, region=WIDE)
     tracker, frames = followed(config, drifting(0.2, scans=250))
     assert tracker.learned_targets[""]["process_noise"] == pytest.approx(0.2, rel=0.25)
-    assert "targets.process_noise" in misfits(frames)
+    assert ("targets.process_noise" in misfits(frames)) == (start < 1)
 
 
 @STARTS

@@ -49,6 +49,13 @@ class Filter(Stateful, ABC):
     def claims(self) -> list[Claims]:
         """Who made the detections of this frame's scans."""
 
+    def first_detections(self) -> float | None:
+        """How many new targets it has expected the sensors to detect so far, by the config alone.
+
+        `None` if it cannot take a learned factor on that.
+        """
+        return None
+
     def misfits(self) -> list[Misfit]:
         """What it leaves out of its estimates, with the key that changes that."""
         return []

@@ -26,7 +26,7 @@ class Undetected(Stateful):
     They grow by births, and shrink where a sensor looks. Their targets are taken to stand still.
     """
 
-    STATE = stored(counts="counts")
+    STATE = stored(counts="counts", detected="detected")
 
     def __init__(self, config: Config) -> None:
         self._region, self._targets = np.array(config.tracker.limits, np.float64), config.targets
@@ -44,10 +44,11 @@ class Undetected(Stateful):
         self._shades: dict[int, Floats] = {}
         initial = mean_of(self._targets.initial_count, self._targets.initial_law)
         self.counts: Floats = np.full(len(self.centres), initial / len(self.centres))
+        self.detected = 0.0  # a running total of what scans have drained
 
     def restore(self, state: State) -> None:
         """Counts on another grid, from before the sensors changed, are spread evenly."""
-        saved, cells = state["counts"], len(self.counts)
+        saved, cells, self.detected = state["counts"], len(self.counts), state.get("detected", 0.0)
         self.counts = saved if len(saved) == cells else np.full(cells, saved.sum() / cells)
 
     @property
@@ -64,7 +65,7 @@ class Undetected(Stateful):
     def births(self, scan: ModelledScan) -> Births:
         """With the odds Pd(x) density(x) / clutter(z)."""
         belief, (box, density) = scan.belief, self._density(scan.look.sensor)
-        detected = belief.mean_detection_probability * density
+        detected = belief.mean_detection_probability * scan.targets.births * density
         births = births_in(scan.observation, box, self._cells, detected)
         if not scan.look.starts_tracks:
             return Births._make(x[:0] for x in births)
@@ -84,6 +85,7 @@ class Undetected(Stateful):
             pd = pd * belief.falloff(self.centres)
         covered = self._covered_by(look.sensor, scan.observation.footprint)
         self.counts, drained = _drained(self.counts, chance_of_any(pd * covered, look.exposure))
+        self.detected += drained
         return drained
 
     def _survival_and_births(self, dt: float) -> tuple[float, float]:
@@ -126,7 +128,7 @@ class UndetectedInView(Undetected):
     grids share the count. Ground that comes into view has the density of ground never looked at.
     """
 
-    STATE = stored(counts="counts", footprints="_footprints", unseen="_unseen")
+    STATE = stored(counts="counts", footprints="_footprints", unseen="_unseen", detected="detected")
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
@@ -140,6 +142,7 @@ class UndetectedInView(Undetected):
     def restore(self, state: State) -> None:
         """Counts from other sensors, or from a region, are spread evenly."""
         footprints, saved = state.get("footprints", ()), state["counts"]
+        self.detected = state.get("detected", 0.0)
         if len(footprints) == len(self._footprints):
             self._lay_out(footprints)
             self.counts, self._unseen = saved, state["unseen"]

@@ -5,11 +5,12 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.cameras.boxes import Appearance, boxes_of
 from trackd.cameras.learner import CameraLearner
-from trackd.cameras.models import FIRST_APPEARANCE, Camera, ImageCamera
+from trackd.cameras.models import FIRST_APPEARANCE, NOISE_FACTORS, Camera, ImageCamera
 from trackd.config import Config
 from trackd.intake.sensors import Sensors
 from trackd.learning.registration.estimator import Registration
 from trackd.learning.sensor import SensorLearner
+from trackd.learning.targets.arrivals import Origins
 from trackd.learning.targets.learner import TargetLearner
 from trackd.measurement.evidence import (
     MOST_FOLLOWED,
@@ -32,9 +33,6 @@ from trackd.weighting.claims import Claims
 
 # These bound the work: of the frames with over 500 detections, 12 in 96 teach.
 _BUSY_DETECTIONS, _LESSON_FRAMES, _CYCLE_FRAMES = 500, 12, 96
-_LASTING_NOISE = (
-    0.3  # share of a box's usual variance that stays: errors that last look like motion
-)
 _MISFIT_FRAMES = 10  # between looks for misfits; bounds the work
 
 
@@ -50,7 +48,7 @@ class Learner(Stateful):
         tracks_frame="_tracks_frame",
     )
 
-    def __init__(self, config: Config, sensors: Sensors) -> None:
+    def __init__(self, config: Config, sensors: Sensors, origins: Origins) -> None:
         self._motion, self._names = build_motion(config), sorted(config.sensors)
         self._region = np.array(config.tracker.limits, np.float64)
         self.sensors = {
@@ -62,7 +60,7 @@ class Learner(Stateful):
             for name, model in zip(self._names, sensors.models, strict=True)
             if isinstance(model, Camera)
         }
-        self.targets = TargetLearner(config)
+        self.targets = TargetLearner(config, origins)
         self._learns_boxes = config.in_image and config.learning.in_effect().boxes
         self._learns_boxes &= not any(sensor.noise for sensor in config.sensors.values())
         self._predicted: dict[float, tuple[ConfirmedTracks, ConfirmedTracks]] = {}  # see `_ahead`
@@ -77,6 +75,7 @@ class Learner(Stateful):
         modes, size = len(self._motion.kind), len(self._motion.prior_variance)
         nobody = np.zeros(0, np.int64), blank_beliefs(0, modes, size)
         self._tracks = ConfirmedTracks.of(0.0, *nobody, self._motion)
+        self.targets.forget_tracks()
 
     def biases(self, sensor: str) -> Floats | None:
         """`None` if it has none."""
@@ -85,7 +84,7 @@ class Learner(Stateful):
 
     def appearance(self, sensor: str) -> Appearance:
         if self._learns_boxes:
-            factors = np.maximum(self.targets.noise_factors[0], _LASTING_NOISE)
+            factors = self.targets.noise_factors[0].clip(*NOISE_FACTORS)
             return FIRST_APPEARANCE._replace(in_image=factors)
         camera = self._cameras.get(sensor)
         return camera.appearance.estimate if camera and camera.appearance else FIRST_APPEARANCE
@@ -122,14 +121,15 @@ class Learner(Stateful):
         """`claims` gives, for each scan, who made which of its rows. The tracks are those after."""
         before = self._tracks
         self._tracks = ConfirmedTracks.of(frame[-1].look.t, lineage, beliefs, self._motion)
+        self.targets.count_arrivals(self._tracks)
         fresh, self._tracks_frame = self._tracks_frame == self._frames - 1, self._frames
         if self._resting(self._frames) or not fresh:
             return
-        self.targets.learn(frame, claims, self._tracks)
         confirmed = before.oldest(MOST_FOLLOWED)
         shared = [
             self._learn_from(scan, made, before) for scan, made in zip(frame, claims, strict=True)
         ]
+        self.targets.learn(shared, claims, self._tracks.lineage)
         if len(self.sensors) > 1:
             detected = np.any([x.row >= 0 for _, x, _ in shared], axis=0)
             for scan, x, _ in shared:
@@ -137,6 +137,7 @@ class Learner(Stateful):
                 alone = sensor.close_tracks.alone(scan.observation, x)
                 sensor.detection.note_existence(confirmed.lineage[detected & alone])
         if self._registers and self._registration.learn(confirmed, shared):
+            self.targets.forget_motion()
             for sensor in self.sensors.values():
                 sensor.forget_tracks()
 

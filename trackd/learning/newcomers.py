@@ -40,6 +40,7 @@ class Newcomers(Stateful):
         """At each report, the learned intensity against the configured one."""
         waiting = self._targets.initial_count * math.exp(-self._looks)
         configured = self._targets.birth_rate * modelled.look.exposure.revisit + waiting
+        configured *= modelled.targets.births
         rate = max(self._count / (self._exposure + 1) / (configured + 1e-9), 1.0)
         terms = _terms(modelled.observation, modelled.belief.uniform, tracks.expected, False)
         return np.asarray(rate * (terms @ self._weights))

@@ -24,6 +24,7 @@ BOX_MODES = {
     "wild": _Sigmas((2.0, 0.6), (0.15, 0.1), (0.4, 0.3), (4.0, 1.0)),
     "still": _Sigmas((1e-4, 1e-4), (0.003, 0.003), (0.005, 0.005), (1e-3, 1e-3)),
 }
+USUAL_MODES = np.array([name in ("calm", "lively") for name in BOX_MODES])  # which are learned
 _SWITCHES = {  # per second
     "calm": {"lively": 0.1, "wild": 0.02, "still": 0.003},
     "lively": {"calm": 0.4, "wild": 0.1, "still": 0.003},
@@ -42,3 +43,11 @@ def box_rates(second: float) -> Floats:
 def box_switching(second: float) -> Floats:
     """(modes, modes), from row to column."""
     return np.array([[_SWITCHES[a].get(b, 0.0) for b in BOX_MODES] for a in BOX_MODES]) / second
+
+
+def with_rates(rates: Floats, first: int, factors: Floats) -> Floats:
+    """With these factors on the usual modes' rates from `first` on. The wild mode stays widest."""
+    rates = rates.copy()
+    rates[USUAL_MODES, first : first + len(factors)] *= factors
+    rates[list(BOX_MODES).index("wild")] = rates.max(axis=0)
+    return rates

@@ -60,6 +60,12 @@ class Scoring(Stateful):
             step /= 2
         return True
 
+    def leap(self, log_densities: LogDensities, guess: Floats, others: Floats) -> None:
+        """Go to the best of these others, if it is better. Far from the answer, slopes mislead."""
+        tried = [self.estimate, *others]
+        values = [np.nansum(log_densities(x)) + self._log_prior(x, guess) for x in tried]
+        self.estimate = tried[int(np.argmax(values))]
+
     def end_batch(self) -> None:
         """Keep what it has shown. A parameter forgets only as fast as it learns."""
         total = self._earlier + self._newest

@@ -64,7 +64,7 @@ class DetectionTimes(Stateful):
     ) -> None:
         """From the tracks of a frame, and who made its detections."""
         if len(rows := places(ids, self._seen.id)) and rows[rows.argmin()] < 0:
-            self._add(ids[rows < 0], self._born(lineage[rows < 0], t))
+            self._add(ids[rows < 0], self.born(lineage[rows < 0], t))
             rows = places(ids, self._seen.id)
         last = self._seen.last.copy()
         row_times = self._row_times if len(self._row_times) == len(claims) else [None] * len(claims)
@@ -87,6 +87,15 @@ class DetectionTimes(Stateful):
         """The last time of each, as of now."""
         return self.of(ids, self._seen.t)[1]
 
+    def born(self, lineage: Ints, t: float) -> Floats:
+        """When each began. One that the config gave, or that an intensity made, starts now."""
+        self._file_scans()
+        if not len(self._tags):
+            return np.full(len(lineage), t)
+        order = np.argsort(self._tags, kind="stable")
+        scan = np.maximum(self._tags[order].searchsorted(lineage, "right") - 1, 0)
+        return np.where(lineage < FIRST_KNOWN, self._times[order[scan]], t)
+
     def keep(self, ids: Ints) -> None:
         """Forget all other tracks, once there are enough of them to be worth the work."""
         if len(self._seen.id) > 2 * len(ids):
@@ -99,15 +108,6 @@ class DetectionTimes(Stateful):
             most = _MOST_SCANS + _SCANS_OF_ROWS * rows
             self._tags = np.append(self._tags, tags)[-most:]
             self._times = np.append(self._times, times)[-most:]
-
-    def _born(self, lineage: Ints, t: float) -> Floats:
-        """A target that the config gave, or that split from an intensity, starts now."""
-        self._file_scans()
-        if not len(self._tags):
-            return np.full(len(lineage), t)
-        order = np.argsort(self._tags, kind="stable")
-        scan = np.maximum(self._tags[order].searchsorted(lineage, "right") - 1, 0)
-        return np.where(lineage < FIRST_KNOWN, self._times[order[scan]], t)
 
     def _add(self, ids: Ints, first: Floats) -> None:
         t, known, firsts, lasts = self._seen

@@ -21,7 +21,7 @@ class Batches(Stateful):
         size="_size",
         due="_due",
         followed="_followed",
-        shift="_shift",
+        shift="shift",
         number="_number",
         frames="_frames",
         rests="_rests",
@@ -30,7 +30,8 @@ class Batches(Stateful):
     def __init__(self) -> None:
         self._parts: list[Sightings] = []
         self._size, self._due = 0, _FIRST_SIGHTINGS  # sightings in those; at which a fit is due
-        self._followed, self._shift = np.zeros(0, np.int64), np.zeros(2)
+        self._followed = np.zeros(0, np.int64)
+        self.shift = np.zeros(2)  # by which the whole image has moved so far
         self._number = self._frames = 0  # of this batch; its frames, which in a rest are negative
         self._rests = 0  # for how many times a batch's frames the last rest lasted
 
@@ -38,27 +39,35 @@ class Batches(Stateful):
     def full(self) -> bool:
         return self._size >= _SIGHTINGS
 
+    def restart(self) -> None:
+        """Drop this batch's sightings, as their times or places no longer hold."""
+        self._parts, self._size, self._followed = [], 0, self._followed[:0]
+
     def gather(self, frame: list[ModelledScan], claims: list[Claims], confirmed: Ints) -> None:
         """`confirmed` are the lineages of the tracks after the frame."""
         self._frames += 1
-        if self._frames <= 0:
-            return
-        self._follow(confirmed)
+        if self._frames > 0:
+            self._follow(confirmed)
         for scan, made in zip(frame, claims, strict=True):
             if scan.look.shake is not STEADY:
-                self._shift = self._shift + scan.look.shake.shift
-            if gives_places(scan):
+                self.shift = self.shift + scan.look.shake.shift
+            if len(self._followed) and gives_places(scan):
                 track, rows = detections_of(self._followed, scan.detections.rows, *made[2:])
                 if len(rows):
-                    self.add(sightings_in(scan, rows, track, self._shift))
+                    self._add(sightings_in(scan, rows, track, self.shift))
 
-    def add(self, seen: Sightings) -> None:
+    def add_chain(self, chain: Sightings) -> None:
+        """Of a target that has no track. That ends a rest, and makes a fit due."""
+        self._add(chain._replace(track=np.full(len(chain.t), -1 - self._size)))
+        self._frames, self._rests, self._due = max(self._frames, 0), 0, 0
+
+    def _add(self, seen: Sightings) -> None:
         self._parts.append(seen)
         self._size += len(seen.t)
 
     def due(self) -> Sightings | None:
         """The batch so far, if it has grown enough since `fitted`."""
-        if self._size < min(self._due, _SIGHTINGS):
+        if self._size < min(self._due, _SIGHTINGS) or not self._size:
             return None
         self._parts = [Sightings.joined(self._parts)]
         return self._parts[0]
@@ -71,7 +80,7 @@ class Batches(Stateful):
         self._due = int(_GROWTH * total) + 1
         if self.full:
             self._rests = 0 if surprised else min(2 * self._rests + 1, _LONGEST_REST)
-            self._parts, self._size, self._followed = [], 0, self._followed[:0]
+            self.restart()
             self._number, self._frames = self._number + 1, -self._rests * self._frames
 
     def _follow(self, confirmed: Ints) -> None:

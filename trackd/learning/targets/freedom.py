@@ -9,16 +9,16 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
+from trackd.learning.targets.caution import believed_log
 from trackd.learning.targets.likelihood import log_densities
 from trackd.learning.targets.parameters import Parameters
 from trackd.learning.targets.sightings import Sightings
-from trackd.numerics.estimation import SHARE_EVENTS, SIGNIFICANT, beyond_doubt
+from trackd.numerics.estimation import SHARE_EVENTS
 from trackd.numerics.scoring import Scoring
 from trackd.state import Stateful, stored
 
 _STRIDE, _FEWEST_SIGHTINGS = 3, 5
-# Logs of factors on a variance that cost next to nothing. Too stiff a model costs far more.
-_HARMLESSLY_STIFF, _HARMLESSLY_FREE = 0.2, 1.5
+_SUSPECT_NOISE = 5.0  # factor on a variance, from which it may really be motion
 
 
 class Freedom(Stateful):
@@ -43,6 +43,9 @@ class Freedom(Stateful):
             factors = parameters.noise_factors(logs)[seen.sensor]
             return log_densities(seen, factors, parameters.motion(logs), tail, self._period)
 
+        untracked, noise = batch.track[0] < 0, parameters.noise_factors(self.fit.estimate)
+        if untracked or noise.max() > _SUSPECT_NOISE:
+            self.fit.leap(densities, guess, parameters.loosened(self.fit.estimate))
         return self.fit.improve(densities, guess)
 
     def end_batch(self) -> None:
@@ -50,13 +53,7 @@ class Freedom(Stateful):
         self._earlier, self._newest = self.count, 0
 
     def believed(self) -> Floats:
-        """The parameters that a filter should use, which are more cautious than the fit.
-
-        A configured value stands until it is beyond doubt that it does harm. And the model narrows
-        slowly, as calm tracks do not rule out a rare manoeuvre.
-        """
-        fitted, sigmas = self.fit.estimate, np.sqrt(self.fit.covariance().diagonal())
-        limits = SIGNIFICANT * sigmas + np.where(fitted > 0, _HARMLESSLY_STIFF, _HARMLESSLY_FREE)
-        factors = np.exp([beyond_doubt(x, 0.0, y) for x, y in zip(fitted, limits, strict=True)])
-        unproved = math.exp(-self.count / SHARE_EVENTS)
-        return np.asarray(np.log(factors + unproved * np.maximum(1 - factors, 0)))
+        """The parameters that a filter should use: see `believed_log`."""
+        sigmas, unproved = self.fit.covariance().diagonal() ** 0.5, -self.count / SHARE_EVENTS
+        pairs = zip(self.fit.estimate, sigmas, strict=True)
+        return np.array([believed_log(x, sigma, math.exp(unproved)) for x, sigma in pairs])

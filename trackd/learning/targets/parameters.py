@@ -1,8 +1,8 @@
 """The numbers that are fitted to sightings. Each is the log of a factor on a configured variance.
 
 Those of the motion come first. In the world they multiply the process noise of all modes, and the
-diffusion of all that walk. In an image they multiply each rate of the calm and the lively mode, and
-the wild mode stays at least as wide as those. Then follows one for each column of each sensor.
+diffusion of all that walk. In an image they multiply each rate of the calm and the lively mode.
+Of several modes, the widest never narrows. Then follows one number for each column of each sensor.
 """
 
 import numpy as np
@@ -10,14 +10,13 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.motion.box import RESIZE, SPEED, WHITE
-from trackd.motion.box_modes import BOX_MODES
+from trackd.motion.box_modes import USUAL_MODES, with_rates
 from trackd.motion.imm import build_motion, diffusion_of
-from trackd.motion.prediction import WALK, Motion
+from trackd.motion.prediction import STILL, WALK, Motion
 
 # Standard deviations of the logs before any sighting. Their law has heavy tails.
 _MOTION_DOUBT, _NOISE_DOUBT = 2.0, 1.0
-_USUAL = np.array([name in ("calm", "lively") for name in BOX_MODES])
-_WILD = list(BOX_MODES).index("wild")
+_LEAPS = (3.0, 6.0, 9.0, 12.0, 15.0)  # logs of factors
 
 
 class Parameters:
@@ -27,6 +26,7 @@ class Parameters:
         self._walks, self._of_mode = np.unique(self.configured.kind == WALK, return_inverse=True)
         self.of_motion = SPEED if self.in_image else len(self._walks)
         self._columns = 4 if self.in_image else self.configured.axes
+        self._kept_wide = _kept_wide(self.configured, config.tracker.period)
         self._keys = [
             ("process_noise", config.targets.process_noise),
             ("diffusion", diffusion_of(config)),
@@ -37,24 +37,35 @@ class Parameters:
     def motion(self, logs: Floats) -> Motion:
         motion, factors = self.configured, np.exp(logs[: self.of_motion])
         if not self.in_image:
-            factors = factors[self._of_mode]
+            factors = np.maximum(factors[self._of_mode], self._kept_wide)
             noise, drift = motion.process_noise * factors, motion.drift * factors
             return motion._replace(process_noise=noise, drift=drift)
-        rates = motion.box_rates.copy()
-        rates[_USUAL, :SPEED] *= factors
-        rates[_WILD] = rates.max(axis=0)
+        rates = with_rates(motion.box_rates, WHITE, factors)
         return motion._replace(process_noise=motion.process_noise * factors[0], box_rates=rates)
+
+    def loosened(self, logs: Floats) -> Floats:
+        """Rows in which one kind of motion is far freer, and no sensor is noisier than given."""
+        quiet = np.append(logs[: self.of_motion], np.minimum(logs[self.of_motion :], 0))
+        kinds = np.eye(len(logs))[: 2 if self.in_image else self.of_motion]
+        return np.array([quiet + leap * kind for kind in kinds for leap in _LEAPS])
 
     def figures(self, logs: Floats) -> dict[str, float]:
         """In the world, by the keys of `[targets]`. For boxes, the mean over the usual modes."""
         if not self.in_image:
             factors = zip(self._walks.tolist(), np.exp(logs).tolist(), strict=False)
             return {self._keys[x][0]: self._keys[x][1] * factor for x, factor in factors}
-        shares = self.configured.first_mode[_USUAL]
-        rates = shares @ self.motion(logs).box_rates[_USUAL] / shares.sum()
+        shares = self.configured.first_mode[USUAL_MODES]
+        rates = shares @ self.motion(logs).box_rates[USUAL_MODES] / shares.sum()
         noise, resizing = rates[WHITE : WHITE + 2].mean(), rates[RESIZE : RESIZE + 2].mean()
         return {"box_process_noise": float(noise), "box_resizing": float(np.sqrt(resizing))}
 
     def noise_factors(self, logs: Floats) -> Floats:
         """(sensors, columns)"""
         return np.exp(logs[self.of_motion :]).reshape(-1, self._columns)
+
+
+def _kept_wide(motion: Motion, period: float) -> Floats:
+    """1 for the mode that spreads a place most in a period, if others move too; else 0."""
+    walks = (motion.kind == WALK) | (motion.kind == STILL)
+    spread = np.where(walks, motion.drift, motion.process_noise * period**2 / 3)
+    return 1.0 * (spread > np.sort(spread)[-2]) if (motion.kind != STILL).sum() > 1 else 0 * spread

@@ -17,7 +17,7 @@ from trackd.numerics.indexing import places
 class Sightings(NamedTuple):
     """A sighting's columns are its place, and in an image also its width and height."""
 
-    track: Ints  # (sightings,) any number that tells their targets apart
+    track: Ints  # (sightings,) its lineage, or a negative number for a target without a track
     t: Floats
     sensor: Ints
     measured: Floats  # (sightings, columns)
