@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Floats
+from trackd.arrays import Floats, Ints
 from trackd.compiled.second_core import SecondCore
 from trackd.config import Config
 from trackd.filters.base import IntensityFilter
@@ -19,9 +19,10 @@ from trackd.intake.sensors import Sensors
 from trackd.intake.slices import Reports
 from trackd.learning.learner import Learner
 from trackd.learning.targets.arrivals import Origins
+from trackd.marks.label import Label
 from trackd.measurement.modelled import ONE_SCAN, Exposure, ModelledScan
 from trackd.measurement.places import in_the_world
-from trackd.messages import Event, Frame, Intensity, Output, Scan, Tracks
+from trackd.messages import Event, Frame, Intensity, Names, Output, Scan, Tracks
 from trackd.reporting.advice import Advice
 from trackd.reporting.reporter import Reporter
 from trackd.state import State, Stateful, stored
@@ -66,7 +67,7 @@ class Pipeline(Stateful):
         follows &= config.tracker.filter not in ("jifi", "forensic")
         self._smoother = Smoother(config, smoothed)
         self.reporter = Reporter(config, self._filter, self.sensors)
-        origins = Origins(self.reporter.times.born, self._filter.first_detections)
+        origins = Origins(self.reporter.times.born, self._classes, self._filter.first_detections)
         self.learner = Learner(config, self.sensors, origins) if follows else None
         own = self._filter if intensity and isinstance(self._filter, IntensityFilter) else None
         self._beside = IntensityAlone(config.beside_tracks()) if intensity and not own else None
@@ -207,6 +208,9 @@ class Pipeline(Stateful):
         if self._beside is not None:
             gauges["strain"] = max(gauges.get("strain", 0), self._beside.statistics()["strain"])
         return gauges
+
+    def _classes(self, lineage: Ints) -> Names:
+        return self._filter.describe(lineage).get(Label.NAME, [])
 
     def _yet_to_apply(self, scans: list[Scan]) -> list[ModelledScan]:
         """Those not yet applied. If a scan has come in before one that was, all are undone."""

@@ -50,7 +50,7 @@ def test_false_alarms_do_not_raise_the_birth_rate():
 
 def test_only_tracks_that_came_later_and_have_lasted_are_set_against_the_expected_ones():
     now = [0]
-    arrivals = Arrivals(1.0, Origins(lambda began, t: began / 10, lambda: 0.01 * now[0]))
+    arrivals = Arrivals(1.0, Origins(lambda began, t: began / 10, None, lambda: 0.01 * now[0]))
     for now[0] in range(31):  # stretches end at 5, 10, ..., and those to 20 are judged
         lasting = [x for x in (0, 0, 0, 61, 72, 133, 200, 250) if x <= 10 * now[0]]
         brief = [x for x in (80, 120) if x <= 10 * now[0] <= x + 60]

@@ -21,7 +21,7 @@ def sightings(t, z, root, shift=None):
     count, zeros = len(t), np.zeros(len(t), np.int64)
     shift = np.zeros((count, 2)) if shift is None else shift
     t, z = np.array(t, float), np.array(z, float)
-    return Sightings(zeros, t, zeros, z, np.tile(root, (count, 1, 1)), shift)
+    return Sightings(zeros, t, zeros, zeros, z, np.tile(root, (count, 1, 1)), shift)
 
 
 def test_the_densities_multiply_to_the_joint_gaussian_of_the_track():

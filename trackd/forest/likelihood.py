@@ -4,7 +4,7 @@ odds of a pair = Pd N(z; target) / clutter(z) * product over marks of their rati
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,11 @@ from trackd.detection.shadows import dim_zones, mean_shade
 from trackd.forest.births import Births, start_beliefs
 from trackd.forest.growing import Gated
 from trackd.forest.prediction import Prediction
+from trackd.marks.label import Label
 from trackd.marks.mark import Mark
 from trackd.measurement.ages import gate_at_ages, given_places, move_to_the_look, update_at_ages
 from trackd.measurement.gating import Pairs
-from trackd.measurement.modelled import ModelledScan
+from trackd.measurement.modelled import ModelledScan, TargetBelief
 from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs, copy_belief
 
@@ -89,11 +90,22 @@ def start_targets(
     out: Beliefs,
 ) -> None:
     """Row n of blank `out` becomes a new target at birth source[n], unless that is negative."""
-    motion = scan.targets.motion
-    start_beliefs(births, source, motion, out)
-    for mark in marks:
-        mark.start(scan, out, source, row)
-    move_to_the_look(out, motion, source, row, scan.detections)
+    for own, scan_of_class in _by_class(scan, source, row):
+        start_beliefs(births, own, scan_of_class.targets.motion, out)
+        for mark in marks:
+            mark.start(scan_of_class, out, own, row)
+    move_to_the_look(out, scan.targets.motion, source, row, scan.detections)
+
+
+def _by_class(scan: ModelledScan, source: Ints, row: Ints) -> Iterator[tuple[Ints, ModelledScan]]:
+    """For the rows of each class, and for the rest: their sources alone, and their model."""
+    if scan.targets.by_class and (labels := scan.detections.marks.get(Label.NAME)):
+        names = np.array([*map(str, labels), ""], object)[row]
+        for name, motion in scan.targets.by_class.items():
+            if (own := (names == name) & (source >= 0)).any():
+                yield np.where(own, source, -1), scan._replace(targets=TargetBelief(motion))
+                source = np.where(own, -1, source)
+    yield source, scan
 
 
 @kernel

@@ -1,11 +1,12 @@
 """What a scan holds for Gaussian targets, before its detections are looked at."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from trackd.arrays import Floats
+from trackd.arrays import Floats, Ints
 from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.detection.chances import Exposed
@@ -14,7 +15,7 @@ from trackd.measurement.coverage import chance_of_crossing, exposure
 from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.zones import Zones
 from trackd.motion.imm import build_motion
-from trackd.motion.prediction import predict
+from trackd.motion.prediction import Motion, predict_by_class
 from trackd.numerics.belief import Beliefs
 
 
@@ -32,8 +33,15 @@ class Predictor:
         self._exit = float(config.targets.exit_probability)
         self.motion, self.region = build_motion(config), np.array(config.tracker.limits, np.float64)
 
-    def of(self, targets: Mixture, dt: float, scan: ModelledScan, certain: int = 0) -> Prediction:
-        """The first `certain` rows are targets that cannot end."""
+    def of(
+        self,
+        targets: Mixture,
+        dt: float,
+        scan: ModelledScan,
+        certain: int = 0,
+        by_class: Sequence[tuple[Ints, Motion]] = (),
+    ) -> Prediction:
+        """The first `certain` rows are targets that cannot end. Some rows have their own motion."""
         (mass, lineage, beliefs), look = targets, scan.look
         if not len(mass):
             return Prediction(
@@ -45,7 +53,7 @@ class Predictor:
             lasting[:certain] = survival = 1.0
             mass = mass * lasting
         if dt > 0:
-            beliefs = predict(beliefs, mass, scan.targets.motion, dt)
+            beliefs = predict_by_class(beliefs, mass, scan.targets.motion, by_class, dt)
         mass, coverage, in_play, covered, playing = _foresee(
             beliefs[:],
             mass,

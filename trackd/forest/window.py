@@ -158,7 +158,8 @@ class Window(Stateful):
         self.born += self.undetected.predict(dt, look.footprints)
         first_leaf = forest.problem.first_leaf
         targets = Mixture(forest.existence, forest.lineage, forest.beliefs)
-        ahead = self._predictor.of(targets, dt, scan, first_leaf[self.certain])
+        by_class = self.marks.by_class(scan)
+        ahead = self._predictor.of(targets, dt, scan, first_leaf[self.certain], by_class)
         chances = self.detectability.of_leaves(ahead.targets, scan, (first_leaf, forest.peak))
         leaves = Candidates(ahead, chances, self.marks.of_leaves(scan), self.motion)
         if not len(self.mixture.weight):

@@ -84,7 +84,7 @@ class Learner(Stateful):
 
     def appearance(self, sensor: str) -> Appearance:
         if self._learns_boxes:
-            factors = self.targets.noise_factors[0].clip(*NOISE_FACTORS)
+            factors = self.targets.noise_factors()[0].clip(*NOISE_FACTORS)
             return FIRST_APPEARANCE._replace(in_image=factors)
         camera = self._cameras.get(sensor)
         return camera.appearance.estimate if camera and camera.appearance else FIRST_APPEARANCE
@@ -151,7 +151,11 @@ class Learner(Stateful):
 
     def figures(self) -> dict[str, dict[str, float]]:
         """For each sensor, by name. Biases are what is added to its position and heading."""
-        noise = ImageCamera.usual_noise(self.targets.fitted_noise()[0]) if self._learns_boxes else 0
+        noise = (
+            ImageCamera.usual_noise(self.targets.noise_factors(True)[0])
+            if self._learns_boxes
+            else 0
+        )
         return {
             name: sensor.figures()
             | ({"box_noise": noise} if noise else {})

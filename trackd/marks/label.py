@@ -1,7 +1,8 @@
 """For each leaf, the probability of each class, from labels that are sometimes wrong.
 
 The background b(l) is the share of a sensor's false alarms that have the label l. A new target's
-class has the same law. A label is right with the chance 1 - e, and is otherwise drawn from b too. A
+class is taken to have the same law, though a label that many lasting tracks have had speaks for a
+birth. A label is right with the chance 1 - e, and is otherwise drawn from b too. A
 leaf has the chance P(c) of each class that its labels have named, and the chance u of being like
 any new target. So
 
@@ -10,6 +11,8 @@ any new target. So
 A label that all clutter has thus says nothing for a track, however many classes there are. e is
 taken to be the share of the labels that contradict a track whose class is sure.
 """
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -22,7 +25,7 @@ from trackd.measurement.modelled import Detections, Look, ModelledScan
 from trackd.messages import Names, Scan
 from trackd.motion.prediction import Motion
 from trackd.numerics.belief import Beliefs
-from trackd.numerics.estimation import LIKELY, SHARE_EVENTS, faded, learned_share
+from trackd.numerics.estimation import GUESS_EVENTS, LIKELY, SHARE_EVENTS, faded, learned_share
 from trackd.state import stored
 
 _FIRST_WRONG_SHARE = 0.1  # e
@@ -79,6 +82,28 @@ class Label(Mark):
         named, unknown = self._chance[leaf, label], self._chance[leaf, -1]
         right = named / self.background(scan.look.name)[label] + unknown
         return np.where(label < 0, 1.0, (1 - self.wrong) * right + self.wrong)
+
+    def birth_ratios(self, scan: ModelledScan) -> Floats | None:
+        """The share of the lasting new targets that had each label, against its background."""
+        born = scan.targets.born
+        if self._chance is None or not born:
+            return None
+        label = self._columns(scan)
+        count = np.array([*(born.get(str(name), 0.0) for name in self._names), 0.0])[label]
+        ratio = (count / self.background(scan.look.name)[label] + GUESS_EVENTS) / (
+            sum(born.values()) + GUESS_EVENTS
+        )
+        return np.where(label < 0, 1.0, ratio)
+
+    def members(self, names: Iterable[str]) -> list[Ints]:
+        """For each of these classes, the leaves that are likely of it."""
+        columns = {str(name): k for k, name in enumerate(self._names)}
+        return [
+            np.flatnonzero(self._chance[:, columns[name]] > 0.5)
+            if self._chance is not None and name in columns
+            else np.zeros(0, np.int64)
+            for name in names
+        ]
 
     def follow(self, scan: ModelledScan, growth: Growth) -> None:
         labelled = self.NAME in scan.detections.marks

@@ -55,6 +55,14 @@ class Marks(Stateful):
         """Of those, the ones that a target without a history has too."""
         return [mark for mark in self.of_leaves(scan) if not mark.ON_LEAVES]
 
+    def by_class(self, scan: ModelledScan) -> list[tuple[Ints, Motion]]:
+        """The leaves of each class that moves in its own way, and how."""
+        motions = scan.targets.by_class
+        labels = [mark for mark in self._all if isinstance(mark, Label)] if motions else []
+        return [
+            x for mark in labels for x in zip(mark.members(motions), motions.values(), strict=True)
+        ]
+
     def follow(self, scan: ModelledScan, growth: Growth) -> None:
         for mark in self._all:
             mark.follow(scan, growth)

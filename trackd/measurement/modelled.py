@@ -108,6 +108,8 @@ class TargetBelief(NamedTuple):
 
     motion: Motion
     births: float = 1.0  # multiplies the configured intensity of new targets
+    by_class: Mapping[str, Motion] = {}  # in place of `motion`
+    born: Mapping[str, float] = {}  # by class, how many targets have lately come
 
 
 class ModelledScan(NamedTuple):

@@ -42,7 +42,7 @@ def box_rates(second: float) -> Floats:
 
 def box_switching(second: float) -> Floats:
     """(modes, modes), from row to column."""
-    return np.array([[_SWITCHES[a].get(b, 0.0) for b in BOX_MODES] for a in BOX_MODES]) / second
+    return np.array([[_SWITCHES[a].get(b, 0.0) / second for b in BOX_MODES] for a in BOX_MODES])
 
 
 def with_rates(rates: Floats, first: int, factors: Floats) -> Floats:

@@ -5,6 +5,7 @@ last the turn rate if any mode turns. A mode holds the entries that it does not 
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -189,6 +190,24 @@ def predict(beliefs: Beliefs, mass: Floats, motion: Motion, dt: float) -> Belief
     With several modes, each starts from the mixture of the modes that switch to it (IMM).
     """
     return _predict_in_one_form(beliefs[:], mass, motion[:], float(dt), general_form(beliefs))
+
+
+def predict_by_class(
+    beliefs: Beliefs, mass: Floats, usual: Motion, others: Sequence[tuple[Ints, Motion]], dt: float
+) -> Beliefs:
+    """The same, where `others` gives some rows another model."""
+    if not others:
+        return predict(beliefs, mass, usual, dt)
+    left = mass.copy()
+    left[np.concatenate([rows for rows, _ in others])] = 0.0
+    out = predict(beliefs, left, usual, dt)
+    for rows, motion in others:
+        if len(rows):
+            for whole, part in zip(
+                out, predict(beliefs.take(rows), mass[rows], motion, dt), strict=True
+            ):
+                whole[rows] = part
+    return out
 
 
 @kernel

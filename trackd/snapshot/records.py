@@ -66,7 +66,7 @@ RECORDS = {
     "Seen": Record(Seen, "t id first last"),
     "SensorVelocity": Record(SensorVelocity, "t site velocity variance interval"),
     "Shown": Record(Shown, "t lineage position velocity covariance"),
-    "Sightings": Record(Sightings, "track t sensor measured root shift"),
+    "Sightings": Record(Sightings, "track t sensor label measured root shift"),
     "Step": Record(ScanRecord, "sensor t ids ancestor row claims"),
     "Strain": Record(Strain, "level"),
 }

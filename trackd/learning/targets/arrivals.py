@@ -15,17 +15,19 @@ import numpy as np
 
 from trackd.arrays import Floats, Ints
 from trackd.learning.targets.caution import believed_log
+from trackd.messages import Names
 from trackd.numerics.estimation import faded
 from trackd.state import Stateful, stored
 
 _STRETCH_LOOKS, _WAITING_STRETCHES = 5, 2
-_REMEMBERED_TRACKS = 50.0  # from which the factor is known to a seventh
+REMEMBERED_BIRTHS = 50.0  # from which the factor is known to a seventh
 
 
 class Origins(NamedTuple):
     """What the filter and the reporter know of how tracks began."""
 
     first_seen: Callable[[Ints, float], Floats]  # of these lineages, as of this time
+    classes: Callable[[Ints], Names]  # of these lineages
     expected: Callable[[], float | None]  # a running total, if the filter can use the factor
 
 
@@ -73,6 +75,6 @@ class Arrivals(Stateful):
         new = np.flatnonzero((since < began) & (began <= until))
         if expected > 0 and since > -math.inf:
             events = max(len(new), math.exp(self.fitted) * expected)
-            self._count = faded(self._count, len(new), events, _REMEMBERED_TRACKS)
-            self._expected = faded(self._expected, expected, events, _REMEMBERED_TRACKS)
+            self._count = faded(self._count, len(new), events, REMEMBERED_BIRTHS)
+            self._expected = faded(self._expected, expected, events, REMEMBERED_BIRTHS)
         return new

@@ -4,6 +4,7 @@ import numpy as np
 
 from trackd.arrays import Ints
 from trackd.learning.targets.sightings import Sightings, detections_of, gives_places, sightings_in
+from trackd.marks.label import MOST_CLASSES, Label
 from trackd.measurement.modelled import STEADY, ModelledScan
 from trackd.numerics.indexing import places
 from trackd.state import Stateful, stored
@@ -21,7 +22,8 @@ class Batches(Stateful):
         size="_size",
         due="_due",
         followed="_followed",
-        shift="shift",
+        shift="_shift",
+        classes="classes",
         number="_number",
         frames="_frames",
         rests="_rests",
@@ -31,7 +33,8 @@ class Batches(Stateful):
         self._parts: list[Sightings] = []
         self._size, self._due = 0, _FIRST_SIGHTINGS  # sightings in those; at which a fit is due
         self._followed = np.zeros(0, np.int64)
-        self.shift = np.zeros(2)  # by which the whole image has moved so far
+        self._shift = np.zeros(2)  # by which the whole image has moved so far
+        self.classes: dict[str, int] = {}  # the number of each
         self._number = self._frames = 0  # of this batch; its frames, which in a rest are negative
         self._rests = 0  # for how many times a batch's frames the last rest lasted
 
@@ -50,11 +53,21 @@ class Batches(Stateful):
             self._follow(confirmed)
         for scan, made in zip(frame, claims, strict=True):
             if scan.look.shake is not STEADY:
-                self.shift = self.shift + scan.look.shake.shift
+                self._shift = self._shift + scan.look.shake.shift
             if len(self._followed) and gives_places(scan):
                 track, rows = detections_of(self._followed, scan.detections.rows, *made[2:])
                 if len(rows):
-                    self._add(sightings_in(scan, rows, track, self.shift))
+                    self._add(self.sightings(scan, rows, track))
+
+    def sightings(self, scan: ModelledScan, rows: Ints, track: Ints) -> Sightings:
+        """Of these detections. A class that is new gets a number, while there is room."""
+        label = np.full(len(rows), -1)
+        if labels := scan.detections.marks.get(Label.NAME):
+            for n, row in enumerate(rows.tolist()):
+                if labels[row] is not None and len(self.classes) < MOST_CLASSES:
+                    self.classes.setdefault(str(labels[row]), len(self.classes))
+                label[n] = self.classes.get(str(labels[row]), -1)
+        return sightings_in(scan, rows, track, label, self._shift)
 
     def add_chain(self, chain: Sightings) -> None:
         """Of a target that has no track. That ends a rest, and makes a fit due."""

@@ -38,12 +38,14 @@ class Chains(Stateful):
         self._scans: list[Sightings] = []
         self._rest = self._resting = 0  # scans of the last rest, and those still to come
 
-    def wants(self, unexplained: int) -> bool:
-        """Whether `add` should be given this scan, which has so many such detections."""
+    def rests(self) -> bool:
+        """Count a scan, and tell whether it can be left out."""
         self._resting = max(self._resting - 1, 0)
-        if self._resting or not unexplained:
-            self._scans = []
-        return bool(unexplained and not self._resting)
+        return self._resting > 0
+
+    def restart(self) -> None:
+        """After a scan through which no chain can go."""
+        self._scans = []
 
     def add(self, unexplained: Sightings) -> list[Sightings]:
         """The chains that end in this scan. A search without any is followed by a longer rest."""

@@ -22,11 +22,12 @@ _SUSPECT_NOISE = 5.0  # factor on a variance, from which it may really be motion
 
 
 class Freedom(Stateful):
-    STATE = stored(fit="fit", earlier="_earlier", newest="_newest")
+    STATE = stored(fit="fit", believed="believed", earlier="_earlier", newest="_newest")
 
     def __init__(self, parameters: Parameters, period: float) -> None:
         self._parameters, self._period = parameters, period
         self.fit = Scoring(parameters.doubt)
+        self.believed = self.fit.estimate  # what a filter should use: see `believed_log`
         self._earlier = self._newest = 0  # sightings in the earlier batches, and in this one
 
     @property
@@ -46,14 +47,15 @@ class Freedom(Stateful):
         untracked, noise = batch.track[0] < 0, parameters.noise_factors(self.fit.estimate)
         if untracked or noise.max() > _SUSPECT_NOISE:
             self.fit.leap(densities, guess, parameters.loosened(self.fit.estimate))
-        return self.fit.improve(densities, guess)
+        settled = self.fit.improve(densities, guess)
+        self._believe()
+        return settled
 
     def end_batch(self) -> None:
         self.fit.end_batch()
         self._earlier, self._newest = self.count, 0
 
-    def believed(self) -> Floats:
-        """The parameters that a filter should use: see `believed_log`."""
+    def _believe(self) -> None:
         sigmas, unproved = self.fit.covariance().diagonal() ** 0.5, -self.count / SHARE_EVENTS
         pairs = zip(self.fit.estimate, sigmas, strict=True)
-        return np.array([believed_log(x, sigma, math.exp(unproved)) for x, sigma in pairs])
+        self.believed = np.array([believed_log(x, y, math.exp(unproved)) for x, y in pairs])

@@ -7,24 +7,25 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.config import Config
 from trackd.learning.targets import chains
-from trackd.learning.targets.arrivals import Arrivals, Origins
+from trackd.learning.targets.arrivals import REMEMBERED_BIRTHS, Arrivals, Origins
 from trackd.learning.targets.batches import Batches
 from trackd.learning.targets.chains import Chains
-from trackd.learning.targets.freedom import Freedom
 from trackd.learning.targets.likelihood import log_densities
 from trackd.learning.targets.parameters import Parameters
-from trackd.learning.targets.sightings import detections_of, gives_places, sightings_in
-from trackd.learning.targets.speeds import Speeds
+from trackd.learning.targets.population import Population
+from trackd.learning.targets.sightings import Sightings, detections_of, gives_places
 from trackd.marks.score import Score
 from trackd.measurement.evidence import ConfirmedTracks, ScanEvidence
 from trackd.measurement.modelled import ModelledScan, TargetBelief
 from trackd.motion.prediction import WALK
-from trackd.numerics.estimation import LEAST_SHARE
+from trackd.numerics.estimation import LEAST_SHARE, faded
 from trackd.state import State, Stateful, stored
 from trackd.weighting.claims import Claims
 
-_MISFIT_FACTOR = 3.0
+EVERYONE = ""  # in place of a class
+_MOST_POPULATIONS = 8  # of classes, the first to have tracks; bounds the work and the metrics
 _MOST_STEPS = 12  # of scoring on one batch, of which a frame takes one
+_MISFIT_FACTOR = 3.0
 
 
 class TargetLearner(Stateful):
@@ -32,33 +33,32 @@ class TargetLearner(Stateful):
         given="_given",
         batches="_batches",
         chains="_chains",
-        freedom="_freedom",
         steps="_steps",
-        speeds="_speeds",
+        everyone="_everyone",
+        classes="_classes",
         arrivals="_arrivals",
     )
 
     def __init__(self, config: Config, origins: Origins) -> None:
         self._config, self._on, self._given = config, config.learning.in_effect(), _given(config)
         self._parameters, period = Parameters(config), config.tracker.period
-        motion = self._parameters.configured
-        self._batches, self._speeds = Batches(), Speeds(motion)
-        self._freedom, self._steps = Freedom(self._parameters, period), 0
         self._fits = self._on.motion or (self._on.boxes and config.in_image)
-        side, walks = float(np.ptp(config.tracker.limits, axis=1).min()), WALK in motion.kind
+        look = max(period, *(sensor.revisit or period for sensor in config.sensors.values()))
+        self._arrivals, self._origins = Arrivals(look, origins), origins
+        self._classes: dict[str, Population] = {}
+        self.forget_motion()
+        motion, side = self.belief.motion, float(np.ptp(config.tracker.limits, axis=1).min())
+        kinds = self._everyone.speeds.apply, WALK in motion.kind
         self._chains = {
-            name: Chains(motion.axes, self._speeds.apply, walks, sensor.max_range or side)
+            name: Chains(motion.axes, *kinds, sensor.max_range or side)
             for name, sensor in config.sensors.items()
             if self._on.motion and not sensor.piecemeal
         }
-        look = max(period, *(sensor.revisit or period for sensor in config.sensors.values()))
-        self._arrivals, self._origins = Arrivals(look, origins), origins
-        self.belief, self._logs = TargetBelief(motion), self._freedom.believed()
-        self.noise_factors = self.fitted_noise()  # (sensors, columns) on their variances
 
     def restore(self, state: State) -> None:
         """What was learned is kept as factors on the config, so a changed one starts afresh."""
         if state["given"] == self._given:
+            self._classes = {name: self._population() for name in state["classes"]}
             super().restore(state)
         self._believe()
 
@@ -67,9 +67,9 @@ class TargetLearner(Stateful):
         self._batches.restart()
 
     def forget_motion(self) -> None:
-        """The sensors were misregistered, so that their tracks seemed to zigzag."""
-        self._batches = Batches()
-        self._freedom, self._steps = Freedom(self._parameters, self._config.tracker.period), 0
+        """Start afresh, as when misregistered sensors have made the tracks zigzag."""
+        self._batches, self._steps, self._everyone = Batches(), 0, self._population()
+        self._classes = {}
         self._believe()
 
     def warm_up(self, scan: ModelledScan) -> None:
@@ -77,15 +77,25 @@ class TargetLearner(Stateful):
         nothing = np.zeros(0, np.int64)
         if self._fits and gives_places(scan):
             detections_of(nothing, nothing, nothing, nothing, np.zeros(0))
-            seen = sightings_in(scan, nothing, nothing, np.zeros(2))
+            seen = self._batches.sightings(scan, nothing, nothing)
             log_densities(seen, np.ones(seen.measured.shape), self.belief.motion, 0.0, 1.0)
             chains.warm_up()
 
     def count_arrivals(self, tracks: ConfirmedTracks) -> None:
-        if (new := self._arrivals.lasting(tracks.t, tracks.lineage)) is not None:
-            if len(new):
-                self._speeds.learn(tracks.beliefs.take(new))
-            self._believe_arrivals()
+        """From the tracks after each frame."""
+        if (new := self._arrivals.lasting(tracks.t, tracks.lineage)) is None:
+            return
+        if len(new):
+            self._everyone.speeds.learn(tracks.beliefs.take(new))
+            classes = self._origins.classes(tracks.lineage[new])
+            names = np.array([EVERYONE if x is None else str(x) for x in classes], object)
+            for name in dict.fromkeys(names):
+                self._add_class(name)
+            for name, population in self._classes.items():
+                own = new[np.flatnonzero(names == name)]
+                population.speeds.learn(tracks.beliefs.take(own))
+                population.born = faded(population.born, len(own), len(new), REMEMBERED_BIRTHS)
+        self._believe()
 
     def learn(self, frame: list[ScanEvidence], claims: list[Claims], confirmed: Ints) -> None:
         """From a frame, who made its detections, and the lineages of the tracks after it."""
@@ -95,70 +105,94 @@ class TargetLearner(Stateful):
         self._batches.gather(scans, claims, confirmed)
         for evidence in frame:
             self._look_for_chains(evidence)
-        if (seen := self._batches.due()) is None:
-            return
-        tail = max(LEAST_SHARE, *(scan.observation.tail for scan in scans))
-        settled = self._freedom.improve(seen, tail, 0 * self._parameters.doubt)
-        self._steps += 1
-        if settled or self._steps == _MOST_STEPS:
-            if self._batches.full:
-                self._freedom.end_batch()
-            self._batches.fitted(self._freedom.count, surprised=self._steps > 2)
-            self._steps = 0
-        self._believe()
+        if (batch := self._batches.due()) is not None:
+            self._fit(batch, max(LEAST_SHARE, *(scan.observation.tail for scan in scans)))
+            self._believe()
 
     def figures(self) -> dict[str, dict[str, float]]:
-        """The best estimates, under the empty name."""
-        figures = self._parameters.figures(self._freedom.fit.estimate)
-        if self._speeds.apply:
-            speed = float(np.sqrt(self._speeds.variance().mean()))
-            figures["box_speed" if self._speeds.in_scales else "speed"] = speed
-        figures["birth_rate"] = self._config.targets.birth_rate * math.exp(self._arrivals.fitted)
-        return {"": figures}
+        """The best estimates of all that is learned, for everyone and for each class."""
+        rate = self._config.targets.birth_rate * math.exp(self._arrivals.fitted)
+        born = sum(population.born for population in self._classes.values()) or 1.0
+        shares = {name: x.born / born for name, x in self._classes.items()} | {EVERYONE: 1.0}
+        return {
+            name: (population.figures() if self._on.motion else {})
+            | ({"birth_rate": rate * shares[name]} if self._on.births else {})
+            for name, population in ({EVERYONE: self._everyone} | self._distinct()).items()
+        }
 
-    def fitted_noise(self) -> Floats:
-        """(sensors, columns), the best estimates of `noise_factors`."""
-        return self._parameters.noise_factors(self._freedom.fit.estimate)
+    def noise_factors(self, fitted: bool = False) -> Floats:
+        """(sensors, columns) on their variances: those to use, or else the best estimates."""
+        freedom = self._everyone.freedom
+        return self._parameters.noise_factors(freedom.fit.estimate if fitted else freedom.believed)
 
     def misfits(self) -> dict[str, str]:
         """By key, the given settings that are far too stiff, and so cost tracks at each start."""
-        if self._config.in_image or self._freedom.count == 0:
+        parameters, freedom = self._parameters, self._everyone.freedom
+        if parameters.in_image or not (freedom.believed > math.log(_MISFIT_FACTOR)).any():
             return {}
-        parameters, figures = self._parameters, self.figures()[""]
-        believed, given = map(parameters.figures, (self._logs, 0 * parameters.doubt))
+        logs = freedom.fit.estimate, freedom.believed, 0 * freedom.believed
+        fitted, believed, given = map(parameters.figures, logs)
         return {
-            f"targets.{key}": f"its tracks move as if that were {figures[key]:.3g}"
+            f"targets.{key}": f"its tracks move as if that were {fitted[key]:.3g}"
             for key in given.keys() & self._config.targets.model_fields_set
             if believed[key] > _MISFIT_FACTOR * given[key]
         }
 
+    def _population(self) -> Population:
+        return Population(self._parameters, self._config.tracker.period)
+
+    def _add_class(self, name: str) -> None:
+        if name not in (*self._classes, EVERYONE) and len(self._classes) < _MOST_POPULATIONS:
+            self._classes[name] = self._population()
+
+    def _distinct(self) -> dict[str, Population]:
+        """The classes, unless all targets are of one."""
+        return self._classes if len(self._classes) > 1 else {}
+
+    def _fit(self, batch: Sightings, tail: float) -> None:
+        """One step for everyone, and for each class with everyone's result as its guess."""
+        everyone, fitted = self._everyone.freedom, [self._everyone.freedom]
+        settled = everyone.improve(batch, tail, 0 * everyone.believed)
+        for name, population in self._distinct().items():
+            if name in self._batches.classes:
+                own = batch.of_class(self._batches.classes[name])
+                if len(own.t):
+                    settled &= population.freedom.improve(own, tail, everyone.fit.estimate)
+                    fitted.append(population.freedom)
+        self._steps += 1
+        if settled or self._steps == _MOST_STEPS:
+            for freedom in fitted if self._batches.full else ():
+                freedom.end_batch()
+            self._batches.fitted(everyone.count, surprised=self._steps > 2)
+            self._steps = 0
+
     def _look_for_chains(self, evidence: ScanEvidence) -> None:
         scan, search = evidence.scan, self._chains.get(evidence.scan.look.name)
-        if search is None or not (scan.look.exposure.is_one_scan and gives_places(scan)):
+        if search is None or search.rests() or not scan.look.exposure.is_one_scan:
             return
         unexplained = evidence.false > 0.5
         if (scores := scan.detections.marks.get(Score.NAME)) and scores.real_odds is not None:
             unexplained &= scores.real_odds > 0
-        if search.wants(len(rows := unexplained.nonzero()[0])):
-            axes = scan.observation.axes
-            for chain in search.add(sightings_in(scan, rows, rows, self._batches.shift)):
-                self._batches.add_chain(chain)
-                steps = np.diff(chain.measured[:, :axes], axis=0) / np.diff(chain.t)[:, None]
-                self._speeds.add(np.mean(steps**2, axis=0)[None], chain.measured[:1, axes:])
+        if not (len(rows := unexplained.nonzero()[0]) and gives_places(scan)):
+            search.restart()
+            return
+        names, axes = list(self._batches.classes), scan.observation.axes
+        for chain in search.add(self._batches.sightings(scan, rows, rows)):
+            self._batches.add_chain(chain)
+            steps = np.diff(chain.measured[:, :axes], axis=0) / np.diff(chain.t)[:, None]
+            self._add_class(name := names[chain.label[0]] if chain.label[0] >= 0 else EVERYONE)
+            for population in filter(None, (self._everyone, self._classes.get(name))):
+                population.speeds.add(np.mean(steps**2, axis=0)[None], chain.measured[:1, axes:])
 
     def _believe(self) -> None:
-        self._logs = self._freedom.believed()
-        self.noise_factors = self._parameters.noise_factors(self._logs)
-        self._believe_arrivals()
-
-    def _believe_arrivals(self) -> None:
-        motion, births = self._parameters.configured, 1.0
+        everyone, classes = self._everyone, self._distinct()
+        self.belief = TargetBelief(self._parameters.configured)
         if self._on.motion:
-            motion = self._parameters.motion(self._logs)
-            motion = self._speeds.applied(motion, self._speeds.believed())
+            by_class = {name: x.motion(everyone) for name, x in classes.items()}
+            self.belief = TargetBelief(everyone.motion(everyone), by_class=by_class)
         if self._on.births:
-            births = self._arrivals.believed
-        self.belief = TargetBelief(motion, births)
+            born = {name: population.born for name, population in self._classes.items()}
+            self.belief = self.belief._replace(births=self._arrivals.believed, born=born)
 
 
 def _given(config: Config) -> str:

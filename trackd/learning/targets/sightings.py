@@ -20,6 +20,7 @@ class Sightings(NamedTuple):
     track: Ints  # (sightings,) its lineage, or a negative number for a target without a track
     t: Floats
     sensor: Ints
+    label: Ints  # the number of its row's class, or -1
     measured: Floats  # (sightings, columns)
     root: Floats  # (sightings, columns, columns) see `with_errors`; before any learned noise
     shift: Floats  # (sightings, 2) by which the whole image has moved up to then
@@ -39,6 +40,12 @@ class Sightings(NamedTuple):
         dealt = track * stride + place % np.clip(count // fewest, 1, stride)[track]
         return self._replace(track=dealt).take(np.argsort(dealt, kind="stable"))
 
+    def of_class(self, label: int) -> "Sightings":
+        """All those of the tracks that mostly have this label."""
+        track = np.unique(self.track, return_inverse=True)[1]
+        mostly = 2 * np.bincount(track, self.label == label) > np.bincount(track)
+        return self.take(np.flatnonzero(mostly[track]))
+
     def take(self, rows: Ints) -> "Sightings":
         return Sightings._make(x[rows] for x in self)
 
@@ -48,7 +55,9 @@ def gives_places(scan: ModelledScan) -> bool:
     return locates(observation.kind) and observation.z.shape[1] == observation.axes
 
 
-def sightings_in(scan: ModelledScan, rows: Ints, track: Ints, shift: Floats) -> Sightings:
+def sightings_in(
+    scan: ModelledScan, rows: Ints, track: Ints, label: Ints, shift: Floats
+) -> Sightings:
     """Of these detections of a scan that gives places."""
     made, count = scan.detections, len(rows)
     measured, root = with_errors(made.observation, rows)
@@ -60,7 +69,7 @@ def sightings_in(scan: ModelledScan, rows: Ints, track: Ints, shift: Floats) -> 
         root = np.sqrt(variance)[:, None] * np.eye(4)
     t = np.full(count, scan.look.t) if made.age is None else scan.look.t - made.age[rows]
     sensor = np.full(count, scan.look.sensor)
-    return Sightings(track, t, sensor, measured, root, shift[None].repeat(count, 0))
+    return Sightings(track, t, sensor, label, measured, root, shift[None].repeat(count, 0))
 
 
 @kernel

@@ -48,7 +48,7 @@ class Speeds(Stateful):
 
     def add(self, squares: Floats, size: Floats) -> None:
         """E[v^2] of new targets along each axis, and the sizes of those that are boxes."""
-        if self.in_scales:
+        if self.in_scales and len(squares):
             squares = squares / np.maximum(size.max(axis=1, keepdims=True), 1.0) ** 2
         self._squares = np.vstack([self._squares, squares])[-_REMEMBERED_TRACKS:]
         self.count += len(squares)
