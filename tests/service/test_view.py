@@ -156,6 +156,7 @@ def test_a_recording_waits_for_a_browser_and_can_be_wound(page, launch, config, 
         page.get_by_label("Place in the recording").fill(seconds)
         expect(page.locator("#summary")).to_contain_text(f"Time{seconds}.0 s")
     expect(page.locator("#learned")).to_contain_text("False alarms per scan")
+    expect(page.locator("#learned-targets")).to_contain_text("Process noise")
     page.get_by_role("button", name="Restart").click()
     expect(page.locator("#summary")).to_contain_text("Time0.0 s")
     assert page.errors == []

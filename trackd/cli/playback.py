@@ -107,7 +107,13 @@ class Playback:
                 from trackd.view.pictures import Shown
 
                 self._player.add(
-                    Shown(frame, tracker.frame_inputs, tracker.counts, tracker.learned)
+                    Shown(
+                        frame,
+                        tracker.frame_inputs,
+                        tracker.counts,
+                        tracker.learned,
+                        tracker.learned_targets,
+                    )
                 )
             yield frame
 

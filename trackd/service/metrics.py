@@ -1,4 +1,4 @@
-"""The Prometheus figures. Every label takes its values from the config or from a fixed set."""
+"""The Prometheus figures. Every label takes its values from the config or from a bounded set."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

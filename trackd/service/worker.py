@@ -133,6 +133,7 @@ class Worker:
                 self._step(partial(self._tracker.poll, item))
             if self._refreshing.allows("learned"):
                 self._metrics.set_family("learned", "sensor", self._tracker.learned)
+                self._metrics.set_family("learned", "class", self._tracker.learned_targets)
                 self._metrics.set_family("tile", "tile", self._tracker.by_tile)
             if self._checkpoints:
                 self._checkpoints.offer(self._tracker)
@@ -196,8 +197,8 @@ class Worker:
             metrics.count_frame(frame, self._computing / len(frames))
         if frames:
             self._computing = 0.0
-            learned = tracker.learned if self._hub.browsers else {}
-            self._hub.show(Shown(frames[-1], tracker.frame_inputs, tracker.counts, learned))
+            learned = (tracker.learned, tracker.learned_targets) if self._hub.browsers else ({}, {})
+            self._hub.show(Shown(frames[-1], tracker.frame_inputs, tracker.counts, *learned))
             metrics.set_filter_statistics(tracker.statistics)
             self._publish_counts()
 

@@ -1,6 +1,7 @@
 """What the page draws, as JSON. Columns of numbers keep a thousand tracks cheap to send."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class Shown(NamedTuple):
     inputs: "FrameInputs"
     counts: dict[str, dict[str, dict[str, int]]]
     learned: dict[str, dict[str, float]]
+    learned_targets: Mapping[str, dict[str, float]] = {}
 
 
 def setup(config: Config, playable: bool) -> dict[str, Any]:
@@ -69,7 +71,7 @@ def _globe_grid(config: Config) -> dict[str, Any] | None:
 def picture(config: Config, shown: Shown) -> dict[str, Any]:
     from trackd.measurement.zones import on_the_plane  # it loads numba
 
-    frame, frame_inputs, counts, learned = shown
+    frame, frame_inputs, counts, learned, targets = shown
     tracks, intensity = frame.tracks, frame.intensity
     drawn: dict[str, Any] = {
         "t": frame.t,
@@ -101,6 +103,7 @@ def picture(config: Config, shown: Shown) -> dict[str, Any]:
             for name, line in config.lines.items()
         ],
         "learned": [learned.get(name, {}) for name in sorted(config.sensors)],
+        "learnedTargets": list(targets.items()),
     }
     if intensity is not None:
         rows = np.flatnonzero(intensity.weight > 0.02)[:_MOST_POINTS]

@@ -17,12 +17,22 @@ const LEARNED = {
   innovation_size: ["Errors against the config", (x) => `${short(x)}×`],
   half_hidden_detection: ["Detection when half hidden", percent],
   shake: ["Shake, in pixels", short],
+  box_noise: ["Noise, as a share of a box", percent],
   target_height: ["Height of targets, in metres", short],
   x_bias: ["Correction of x", short, 0],
   y_bias: ["Correction of y", short, 0],
   heading_bias: ["Correction of heading", (x) => `${short((180 * x) / Math.PI)}°`, 0],
   range_bias: ["Error of its ranges", short, 0],
   time_bias: ["Correction of its clock", (x) => `${short(x)} s`, 0],
+};
+const LEARNED_TARGETS = {
+  speed: "Speed",
+  process_noise: "Process noise",
+  diffusion: "Diffusion",
+  box_speed: "Speed, in boxes",
+  box_process_noise: "Process noise, in boxes",
+  box_resizing: "Change of size",
+  birth_rate: "Birth rate",
 };
 
 export const byId = (id) => document.getElementById(id);
@@ -110,6 +120,10 @@ export function showLearned({ picture }) {
   const rows = Object.entries(LEARNED).filter(([key, [, , nothing]]) => (figures[key] ?? nothing) !== nothing);
   byId("learning").hidden = !rows.length;
   fill("learned", rows.map(([key, [title, form]]) => [title, form(figures[key])]));
+  const ofTargets = (picture?.learnedTargets ?? []).flatMap(([name, own]) =>
+    Object.entries(own).map(([key, value]) => [LEARNED_TARGETS[key] + (name ? ` of ${name}` : ""), short(value)]));
+  byId("learning-targets").hidden = !ofTargets.length;
+  fill("learned-targets", ofTargets);
 }
 
 export function showLink(label, className, notice) {
