@@ -142,6 +142,14 @@ def test_a_steady_box_with_a_modest_score_is_a_target_or_is_said_not_to_be(score
     assert (len(frames[-1].tracks), misfits(frames)) == (count, said)
 
 
+@pytest.mark.parametrize(("shift", "classes"), [(2, ["car"]), (60, ["car", "truck"])])
+def test_one_vehicle_that_is_boxed_under_two_labels_has_one_track(shift, classes):
+    z = [[300 + shift, 300, 480 + shift, 380], [300, 300, 480, 380]]
+    fields = {"score": [0.8, 0.9], "class": ["truck", "car"]}
+    frames = track(CONFIG, [scan(k / 25, z, **fields) for k in range(10)])
+    assert sorted(frames[-1].tracks.extras["class"]) == classes
+
+
 def test_a_detector_whose_scores_are_all_low_still_gives_tracks():
     assert len(ids(track(CONFIG, [x | {"score": [0.4] * 5} for x in film(30)]))) == 5
 

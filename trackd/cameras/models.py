@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from trackd.arrays import Floats
+from trackd.arrays import Floats, Ints
 from trackd.cameras.boxes import Appearance, Boxes, corners_of
-from trackd.cameras.overlaps import visible_shares
+from trackd.cameras.overlaps import doubled, visible_shares
 from trackd.cameras.upright import DISCS, Lens, fit_bodies, outlines
 from trackd.config import Sensor
 from trackd.measurement.globe import Globe
@@ -18,6 +18,7 @@ from trackd.messages import Pose, Scan, ScanRejected
 from trackd.motion.box import BORDER_SHARE, SIZE
 from trackd.numerics.estimation import LEAST_SHARE
 from trackd.sensors.kind import HALF_ANGLE, HEADING, REACH
+from trackd.text import plain_label
 
 FIRST_APPEARANCE = Appearance(
     noise=np.array([0.025, 0.03]), usual=np.log([1.7, 0.3]), variance=np.array([0.3, 0.5]) ** 2
@@ -56,6 +57,16 @@ class Camera(SensorModel, ABC):
         if len(scan.z) and (wrong := (scan.z[:, 2:] < scan.z[:, :2]).any(axis=1)).any():
             detail = f"z[{wrong.argmax()}] = {scan.z[wrong.argmax()].tolist()} has a negative size"
             raise ScanRejected("malformed", f"{detail}; a box is [left, top, right, bottom]")
+
+    def without_doubles(self, scan: Scan, corners: Floats, rows: Ints) -> Ints:
+        """These rows, but for those that repeat another's box under another label."""
+        if scan.classes is None:
+            return rows
+        numbers: dict[str, int] = {}
+        names = (str(plain_label(scan.classes[row])) for row in rows.tolist())
+        label = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
+        score = np.zeros(len(rows)) if scan.score is None else scan.score[rows]
+        return rows[~doubled(corners[rows], score, label)]
 
     def reposed(self, scan: Scan, pose: Pose | None) -> Scan:
         """Boxes cannot be moved, so those of one slice of time share its newest pose."""

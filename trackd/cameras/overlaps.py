@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from trackd.arrays import Floats, Ints
+from trackd.arrays import Flags, Floats, Ints
 from trackd.cameras.upright import FAR, NEAR
 from trackd.compiled.jit import inner, kernel
+
+_SAME_BOX = 0.75  # intersection over union; a rider and a bicycle stay under it
 
 
 @inner
@@ -32,3 +34,21 @@ def visible_shares(
                 if others[k, FAR] < outlines[n, NEAR] and other_lineage[k] != lineage[n]:
                     shares[n, 1] *= 1 - _overlap(part, others[k]) / area
     return shares
+
+
+@kernel
+def doubled(corners: Floats, score: Floats, label: Ints) -> Flags:
+    """Which boxes are all but the same as a better one with another label.
+
+    Detectors suppress overlapping boxes only within a class, so one vehicle may come as both a car
+    and a truck. Of equal scores the first is the better.
+    """
+    found = np.zeros(len(corners), np.bool_)
+    for n in range(len(corners)):
+        area = _overlap(corners[n], corners[n])
+        for k in range(len(corners)):
+            if label[k] != label[n] and (score[k], -k) > (score[n], -n):
+                shared = _overlap(corners[n], corners[k])
+                union = area + _overlap(corners[k], corners[k]) - shared
+                found[n] |= shared > _SAME_BOX * union
+    return found

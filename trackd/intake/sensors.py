@@ -135,7 +135,8 @@ class Sensors(Stateful):
 
     def _usable_rows(self, scan: Scan, observation: Observation, boxes: Boxes | None) -> Ints:
         """The distinct rows that have a place, and that the config does not leave out."""
-        settings = self.model_of(scan.sensor).settings
+        model = self.model_of(scan.sensor)
+        settings = model.settings
         if boxes is None:
             rows = _distinct_rows(observation.z, scan)
         else:
@@ -147,6 +148,8 @@ class Sensors(Stateful):
             wanted = {str(plain_label(x)) for x in settings.classes}
             labels = [str(plain_label(scan.classes[row])) for row in rows]
             rows = rows[np.array([label in wanted for label in labels], np.bool_)]
+        if boxes is not None and isinstance(model, Camera):
+            rows = model.without_doubles(scan, boxes.corners, rows)
         return self._zones.not_ignored(scan.sensor, observation, rows)
 
     def _look(self, scan: Scan, footprint: Floats, exposure: Exposure) -> Look:
