@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from tests.support import misfits, scan, track
 from trackd import ConfigError, Scan, ScanRejected, Tracker
+from trackd.cameras.coasting import chance_on_target
 from trackd.cameras.occlusion import Occlusion
 from trackd.cameras.overlaps import visible_shares
 from trackd.config import parse_config
@@ -126,8 +128,25 @@ def test_the_same_scene_in_a_larger_image_gives_the_same_tracks():
 def test_a_lost_box_is_shown_briefly_keeps_its_id_and_is_filled_in_when_smoothed():
     scans = film(70, shown=lambda k: slice(int(30 <= k < 42), None))
     frames = track(parse_config(TABLES, ["tracker.lag=20"]), scans, smoothed=True)
-    assert [len(frames[k].tracks) for k in (31, 36, 45)] == [5, 4, 5]
+    assert [len(frames[k].tracks) for k in (31, 41, 45)] == [5, 4, 5]
     assert len(ids(frames)) == len(frames[56].smoothed[0]) == 5
+
+
+def test_a_box_is_on_its_target_while_it_is_within_a_third_of_each_side():
+    beliefs = belief(150)
+    beliefs.cov[0, :, 0, 0], beliefs.cov[0, :, 1, 1] = 20**2, 30**2
+    across = norm.cdf(50 / 3, 5, 20) - norm.cdf(-50 / 3, 5, 20)
+    found = chance_on_target(beliefs, beliefs.mean[:, 0] - 5 * np.eye(6)[0])
+    assert found == pytest.approx([across * (2 * norm.cdf(50, 0, 30) - 1)])
+
+
+@pytest.mark.parametrize(("settings", "shown"), [([], [1]), (["tracker.coast=0.3"], [1, 2])])
+def test_a_restless_box_coasts_less_long_than_a_calm_one_unless_coast_is_given(settings, shown):
+    rng = np.random.default_rng(0)
+    restless = 900 + rng.normal(0, 4, 60).cumsum().cumsum() / 2
+    rows = [[box(200 + k, 300, 100), box(x, 300, 60)] for k, x in enumerate(restless)]
+    scans = [scan(k / 25, z) for k, z in enumerate([*rows, *[[]] * 2])]
+    assert track(parse_config(TABLES, settings), scans)[-1].tracks.id.tolist() == shown
 
 
 def test_weak_boxes_continue_a_track_but_start_none():

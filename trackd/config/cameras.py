@@ -9,7 +9,7 @@ from trackd.config.targets import Targets
 from trackd.config.tracking import Tracking
 
 _BEYOND = 0.05  # of the image, by which the centre of a box that is still detected may lie outside
-_COAST = 0.15  # seconds
+_COAST = 0.4  # seconds at most; a box that may have left its target goes sooner
 _IN_AN_IMAGE = {"lifetime": 15.0, "birth_rate": 0.1}
 _ON_THE_GROUND = {"lifetime": 40.0, "birth_rate": 0.3, "speed": 0.8, "process_noise": 0.15}
 _PRUNE = 1e-3  # in an image, where finer pruning gained nothing

@@ -7,6 +7,7 @@ import numpy as np
 
 from trackd.arrays import Flags, Floats, Ints
 from trackd.cameras.boxes import boxes_at
+from trackd.cameras.coasting import chance_on_target
 from trackd.compiled.jit import kernel
 from trackd.config import Config
 from trackd.filters.base import Filter
@@ -59,6 +60,10 @@ class Reporter(Stateful):
         self.times = DetectionTimes(config.tracker.lag)
         self._limits = np.array(config.tracker.limits, np.float64)
         self._coast, self._in_image = config.coast_seconds, config.in_image
+        whole_scans = not any(sensor.piecemeal for sensor in config.sensors.values())
+        self._judges_boxes = (
+            config.in_image and whole_scans and "coast" not in config.tracker.model_fields_set
+        )
         self._size = build_motion(config).shared_size
         self._complaints: list[str] = []
         self.forget_times()
@@ -177,7 +182,7 @@ class Reporter(Stateful):
         rows, mean, cov = sound_moments(estimates.beliefs, self._size, ids)
         ids = ids[rows]
         first, last = self.times.of(ids, t)
-        if (kept := self._not_lost(t, estimates, rows, ids, last)) is not None:
+        if (kept := self._not_lost(t, estimates, rows, ids, last, mean)) is not None:
             rows, ids, first, last = rows[kept], ids[kept], first[kept], last[kept]
             mean, cov = mean[kept], cov[kept]
         lineage = estimates.lineage[rows]
@@ -197,13 +202,17 @@ class Reporter(Stateful):
         return tracks, lineage
 
     def _not_lost(
-        self, t: float, estimates: Estimates, rows: Ints, ids: Ints, last: Floats
+        self, t: float, estimates: Estimates, rows: Ints, ids: Ints, last: Floats, mean: Floats
     ) -> Flags | None:
         """Which of these rows have not coasted for too long; `None` if none has."""
-        if not len(last) or t - last[last.argmin()] <= self._coast:
+        if not len(last) or t - last[last.argmin()] <= (0 if self._judges_boxes else self._coast):
             return None
         if self._in_image:  # a box soon drifts off its target, unless a later detection holds it
-            return t - self.times.newest(ids) <= self._coast
+            unseen = t - self.times.newest(ids)
+            if not self._judges_boxes:
+                return unseen <= self._coast
+            there = estimates.existence[rows] * chance_on_target(estimates.beliefs.take(rows), mean)
+            return (unseen <= 0) | ((unseen <= self._coast) & (there > 0.5))
         kept = t - last <= self._coast
         kept[~kept] = ~self._out_of_view(estimates.take(rows[~kept]))
         return kept
