@@ -67,7 +67,7 @@ class Pipeline(Stateful):
         follows &= config.tracker.filter not in ("jifi", "forensic")
         self._smoother = Smoother(config, smoothed)
         self.reporter = Reporter(config, self._filter, self.sensors)
-        origins = Origins(self.reporter.times.born, self._classes, self._filter.first_detections)
+        origins = Origins(self._born, self._classes, self._filter.first_detections)
         self.learner = Learner(config, self.sensors, origins) if follows else None
         own = self._filter if intensity and isinstance(self._filter, IntensityFilter) else None
         self._beside = IntensityAlone(config.beside_tracks()) if intensity and not own else None
@@ -158,7 +158,7 @@ class Pipeline(Stateful):
             self._learn(frame, estimates, claims)
             self._filter.close(self._smoother)
             finish_beside()
-            return self._smoothed(self._smoother.end_frame(t, labels.known), listener)
+            return self._smoothed(self._smoother.end_frame(t, self.reporter.has_ids), listener)
         tracks, events = self.reporter.current(t, estimates, claims, self._rerun)
         self._rerun = False
         listener("tracks", tracks)
@@ -173,7 +173,7 @@ class Pipeline(Stateful):
         events += labels.end_frame(t, self._filter.lineages())
         for event in events:
             listener("events", event)
-        smoothed = self._smoothed(self._smoother.end_frame(t, labels.known), listener)
+        smoothed = self._smoothed(self._smoother.end_frame(t, self.reporter.has_ids), listener)
         finish_beside()
         intensity: Intensity | None = self._ifilter.intensity(t) if self._ifilter else None
         if intensity is not None:
@@ -201,13 +201,18 @@ class Pipeline(Stateful):
             self._filter.update([aged._replace() for _ in range(_LARGE_FRAME)], self._smoother)
 
     def smoothed_tail(self, listener: Listener) -> list[Tracks]:
-        return self._smoothed(self._smoother.tail(self.reporter.labels.known), listener)
+        return self._smoothed(self._smoother.tail(self.reporter.has_ids), listener)
 
     def statistics(self) -> dict[str, float]:
         gauges = self._filter.statistics()
         if self._beside is not None:
             gauges["strain"] = max(gauges.get("strain", 0), self._beside.statistics()["strain"])
         return gauges
+
+    def _born(self, lineage: Ints, t: float) -> Floats:
+        """When each came into being; NaN for one that split from another."""
+        born, parents = self.reporter.times.born(lineage, t), self._filter.parents(lineage)
+        return born if parents is None else np.where(parents < 0, born, np.nan)
 
     def _classes(self, lineage: Ints) -> Names:
         return self._filter.describe(lineage).get(Label.NAME, [])

@@ -70,6 +70,8 @@ _BOX, _BEARING = _is("sensors.NAME.kind", "box"), _is("sensors.NAME.kind", "bear
 _PARTICLES = _is("tracker.state", "particles")._replace(name="particles")
 _IDENTIFIES, _KNOWN = _given("sensors.NAME.identifies"), _given("targets.known")
 _ALARM_LAW, _SPAWNING = _given("sensors.NAME.false_alarm_law"), _given("targets.spawn_rate")
+_DIVIDES = _given("targets.divides")
+_NO_SPAWNING = Feature("no `spawn_rate`", _SPAWNING.key, lambda x, _: not x.targets.spawn_rate)
 _RATES, _EXTRAS = _given("sensors.NAME.range_rate_noise"), _given("sensors.NAME.extra_returns")
 _TILES = Feature("tiles", "tracker.tiles", lambda x, _: x.tracker.tiles != [1, 1])
 _HEIGHT = Feature("3-D", "tracker.region", lambda x, _: len(x.tracker.region or ()) > 2)
@@ -125,6 +127,8 @@ CONFLICTS = [
         (*_filters("ifilter", "cphd", "hybrid", "jpda", "jipda"), *_OWN_MODELS),
         "needs the filter 'interval' or 'interval-ifilter'",
     ),
+    Conflict(_DIVIDES, (_NO_SPAWNING,), "needs targets.spawn_rate, the rate of divisions"),
+    Conflict(_DIVIDES, _filters("interval-ifilter"), "needs the filter 'interval'"),
     *_each(
         _outputs("associations", "counts"),
         (_PARTICLES, _JIFI),
@@ -165,6 +169,7 @@ CONFLICTS = [
     _untiled("tiles take whole scans", _SWEEP, _TARGETS, _WHEN_SEEN),
     _untiled("identities are not passed from tile to tile", _IDENTIFIES),
     _untiled("a count law holds for the whole region", _ALARM_LAW, _given("targets.initial_law")),
+    _untiled("a division gives new ids, which are not passed from tile to tile", _DIVIDES),
     _untiled("known targets are named once for the whole region", _KNOWN),
     _untiled(
         "tracker.outputs are joint over the whole region",

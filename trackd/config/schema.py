@@ -33,7 +33,7 @@ class Config(Table):
     def beside_tracks(self) -> Self:
         """For the iFilter that runs beside another filter: no extra outputs, and no spawning."""
         tracker = self.tracker.model_copy(update={"outputs": []})
-        targets = self.targets.model_copy(update={"spawn_rate": 0.0})
+        targets = self.targets.model_copy(update={"spawn_rate": 0.0, "divides": False})
         return self.model_copy(update={"tracker": tracker, "targets": targets})
 
     def as_json(self) -> str:

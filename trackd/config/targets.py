@@ -119,7 +119,12 @@ class Targets(Table):
     spawn_speed: Positive | None = Field(
         None,
         description="The standard deviation of the velocity of such a target against its "
-        "parent's. Default: `speed`.",
+        "parent's. One that walks jumps as far as this takes it in a step. Default: `speed`.",
+    )
+    divides: bool = Field(
+        False,
+        description="With `spawn_rate`, a target that splits ends. Both offspring get new ids, "
+        "and its id as their `parent`.",
     )
     highlights: Positive = Field(
         6.0, description="For `jifi`, the mean number of points per scan on a new target."

@@ -64,7 +64,7 @@ class DetectionTimes(Stateful):
     ) -> None:
         """From the tracks of a frame, and who made its detections."""
         if len(rows := places(ids, self._seen.id)) and rows[rows.argmin()] < 0:
-            self._add(ids[rows < 0], self.born(lineage[rows < 0], t))
+            self.add(ids[rows < 0], self.born(lineage[rows < 0], t))
             rows = places(ids, self._seen.id)
         last = self._seen.last.copy()
         row_times = self._row_times if len(self._row_times) == len(claims) else [None] * len(claims)
@@ -96,6 +96,12 @@ class DetectionTimes(Stateful):
         scan = np.maximum(self._tags[order].searchsorted(lineage, "right") - 1, 0)
         return np.where(lineage < FIRST_KNOWN, self._times[order[scan]], t)
 
+    def add(self, ids: Ints, first: Floats) -> None:
+        """New tracks, and when they began."""
+        t, known, firsts, lasts = self._seen
+        seen = Seen(t, np.append(known, ids), np.append(firsts, first), np.append(lasts, first))
+        self._seen = self._take(seen, np.argsort(seen.id))
+
     def keep(self, ids: Ints) -> None:
         """Forget all other tracks, once there are enough of them to be worth the work."""
         if len(self._seen.id) > 2 * len(ids):
@@ -108,11 +114,6 @@ class DetectionTimes(Stateful):
             most = _MOST_SCANS + _SCANS_OF_ROWS * rows
             self._tags = np.append(self._tags, tags)[-most:]
             self._times = np.append(self._times, times)[-most:]
-
-    def _add(self, ids: Ints, first: Floats) -> None:
-        t, known, firsts, lasts = self._seen
-        seen = Seen(t, np.append(known, ids), np.append(firsts, first), np.append(lasts, first))
-        self._seen = self._take(seen, np.argsort(seen.id))
 
     @staticmethod
     def _take(seen: Seen, rows: Ints) -> Seen:

@@ -34,6 +34,10 @@ class Labels(Stateful):
     def ids(self, lineage: Ints) -> Ints:
         return self._id[places(lineage, self._lineage)]
 
+    def lineages(self, ids: list[int]) -> Ints:
+        """Those that have these ids, in any order."""
+        return self._lineage[np.isin(self._id, ids) & (self._lineage >= 0)]
+
     def going(self, lineage: Ints) -> tuple[Ints, int]:
         """The id of each that has one and has not ended, or else 0; and the number of those 0."""
         return _going(lineage, self._lineage, self._id, self._ended)
@@ -67,6 +71,11 @@ class Labels(Stateful):
         self._ended = np.append(self._ended, np.full(len(new), _OPEN))
         self._keep(np.argsort(self._lineage, kind="stable"))
         return [Event("track_confirmed", t, {"id": i}) for i in ids.tolist()]
+
+    def retire(self, lineage: int) -> None:
+        """Take a lineage's id from it. That id ends with this frame."""
+        self._lineage = np.where(self._lineage == lineage, -1 - self._id, self._lineage)
+        self._keep(np.argsort(self._lineage, kind="stable"))
 
     def end_frame(self, t: float, alive: Ints) -> list[Event]:
         """End the tracks whose lineages are gone. Their ids stay for the smoothed output."""

@@ -22,6 +22,7 @@ from trackd.motion.imm import build_motion, modes_of
 from trackd.numerics.belief import moments, sound_moments
 from trackd.numerics.indexing import places
 from trackd.reporting.detection_times import DetectionTimes
+from trackd.reporting.divisions import Divisions
 from trackd.reporting.labels import Labels
 from trackd.state import Stateful, stored
 from trackd.weighting.claims import Claims
@@ -44,6 +45,7 @@ class Reporter(Stateful):
 
     STATE = stored(
         labels="labels",
+        divisions="_divisions",
         times="times",
         shown="shown",
         opened="_opened",
@@ -57,6 +59,7 @@ class Reporter(Stateful):
         self._named, self._axes = np.array(list(self._names), np.int64), config.tracker.dimensions
         self._globe = Globe(config.tracker.origin) if config.tracker.origin else None
         self.labels = Labels(config.tracker.lag)
+        self._divisions = Divisions(self.labels) if config.targets.divides else None
         self.times = DetectionTimes(config.tracker.lag)
         self._limits = np.array(config.tracker.limits, np.float64)
         self._coast, self._in_image = config.coast_seconds, config.in_image
@@ -97,7 +100,7 @@ class Reporter(Stateful):
             if not allowed.all():
                 allowed |= places(estimates.lineage, self.shown.lineage) >= 0
                 estimates = estimates.take(np.flatnonzero(allowed))
-            events = self.labels.confirm(t, estimates.lineage, estimates.contributor)
+            estimates, events = self._confirm(t, estimates)
             ids = self.labels.ids(estimates.lineage)
         self.times.update(t, ids, estimates.lineage, estimates.existence, claims)
         self.times.keep(self.labels.in_use)
@@ -108,6 +111,10 @@ class Reporter(Stateful):
         tracks.notes.update(self._filter.notes())
         return tracks, events
 
+    def has_ids(self, lineage: Ints) -> Flags:
+        """Which of these the smoothed output may have."""
+        return (self._divisions or self.labels).known(lineage)
+
     def smoothed(self, frames: list[tuple[float, Estimates]]) -> list[Tracks]:
         """Those of these frames that have not been published yet."""
         fresh = []
@@ -115,7 +122,12 @@ class Reporter(Stateful):
             if t > self._smoothed_to:
                 threshold = self._settings.report_threshold
                 likely = estimates.take(np.flatnonzero(estimates.existence > threshold))
-                fresh.append(self._tracks(t, likely, self.labels.ids(likely.lineage))[0])
+                if self._divisions:
+                    ids = self._divisions.ids_at(likely.lineage, t)
+                    likely, ids = likely.take(np.flatnonzero(ids)), ids[ids > 0]
+                else:
+                    ids = self.labels.ids(likely.lineage)
+                fresh.append(self._tracks(t, likely, ids)[0])
                 self._smoothed_to = t
         return fresh
 
@@ -131,6 +143,23 @@ class Reporter(Stateful):
     def warm_up(self) -> None:
         """Load the kernel that only a track long unseen needs."""
         self._out_of_view(self._filter.estimates())
+
+    def _confirm(self, t: float, estimates: Estimates) -> tuple[Estimates, list[Event]]:
+        """Give ids to those that have none. Returns those that are to be reported."""
+        divisions = self._divisions
+        if not divisions or (parent := self._filter.parents(estimates.lineage)) is None:
+            return estimates, self.labels.confirm(t, estimates.lineage, estimates.contributor)
+        rows = divisions.without_gone_parents(estimates, parent)
+        estimates, parent, lineage = estimates.take(rows), parent[rows], estimates.lineage[rows]
+        began, first_new = self.times.born(lineage, t), self.labels.next_id
+        estimates = divisions.before_confirming(estimates, parent, began)
+        events = self.labels.confirm(t, lineage, estimates.contributor)
+        ids = self.labels.ids(lineage)
+        new = np.flatnonzero(ids >= first_new)
+        began = divisions.after_confirming(ids[new], lineage[new], parent[new], began[new])
+        self.times.add(ids[new], began)
+        divisions.forget(self._filter.lineages())
+        return estimates, events
 
     def _may_be_confirmed(self, estimates: Estimates) -> Flags:
         """Targets appear in the region, so what has only ever been outside it is not one."""
@@ -165,11 +194,13 @@ class Reporter(Stateful):
                     contributor[row] = shown.lineage[lost[squared.argmin()]]
         return contributor
 
-    def _extras(self, lineage: Ints, modes: Floats, rows: Ints) -> dict[str, list[Any]]:
+    def _extras(self, lineage: Ints, ids: Ints, modes: Floats, rows: Ints) -> dict[str, list[Any]]:
         extras = self._filter.describe(lineage)
         if self._names:
             extras["name"] = [self._names.get(line) for line in lineage.tolist()]
-        if (parents := self._filter.parents(lineage)) is not None:
+        if self._divisions:
+            extras["parent"] = self._divisions.parents(ids)
+        elif (parents := self._filter.parents(lineage)) is not None:
             extras["parent"] = self.labels.ids_if_known(parents)
         if len(self._modes) > 1:
             extras["modes"] = [
@@ -186,7 +217,7 @@ class Reporter(Stateful):
             rows, ids, first, last = rows[kept], ids[kept], first[kept], last[kept]
             mean, cov = mean[kept], cov[kept]
         lineage = estimates.lineage[rows]
-        extras = self._extras(lineage, estimates.beliefs.mode, rows)
+        extras = self._extras(lineage, ids, estimates.beliefs.mode, rows)
         extras["first_seen"], extras["last_seen"] = first.tolist(), last.tolist()
         position, velocity = mean[:, :axes], mean[:, axes : 2 * axes]
         covariance, existence = cov[:, :axes, :axes].copy(), estimates.existence[rows]
