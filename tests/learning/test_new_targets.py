@@ -66,7 +66,13 @@ def test_one_fast_target_among_slow_ones_is_no_outlier():
 
 @pytest.mark.parametrize(
     ("fitted", "unproved", "expected"),
-    [(0.4, 0, 0), (-1.7, 0, 0), (5, 0, 4.95), (-9, 0, -8.64), (-90, 0.25, np.log(0.25))],
+    [
+        (0.4, 0, 0),
+        (-2, 0, 0),
+        (1, 0, 15 / 16),
+        (-4.2, 0, -4.2 * 15 / 16),
+        (-90, 0.25, np.log(0.25)),
+    ],
 )
 def test_a_setting_gives_way_only_beyond_doubt_and_more_readily_upward(fitted, unproved, expected):
     assert believed_log(fitted, 0.1, unproved) == pytest.approx(expected)

@@ -25,6 +25,7 @@ BOX_MODES = {
     "still": _Sigmas((1e-4, 1e-4), (0.003, 0.003), (0.005, 0.005), (1e-3, 1e-3)),
 }
 USUAL_MODES = np.array([name in ("calm", "lively") for name in BOX_MODES])  # which are learned
+WILD_MODE = list(BOX_MODES).index("wild")
 _SWITCHES = {  # per second
     "calm": {"lively": 0.1, "wild": 0.02, "still": 0.003},
     "lively": {"calm": 0.4, "wild": 0.1, "still": 0.003},
@@ -49,5 +50,5 @@ def with_rates(rates: Floats, first: int, factors: Floats) -> Floats:
     """With these factors on the usual modes' rates from `first` on. The wild mode stays widest."""
     rates = rates.copy()
     rates[USUAL_MODES, first : first + len(factors)] *= factors
-    rates[list(BOX_MODES).index("wild")] = rates.max(axis=0)
+    rates[WILD_MODE] = rates.max(axis=0)
     return rates

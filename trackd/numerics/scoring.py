@@ -21,6 +21,7 @@ LogDensities = Callable[[Floats], Floats]  # of each event, given the parameters
 
 _DIFFERENCE = 1e-4
 _LONGEST_STEP, _HALVINGS = 2.0, 3
+_LOWEST = -10.0  # or events without any noise would lower a parameter for ever
 _SETTLED_GAIN = 1.0  # in log probability, which chance gives for two parameters
 _MOST_INFORMATION = 200.0  # that is kept of a parameter, which is then known to 0.07
 
@@ -44,13 +45,15 @@ class Scoring(Stateful):
         x, before = self.estimate, log_densities(self.estimate)
         nudged = [log_densities(x + nudge) for nudge in _DIFFERENCE * np.eye(len(x))]
         gradients = np.nan_to_num((np.array(nudged) - before) / _DIFFERENCE, posinf=0, neginf=0)
+        held = (x <= _LOWEST) & (gradients.sum(axis=1) < 0)
+        gradients[held] = 0.0
         # Far from the answer the gradients are large, and would understate the step.
         bounded = gradients / np.maximum(np.linalg.norm(gradients, axis=0) / SIGNIFICANT, 1.0)
         self._newest = bounded @ bounded.T
         weight = (STUDENT_DEGREES + 1) / (STUDENT_DEGREES * self._doubt**2 + (x - guess) ** 2)
         slope = gradients.sum(axis=1) - self._earlier @ (x - self._mean) - weight * (x - guess)
-        step = np.linalg.solve(self._newest + self._earlier + np.diag(weight), slope)
-        step /= max(np.abs(step).max() / _LONGEST_STEP, 1.0)
+        step = np.linalg.solve(self._newest + self._earlier + np.diag(weight), slope * ~held)
+        step = np.maximum(step / max(np.abs(step).max() / _LONGEST_STEP, 1.0), _LOWEST - x)
         for _ in range(_HALVINGS):
             gain = np.nansum(log_densities(x + step) - before)
             gain += self._log_prior(x + step, guess) - self._log_prior(x, guess)

@@ -1,8 +1,9 @@
 """The numbers that are fitted to sightings. Each is the log of a factor on a configured variance.
 
 Those of the motion come first. In the world they multiply the process noise of all modes, and the
-diffusion of all that walk. In an image they multiply each rate of the calm and the lively mode.
-Of several modes, the widest never narrows. Then follows one number for each column of each sensor.
+diffusion of all that walk. In an image they multiply each rate of the calm and the lively mode,
+and the wild mode's acceleration. Of several modes, the widest never narrows. Then follows one
+number for each column of each sensor.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from trackd.arrays import Floats
 from trackd.config import Config
 from trackd.motion.box import RESIZE, SPEED, WHITE
-from trackd.motion.box_modes import USUAL_MODES, with_rates
+from trackd.motion.box_modes import USUAL_MODES, WILD_MODE, with_rates
 from trackd.motion.imm import build_motion, diffusion_of
 from trackd.motion.prediction import STILL, WALK, Motion
 
@@ -24,7 +25,7 @@ class Parameters:
         self.configured, self.in_image = build_motion(config), config.in_image
         # For each mode in the world, which parameter is its own.
         self._walks, self._of_mode = np.unique(self.configured.kind == WALK, return_inverse=True)
-        self.of_motion = SPEED if self.in_image else len(self._walks)
+        self.of_motion = SPEED + 1 if self.in_image else len(self._walks)
         self._columns = 4 if self.in_image else self.configured.axes
         self._kept_wide = _kept_wide(self.configured, config.tracker.period)
         self._keys = [
@@ -40,7 +41,9 @@ class Parameters:
             factors = np.maximum(factors[self._of_mode], self._kept_wide)
             noise, drift = motion.process_noise * factors, motion.drift * factors
             return motion._replace(process_noise=noise, drift=drift)
-        rates = with_rates(motion.box_rates, WHITE, factors)
+        rates = motion.box_rates.copy()
+        rates[WILD_MODE, WHITE : WHITE + 2] *= max(factors[SPEED], 1.0)
+        rates = with_rates(rates, WHITE, factors[:SPEED])
         return motion._replace(process_noise=motion.process_noise * factors[0], box_rates=rates)
 
     def loosened(self, logs: Floats) -> Floats:
