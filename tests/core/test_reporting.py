@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import POSITION, make_config, scan, track
+from support import POSITION, ids, make_config, scan, track
 
 
 @pytest.mark.parametrize(
@@ -32,3 +32,13 @@ def test_a_track_that_has_left_all_coverage_is_soon_left_out_and_returns_under_i
     scans = [scan(t, [[5, 0]] * (x[0] == 100), pose={"position": x}) for t, x in enumerate(sites)]
     shown = [frame.tracks.id.tolist() for frame in track(config, scans)]
     assert shown[9:] == [[1]] * (1 + coasted) + [[]] * (20 - coasted) + [[1]] * 5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_id_passes_to_the_tree_that_wins_at_a_sharp_corner(seed):
+    path = [[min(t, 20) + 1, max(t - 20, 0)] for t in range(30)]
+    sensor = {"kind": "position", "noise": [0.017] * 2, "false_alarms": 0.1}
+    targets = {"motion": "imm", "process_noise": 0.2, "speed": 0.8, "birth_rate": 0.03}
+    config = make_config({"a": sensor}, targets, True, region=[[0, 22], [-1, 20]])
+    z = np.random.default_rng(seed).normal(path, 0.02)
+    assert ids(track(config, [scan(t, [row]) for t, row in enumerate(z)])) == {1}

@@ -20,7 +20,7 @@ from trackd.measurement.globe import Globe
 from trackd.messages import Event, Misfit, Tracks
 from trackd.motion.imm import build_motion, modes_of
 from trackd.numerics.belief import moments, sound_moments
-from trackd.numerics.indexing import places
+from trackd.numerics.indexing import picked, places
 from trackd.reporting.detection_times import DetectionTimes
 from trackd.reporting.divisions import Divisions
 from trackd.reporting.labels import Labels
@@ -48,6 +48,7 @@ class Reporter(Stateful):
         divisions="_divisions",
         times="times",
         shown="shown",
+        rivals="_rivals",
         opened="_opened",
         smoothed_to="_smoothed_to",
         complaints="_complaints",
@@ -74,6 +75,7 @@ class Reporter(Stateful):
     def forget_times(self) -> None:
         nothing = np.zeros(0)
         self.shown = Shown(-math.inf, np.zeros(0, np.int64), nothing, nothing, nothing)
+        self._rivals = self.shown.lineage, self.shown.lineage  # the last contributors, and to whom
         self._opened = self._smoothed_to = -math.inf
 
     def is_new(self, opened: float, t: float) -> bool:
@@ -89,7 +91,7 @@ class Reporter(Stateful):
         if rerun:
             estimates = estimates._replace(contributor=self._predecessors(t, estimates))
         ids, without = self.labels.going(estimates.lineage)
-        threshold, events = float(self._settings.report_threshold), []
+        threshold, events = float(self._settings.report_threshold), list[Event]()
         rows = _worth_reporting(
             estimates.lineage, estimates.existence, threshold, self.shown.lineage
         )
@@ -100,8 +102,9 @@ class Reporter(Stateful):
             if not allowed.all():
                 allowed |= places(estimates.lineage, self.shown.lineage) >= 0
                 estimates = estimates.take(np.flatnonzero(allowed))
-            estimates, events = self._confirm(t, estimates)
+            estimates, events = self._confirm(t, self._with_former_rivals(estimates))
             ids = self.labels.ids(estimates.lineage)
+        self._rivals = estimates.contributor, estimates.lineage
         self.times.update(t, ids, estimates.lineage, estimates.existence, claims)
         self.times.keep(self.labels.in_use)
         tracks, lineage = self._tracks(t, estimates, ids)
@@ -143,6 +146,12 @@ class Reporter(Stateful):
     def warm_up(self) -> None:
         """Load the kernel that only a track long unseen needs."""
         self._out_of_view(self._filter.estimates())
+
+    def _with_former_rivals(self, estimates: Estimates) -> Estimates:
+        """A lineage that shared a track's last detection, and has now ousted it, is that track."""
+        former = picked(self._rivals[1], places(estimates.lineage, self._rivals[0]))
+        unrivalled = ~self.labels.known(estimates.contributor) & (former >= 0)
+        return estimates._replace(contributor=np.where(unrivalled, former, estimates.contributor))
 
     def _confirm(self, t: float, estimates: Estimates) -> tuple[Estimates, list[Event]]:
         """Give ids to those that have none. Returns those that are to be reported."""
