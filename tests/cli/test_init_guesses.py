@@ -105,3 +105,43 @@ def test_a_target_that_paces_up_and_down_keeps_one_track():
     scans = [scan(k / 5, rng.normal([[20, abs(k % 80 - 40) / 2]], 0.1)) for k in range(400)]
     frames = track(fitted(scans).config, scans)
     assert len({number for frame in frames for number in frame.tracks.id}) == 1
+
+
+@pytest.mark.parametrize(("scans", "step"), [(6, 1), (15, 1), (15, 0)])
+def test_a_first_file_of_few_rows_without_noise_gives_its_tracks(scans, step):
+    messages = [scan(t, [[step * t, 0], [step * t, 10]]) for t in range(scans)]
+    frames = track(fitted(messages).config, messages)
+    assert [frame.tracks.id.tolist() for frame in frames[1:]] == [[1, 2]] * (scans - 1)
+
+
+def test_diffusion_is_told_from_straight_motion_and_measured():
+    rng = np.random.default_rng(0)
+    paths = START + rng.normal(0, 3, (80, 6, 2)).cumsum(axis=0)
+    config, notes = fitted(scan(t, rng.normal(x, 1)) for t, x in enumerate(paths))
+    assert (config.targets.motion, "diffuse" in str(notes)) == ("walk", True)
+    assert config.targets.diffusion == pytest.approx(4.5, rel=0.2)
+    assert not config.targets.divides
+
+
+def test_targets_that_stand_still_are_not_taken_to_diffuse():
+    rng = np.random.default_rng(0)
+    assert fitted(scan(t, rng.normal(START, 2)) for t in range(60)).config.targets.motion == "cv"
+
+
+def test_division_is_recognised_with_its_rate():
+    rng, scans = np.random.default_rng(0), []
+    cells = rng.uniform(0, 900, (20, 2))
+    for t in range(70):
+        dividing = rng.random(len(cells)) < 0.02
+        jumps = rng.normal(0, 2, cells.shape)[dividing]
+        cells = np.vstack([cells[~dividing], cells[dividing] + jumps, cells[dividing] - jumps])
+        scans.append(scan(t, cells := cells + rng.normal(0, 1.5, cells.shape)))
+    config, notes = fitted(scans)
+    assert (config.targets.divides, "divide" in str(notes)) == (True, True)
+    assert config.targets.spawn_rate == pytest.approx(0.02, rel=0.5)
+
+
+def test_an_image_ends_where_boxes_are_cut_off():
+    boxes = [[1000 + 8 * k, 100, min(1120 + 8 * k, 1242), 200 + k] for k in range(25)]
+    config = fitted(scan(k / 10, [box]) for k, box in enumerate(boxes)).config
+    assert config.sensors["a"].image == [1242, 720]

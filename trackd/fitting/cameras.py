@@ -10,13 +10,13 @@ from trackd.arrays import Floats
 from trackd.errors import InputError
 
 _IMAGES = [(640, 480), (1280, 720), (1920, 1080), (2560, 1440), (3840, 2160)]
-FRAME_RATE = 30.0
+_FEWEST_CUT, _NEAR_BORDER = 5, 8  # boxes; times the width in which an edge is on the border
 
 
 def camera_table(
     name: str, boxes: Floats, given: Mapping[str, Any], notes: list[str]
 ) -> dict[str, Any]:
-    """The image is the smallest usual one that holds the boxes. Some may reach beyond it."""
+    """The image ends where boxes are cut off, or is the smallest usual one that holds most."""
     if np.abs(boxes).max() <= 2:
         raise InputError(
             f"the boxes of {name!r} are not in pixels: set sensors.{name}.source.scale"
@@ -26,9 +26,19 @@ def camera_table(
     centres = np.quantile(boxes[:, :2] + boxes[:, 2:], 0.995, axis=0) / 2
     needed = 0.97 * np.maximum(centres, np.quantile(boxes[:, 2:], 0.8, axis=0))
     fitting = (size for size in _IMAGES if (needed <= size).all())
-    image = list(next(fitting, (math.ceil(x / 0.97) for x in needed.clip(2))))
+    usual = next(fitting, (math.ceil(x / 0.97) for x in needed.clip(2)))
+    image = [_border(boxes[:, 2 + i]) or side for i, side in enumerate(usual)]
     if "image" not in given:
         notes.append(
             f"{name}'s image is {image[0]} x {image[1]}: --set 'sensors.{name}.image=[W, H]'"
         )
     return {"kind": "box", "image": image}
+
+
+def _border(edges: Floats) -> int | None:
+    """Where the image ends, if it cuts boxes off: most edges near it then lie right on it."""
+    end = edges.max()
+    on, near = (edges > end - 1.5).sum(), (edges > end - 1.5 * _NEAR_BORDER).sum()
+    return (
+        math.ceil(end) if _FEWEST_CUT <= on < len(edges) / 2 and 2 * on > near and end > 2 else None
+    )

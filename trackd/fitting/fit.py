@@ -14,10 +14,10 @@ from trackd.arrays import Floats
 from trackd.config import Config, Sensor, parse_config
 from trackd.config.loading import overridden
 from trackd.errors import InputError
-from trackd.fitting.cameras import FRAME_RATE
-from trackd.fitting.refit import breaks, refit
+from trackd.fitting.refit import breaks, division, refit
 from trackd.fitting.rhythms import frame_period, reporting
 from trackd.fitting.survey import (
+    FINEST_SIDES,
     bounds,
     first_scale,
     middle_of,
@@ -28,13 +28,14 @@ from trackd.fitting.survey import (
 from trackd.intake.sensors import Sensors
 from trackd.measurement.places import in_the_world
 from trackd.messages import Scan
-from trackd.recordings.findings import Findings
+from trackd.recordings.findings import FRAME_RATE, Findings
 
 _MOST_SCANS, _MOST_DETECTIONS = 20_000, 150_000  # that are read
 _LOOKS = (45, 65, 105, 105, 250)  # at each target, that are tracked in each round of EM
 _BROKEN = 0.25  # a share of tracks that is worth mending
 _FREER = 3 ** np.arange(7)  # times the process noise, of which straight runs may show next to none
 _MOST_LOOKS, _MOST_ROWS = 1000, 5000  # in which turns are looked for
+_FEWEST_SCANS = 12  # in which tracks can prove themselves among false alarms
 _BUSY = 0.7  # of the most detections that any stretch has
 _WORKING = [
     "tracker.tiles=[1,1]",
@@ -94,19 +95,27 @@ def _refine(
         *_WORKING,
         *["tracker.outputs=['assignments']"] * (not _piecemeal(tables)),
     ]
-    fitted = False
+    given, fitted = overridden({}, overrides).get("targets", {}), False
+    motions = (
+        ["walk" if given["motion"] == "walk" else "cv"] if "motion" in given else ["cv", "walk"]
+    )
+    motions = motions[:1] if _piecemeal(tables) or _has_range_rates(tables, overrides) else motions
     for looks in _LOOKS:
         ends = times.searchsorted(times + looks * look)
         total = np.append(0, counts.cumsum())
         busy = total[ends] - total[:-1]
         start = int(np.argmax(busy >= _BUSY * busy.max()))
         learned = refit(
-            parse_config(tables, working), ordered[start : ends[start]], look, looks == _LOOKS[-1]
+            parse_config(tables, working),
+            ordered[start : ends[start]],
+            look,
+            motions,
+            looks == _LOOKS[-1],
         )
         if learned is None:
             counts[start : ends[start]] = 0
             continue
-        tables["targets"], fitted = tables["targets"] | learned["targets"], True
+        tables["targets"], fitted = _with_motion(tables["targets"], learned["targets"]), True
         for name, values in learned["sensors"].items():
             tables["sensors"][name] |= values
     if not fitted:
@@ -115,11 +124,36 @@ def _refine(
         longer = (times < times[start] + _MOST_LOOKS * look) & (
             total[1:] < total[start] + _MOST_ROWS
         )
-        _allow_turns(tables, working, ordered[start : int(longer.sum())], look)
-    if tables["targets"].get("motion") == "imm":
+        if "diffusion" not in tables["targets"]:
+            _allow_turns(tables, working, ordered[start : int(longer.sum())], look)
+        config = parse_config(tables, working)
+        if "spawn_rate" not in given and config.tracker.filter == "interval":
+            tables["targets"] |= division(config, ordered[start : ends[start]], look)
+    if tables["targets"].get("divides"):
+        notes.append("Targets divide, and the parent ends: --set targets.divides=false")
+    if "diffusion" in tables["targets"]:
+        notes.append("Targets diffuse, and have no velocity: --set targets.motion=cv")
+    elif tables["targets"].get("motion") == "imm":
         notes.append("Targets manoeuvre now and then: --set targets.motion=cv")
     else:
         notes.append("Targets move at a nearly constant velocity: --set targets.motion=imm")
+
+
+def _with_motion(targets: dict[str, Any], learned: dict[str, Any]) -> dict[str, Any]:
+    """With the learned keys, and without those of a kind of motion that they replace."""
+    if "diffusion" in learned:
+        return (
+            {k: x for k, x in targets.items() if k != "process_noise"}
+            | learned
+            | {"motion": "walk"}
+        )
+    if "diffusion" in targets and "process_noise" in learned:
+        targets = {k: x for k, x in targets.items() if k not in ("diffusion", "motion")}
+    return targets | learned
+
+
+def _has_range_rates(tables: dict[str, Any], overrides: Sequence[str]) -> bool:
+    return any(x.range_rate_noise for x in parse_config(tables, overrides).sensors.values())
 
 
 def _allow_turns(
@@ -249,8 +283,11 @@ def _place(
     rows = {name: fmean(len(x.z) for x in own) for name, own in by_sensor.items()}
     rows |= {name: fmean(len(x) for _, x in own) for name, own in looks.items()}
     speed = max((speed for _, speed in scales.values()), default=side / 200 / look)
+    speed = max(speed, FINEST_SIDES * side / look)
+    brief = max(map(len, by_sensor.values())) < _FEWEST_SCANS  # so its rows are taken for targets
     for name, table in tables["sensors"].items():
         settings, sigma = config.sensors[name], scales.get(name, (0.0,))[0]
+        sigma = max(sigma, FINEST_SIDES * side) if name in scales else 0.0
         angle = 2 * sigma / settings.max_range if sigma and settings.max_range else 0.02
         angles = {
             "bearing": angle / settings.radians_per_unit,
@@ -258,10 +295,10 @@ def _place(
         }
         table["noise"] = [rounded(angles.get(column, sigma)) for column in settings.columns]
         table["false_alarms"] = rounded(
-            max((0.02 if settings.piecemeal else 0.7) * rows[name], 0.1)
+            max((0.02 if settings.piecemeal or brief else 0.7) * rows[name], 0.1)
         )
         table["detection_probability"] = 0.9 if settings.piecemeal else 0.7
-    count = max((1 if _piecemeal(tables) else 0.2) * max(rows.values()), 1)
+    count = max((1 if _piecemeal(tables) or brief else 0.2) * max(rows.values()), 1)
     tables["targets"] |= {
         "process_noise": rounded(0.02 * speed**2 / look),
         "speed": rounded(speed),

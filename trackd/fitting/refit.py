@@ -1,18 +1,17 @@
 """One round of EM: track with a config, then estimate its values from the tracks."""
 
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from trackd.arrays import Floats
 from trackd.config import Config
+from trackd.fitting.divisions import fit_division
 from trackd.fitting.hits import Hit, assigned, extra_returns, joined, nearest, without_doubles
-from trackd.fitting.likelihood import Sighting, fit_noises, widened
+from trackd.fitting.motion import fit_motion, sightings_of, usual_step
 from trackd.fitting.survey import rounded
-from trackd.forest.births import located
-from trackd.intake.sensors import Sensors
 from trackd.messages import Frame, Scan, ScanRejected
 from trackd.tracker import Tracker
 
@@ -21,14 +20,17 @@ _SHORTEST = 5  # detections of a track that is learned from
 # sweep needs its high Pd to tell a parked target from a fixed echo.
 _HIGHEST = 0.9, 0.98
 _FEWEST_DOUBLES = 0.15  # per detection, under which they are left to be learned
+_SLOWEST = 1e-6  # speed, which a config needs to be positive
 _SETTLED = 8  # frames after which the first targets have been found
-_LEAST_AGILITY = 1e-3  # q dt / speed^2: straight paths in a sample do not rule out a bend
 
 
-def refit(config: Config, scans: list[Scan], look: float, last: bool) -> dict[str, Any] | None:
+def refit(
+    config: Config, scans: list[Scan], look: float, motions: Sequence[str], last: bool
+) -> dict[str, Any] | None:
     """New tables for `targets` and `sensors`, or `None` if no track lasted.
 
-    `look` is the time between two looks at a target, and `last` marks the last round.
+    `look` is the time between two looks at a target, and `motions` are those to choose from.
+    `last` marks the last round.
     """
     tracker, frames, pieces = _track(config, scans)
     single = without_doubles(pieces, frames) if config.tracker.outputs else pieces
@@ -36,20 +38,27 @@ def refit(config: Config, scans: list[Scan], look: float, last: bool) -> dict[st
         return None
     sensors = {name: _detection(config, name, scans, tracks) for name in config.sensors}
     targets = _population(frames, tracks, look)
-    ranging = [name for name, sensor in config.sensors.items() if sensor.geometry.locates]
-    for name in config.sensors.keys() - ranging:
-        size = tracker.learned.get(name, {}).get("innovation_size", 1.0)
-        sensors[name]["noise"] = [rounded(size * sigma) for sigma in config.sensors[name].noise]
-    if sightings := _sightings(config, ranging, scans, list(pieces.values())):
-        old = np.concatenate([config.sensors[name].noise for name in ranging])
-        sigmas, q = fit_noises(sightings, old, config.targets.process_noise, targets["speed"])
-        if last and config.tracker.outputs:
-            sigmas, q = widened(sightings, sigmas, q, targets["speed"])
-        least = _LEAST_AGILITY * targets["speed"] ** 2 / look
-        targets["process_noise"], new = rounded(max(q, least)), iter(sigmas)
-        for name in ranging:
-            sensors[name]["noise"] = [rounded(next(new)) for _ in config.sensors[name].noise]
+    for name, sensor in config.sensors.items():
+        if not sensor.geometry.locates:
+            size = tracker.learned.get(name, {}).get("innovation_size", 1.0)
+            sensors[name]["noise"] = [rounded(size * sigma) for sigma in sensor.noise]
+    if seen := sightings_of(config, scans, list(pieces.values())):
+        if config.targets.motion == "walk":  # its tracks have no velocity
+            targets["speed"] = rounded(max(usual_step(seen, look) / look, _SLOWEST))
+        fitted = fit_motion(
+            config, seen, motions, look, targets["speed"], last and bool(config.tracker.outputs)
+        )
+        targets |= fitted["targets"]
+        for name, keys in fitted["sensors"].items():
+            sensors[name] |= keys
     return {"targets": targets, "sensors": sensors}
+
+
+def division(config: Config, scans: list[Scan], look: float) -> dict[str, Any]:
+    """See `fit_division`."""
+    _, frames, pieces = _track(config, scans)
+    seen = sightings_of(config, scans, list(without_doubles(pieces, frames).values()))
+    return fit_division(config, seen, look) if seen else {}
 
 
 def breaks(config: Config, scans: list[Scan], look: float) -> tuple[int, int]:
@@ -104,46 +113,10 @@ def _population(
     velocities = np.vstack([f.tracks.velocity[np.isin(f.tracks.id, list(tracks))] for f in frames])
     lived = float(np.ptp(spans, axis=1).sum())
     return {
-        "speed": rounded(max(1.2 * np.sqrt(np.mean(velocities**2)), 1e-6)),
+        "speed": rounded(max(1.2 * np.sqrt(np.mean(velocities**2)), _SLOWEST)),
         "lifetime": rounded(max(lived / ((spans[:, 1] < end).sum() + 1), 10 * period)),
         "birth_rate": rounded(
             ((spans[:, 0] > start).sum() + 1) / max(frames[-1].t - start, 10 * period)
         ),
         "initial_count": max(int((spans[:, 0] <= start).sum()), 1),
     }
-
-
-def _sightings(
-    config: Config, names: list[str], scans: list[Scan], tracks: list[list[Hit]]
-) -> list[list[Sighting]]:
-    """Each track's detections in the world, with how each sigma shapes their covariance."""
-    sensors, region = Sensors(config), np.array(config.tracker.limits, np.float64)
-    first = dict(
-        zip(
-            names,
-            np.cumsum([0, *(len(config.sensors[x].noise) for x in names)]).tolist(),
-            strict=False,
-        )
-    )
-    total, axes = sum(len(config.sensors[name].noise) for name in names), len(region)
-    placed: dict[tuple[str, float], tuple[dict[int, int], Floats, Floats]] = {}
-    wanted = {hit[:2] for hits in tracks for hit in hits}
-    for scan in (x for x in scans if x.sensor in first and (x.sensor, x.t) in wanted and len(x.z)):
-        made = sensors.prepare(scan).detections
-        shapes = np.zeros((len(made.rows), total, axes, axes))
-        for i, sigma in enumerate(config.sensors[scan.sensor].noise):
-            alone = np.zeros_like(made.observation.noise)
-            alone[:, i, i] = made.observation.noise[:, i, i] / sigma**2
-            points, _ = located(made.observation._replace(noise=alone), region)
-            shapes[:, first[scan.sensor] + i] = points.cov
-        rows = {row: index for index, row in enumerate(made.rows.tolist())}
-        placed[scan.sensor, scan.t] = rows, points.position, shapes
-    found = [
-        [
-            Sighting(t, at[1][at[0][row]], at[2][at[0][row]])
-            for name, t, row in hits
-            if (at := placed.get((name, t))) and row in at[0]
-        ]
-        for hits in tracks
-    ]
-    return [track for track in found if len(track) >= _SHORTEST]

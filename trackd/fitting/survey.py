@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,12 @@ from trackd.messages import Scan
 
 _KINDS = {"x": "position", "range": "range-bearing", "bearing": "bearing", "latitude": "geodetic"}
 _NEIGHBOURS = 4  # earlier detections that are tried as the same target's
+_CLEARLY_NEAREST = 0.5  # against the second nearest; among false alarms the median is 0.7
+_NOISES_PER_STEP = 5.0  # as a first guess
 _TRIPLES = 60  # of scans
 _MARGIN = 0.04  # of the region's side
+# Made-up rows may have no noise. The least is so much of a step, and of the region's side.
+FINEST_STEPS, FINEST_SIDES = 2e-3, 1e-7
 _POLAR_RATIO = 6.0  # metres per radian at least
 
 
@@ -88,7 +93,15 @@ def bounds(points: Floats) -> list[list[float]]:
 
 
 def first_scale(scans: list[tuple[float, Floats]]) -> tuple[float, float] | None:
-    """A first noise and speed, from one sensor's points in the world. `None` if nothing moves on.
+    """A first noise and speed, from a sensor's points in the world. `None` if nothing moves on."""
+    lines, steps = _scale_of_lines(scans), _scale_of_steps(scans)
+    if lines and steps:  # among few targets, lines from one to another may pass for theirs
+        return lines if lines[0] < _NOISES_PER_STEP * steps[0] else steps
+    return lines or steps
+
+
+def _scale_of_lines(scans: list[tuple[float, Floats]]) -> tuple[float, float] | None:
+    """From triples of detections.
 
     Three detections of one target lie nearly on a line at a steady pace. Three unrelated ones do
     so as often backward as forward, which gives the rate of chance.
@@ -113,7 +126,23 @@ def first_scale(scans: list[tuple[float, Floats]]) -> tuple[float, float] | None
         return None
     radius = float(radii[np.argmax(significance > 0.9 * significance.max())])
     step = usual_interval([Scan("", t, np.zeros(0)) for t, _ in scans])
-    return radius / 3, max(float(np.median(speed[miss < radius])), radius / step / 3)
+    usual = max(float(np.median(speed[miss < radius])), radius / step / 3)
+    return max(radius / 3, FINEST_STEPS * usual * step), usual
+
+
+def _scale_of_steps(scans: list[tuple[float, Floats]]) -> tuple[float, float] | None:
+    """From pairs, if points have a clearly nearest one in the next scan."""
+    steps, speeds = [], []
+    for (ta, a), (tb, b) in list(pairwise(scans))[:: len(scans) // _TRIPLES + 1]:
+        if len(a) and len(b) and ta < tb:
+            steps.append(KDTree(b).query(a, [1, 2])[0])
+            speeds.append(steps[-1][:, 0] / (tb - ta))
+    if not steps:
+        return None
+    nearest, second = np.vstack(steps).T
+    if np.median(nearest - _CLEARLY_NEAREST * second) > 0:
+        return None
+    return float(np.median(nearest)) / _NOISES_PER_STEP, float(np.median(np.concatenate(speeds)))
 
 
 def rounded(value: float) -> float:

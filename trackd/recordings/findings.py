@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from trackd.config import Config, Sensor
 from trackd.config.sources import Source
 
+FRAME_RATE = 30.0  # that is assumed of a video
+
 
 class Given(NamedTuple):
     """From a config, or from the keys that are set before one is learned."""

@@ -5,6 +5,7 @@ for a few scans, which is why the fit looks at every third sighting of a track a
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -24,8 +25,8 @@ _SUSPECT_NOISE = 5.0  # factor on a variance, from which it may really be motion
 class Freedom(Stateful):
     STATE = stored(fit="fit", believed="believed", earlier="_earlier", newest="_newest")
 
-    def __init__(self, parameters: Parameters, period: float) -> None:
-        self._parameters, self._period = parameters, period
+    def __init__(self, parameters: Parameters, period: float, stride: int = _STRIDE) -> None:
+        self._parameters, self._period, self._stride = parameters, period, stride
         self.fit = Scoring(parameters.doubt)
         self.believed = self.fit.estimate  # what a filter should use: see `believed_log`
         self._earlier = self._newest = 0  # sightings in the earlier batches, and in this one
@@ -38,18 +39,19 @@ class Freedom(Stateful):
     def improve(self, batch: Sightings, tail: float, guess: Floats) -> bool:
         """See `Scoring.improve`. `tail` is the share of outliers."""
         parameters, self._newest = self._parameters, len(batch.t)
-        seen = batch.interleaved(_STRIDE, _FEWEST_SIGHTINGS)
-
-        def densities(logs: Floats) -> Floats:
-            factors = parameters.noise_factors(logs)[seen.sensor]
-            return log_densities(seen, factors, parameters.motion(logs), tail, self._period)
-
+        seen = batch.interleaved(self._stride, _FEWEST_SIGHTINGS)
+        densities = partial(self.log_densities, seen, tail)
         untracked, noise = batch.track[0] < 0, parameters.noise_factors(self.fit.estimate)
         if untracked or noise.max() > _SUSPECT_NOISE:
             self.fit.leap(densities, guess, parameters.loosened(self.fit.estimate))
         settled = self.fit.improve(densities, guess)
         self._believe()
         return settled
+
+    def log_densities(self, seen: Sightings, tail: float, logs: Floats) -> Floats:
+        """Of each sighting, under these parameters."""
+        factors = self._parameters.noise_factors(logs)[seen.sensor]
+        return log_densities(seen, factors, self._parameters.motion(logs), tail, self._period)
 
     def end_batch(self) -> None:
         self.fit.end_batch()
