@@ -18,6 +18,15 @@ def test_a_table_of_detections_becomes_a_plot_in_two_commands(trackd, tmp_path):
         assert len(image.convert("RGB").getcolors(10**6)) > 100
 
 
+@pytest.mark.parametrize(("column", "label"), [("frame", "Frames"), ("t", "Seconds")])
+def test_times_that_count_frames_are_called_frames(trackd, tmp_path, column, label):
+    table, tracks, picture = (tmp_path / x for x in ("a.csv", "tracks.jsonl", "a.svg"))
+    table.write_text("\n".join([f"{column},x,y", *(f"{k},{k},5" for k in range(20))]))
+    trackd("replay", table, "--out", tracks)
+    assert trackd("plot", tracks, "--scans", table, "--out", picture).status == 0
+    assert label in picture.read_text()
+
+
 @pytest.fixture
 def scene(trackd, tmp_path):
     trackd("simulate", "demo", tmp_path, "--frames", 8)

@@ -162,6 +162,16 @@ def test_a_recording_waits_for_a_browser_and_can_be_wound(page, launch, config, 
     assert page.errors == []
 
 
+def test_frames_are_called_frames_and_play_at_a_videos_pace(page, launch, tmp_path):
+    rows = (f"{k},{k},5" for k in range(91))
+    (tmp_path / "a.csv").write_text("\n".join(["frame,x,y", *rows]))
+    watch(page, launch, tmp_path / "a.csv")
+    expect(page.get_by_label("Place in the recording")).to_have_attribute(
+        "max", re.compile("^[23]")
+    )
+    expect(page.locator("#summary")).to_contain_text("Frame90")
+
+
 def test_boxes_are_drawn_with_y_down_with_their_class_and_as_coasting(page, launch, tmp_path):
     rows = [[[100, 50, 200, 250], [400, 200, 500, 400]][: 1 + (t < 30)] for t in range(40)]
     scans = [{"t": t / 30, "z": z, "class": ["person"] * len(z)} for t, z in enumerate(rows)]

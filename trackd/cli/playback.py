@@ -53,6 +53,17 @@ def settings_for(
     return load_config(beside, overrides), beside
 
 
+def second_in(scans: "Recording", config: "Config") -> float:
+    """One second in the unit of the times, once a scan has been read.
+
+    Where they are the numbers of frames of an unknown rate, it is that of a usual video.
+    """
+    from trackd.recordings.findings import FRAME_RATE
+
+    unknown = scans.findings.counts_frames and config.tracker.period == config.second == 1
+    return FRAME_RATE if unknown else config.second
+
+
 class Playback:
     """Give `hear` to the tracker as its listener."""
 
@@ -113,6 +124,7 @@ class Playback:
                         tracker.counts,
                         tracker.learned,
                         tracker.learned_targets,
+                        second_in(self._scans, tracker.config),
                     )
                 )
             yield frame

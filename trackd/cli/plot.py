@@ -8,7 +8,7 @@ import typer
 
 from trackd.cli.console import say
 from trackd.cli.options import ConfigOption, SetOption
-from trackd.cli.playback import settings_for
+from trackd.cli.playback import second_in, settings_for
 from trackd.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,11 +60,14 @@ def plot(
         cutoff = cutoff or float(f"{0.02 * np.ptp(np.vstack(places), axis=0).max():.1g}") or 1.0
     settings = load_config(config, overrides or []) if config else None
     seen = np.zeros((0, 3))
+    frames = settings.second != 1 if settings else ".txt" in tracks.suffixes  # MOTChallenge's
     if scans:
         with read_recording(scans) as recording:
             settings = settings or settings_for(recording, scans, None, "auto", overrides or [])[0]
             seen = _detections(recording, settings)
-    run = plotting.Run(found, real, seen, cutoff, names, _outlines(settings) if settings else [])
+            frames = second_in(recording, settings) != 1
+    outlines = _outlines(settings) if settings else []
+    run = plotting.Run(found, real, seen, cutoff, names, outlines, counts_frames=frames)
     render = plotting.animate if out.suffix.lower() == ".gif" else plotting.draw
     try:
         render(run, out)

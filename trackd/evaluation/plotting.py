@@ -32,6 +32,7 @@ class Run(NamedTuple):
     cutoff: float | None
     names: list[object]  # of the tracks, by their numbers
     outlines: Sequence[tuple[str, Floats]] = ()  # named polygons, such as a camera's footprint
+    counts_frames: bool = False  # whether times are the numbers of frames
 
 
 def draw(run: Run, path: Path) -> None:
@@ -60,7 +61,9 @@ def draw(run: Run, path: Path) -> None:
             [x.t - start for x in run.truth], _errors(run, run.cutoff), linewidth=1.2
         )
         axes["error"].set(ylabel=f"GOSPA, cutoff {run.cutoff:g}", ylim=(0, None))
-    axes[rows[-1]].set_xlabel("Seconds" + " from the start" * bool(start))
+    axes[rows[-1]].set_xlabel(
+        "Frames" if run.counts_frames else "Seconds" + " from the start" * bool(start)
+    )
     for name in rows:
         axes[name].ticklabel_format(style="plain", useOffset=False)
         axes[name].spines[["top", "right"]].set_visible(False)
@@ -83,7 +86,8 @@ def animate(run: Run, path: Path) -> None:
             axes, run, recent, truth, run.detections[(recent[-3:][0].t <= t) & (t <= recent[-1].t)]
         )
         axes.set_aspect("auto")
-        axes.set(**limits, xlabel=f"x    (t = {recent[-1].t:.1f})")
+        time = f"frame {recent[-1].t:g}" if run.counts_frames else f"t = {recent[-1].t:.1f}"
+        axes.set(**limits, xlabel=f"x    ({time})")
         return []
 
     frames = range(0, len(run.tracks), -(-len(run.tracks) // _MOST_PICTURES))

@@ -26,6 +26,7 @@ class Shown(NamedTuple):
     counts: dict[str, dict[str, dict[str, int]]]
     learned: dict[str, dict[str, float]]
     learned_targets: Mapping[str, dict[str, float]] = {}
+    second: float = 1.0  # in the unit of the times, which count frames unless this is 1
 
 
 def setup(config: Config, playable: bool) -> dict[str, Any]:
@@ -71,10 +72,11 @@ def _globe_grid(config: Config) -> dict[str, Any] | None:
 def picture(config: Config, shown: Shown) -> dict[str, Any]:
     from trackd.measurement.zones import on_the_plane  # it loads numba
 
-    frame, frame_inputs, counts, learned, targets = shown
+    frame, frame_inputs, counts, learned, targets, second = shown
     tracks, intensity = frame.tracks, frame.intensity
     drawn: dict[str, Any] = {
         "t": frame.t,
+        "countsFrames": second != 1 or config.second != 1,
         "tracks": {
             "id": tracks.id.tolist(),
             "position": _flat(tracks.position),

@@ -49,7 +49,7 @@ class Player:
         before, self._t = self._t, shown.frame.t
         step = 0.0 if before is None else self._t - before
         step = min(step, _LONGEST_PAUSE * self._period) if step > 0 else self._period
-        at = self._kept[-1].at + step if self._kept else 0.0
+        at = self._kept[-1].at + step / shown.second if self._kept else 0.0
         picture = zlib.compress(self.hub.encoded(shown), 1)
         while self._bytes > _MOST_BYTES and not self._make_room():
             self._started = True  # the outputs must not wait for a browser

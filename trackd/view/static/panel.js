@@ -56,7 +56,7 @@ export function showSummary({ picture, setup }) {
   const { t, tracks, intensity } = picture;
   const time = t > 1e9 && t < 1e11 ? `${new Date(1000 * t).toISOString().slice(11, 21)} UTC` : `${t.toFixed(1)} s`;
   const expected = intensity ? [["Expected", intensity.count.toFixed(1)]] : [];
-  fill("summary", [["Tracks", tracks.id.length], ...expected, ["Time", time], ["Filter", setup.filter]]);
+  fill("summary", [["Tracks", tracks.id.length], ...expected, picture.countsFrames ? ["Frame", t] : ["Time", time], ["Filter", setup.filter]]);
 }
 
 export function showDetails(world) {
@@ -68,7 +68,8 @@ export function showDetails(world) {
   if (i < 0) return fill("details", []);
   const { position, velocity, spread, existence } = picture.tracks;
   const { latitude, longitude, first_seen: first, last_seen: _, ...extras } = picture.tracks.extras;
-  const [unit, perSecond] = setup.unit ? [` ${setup.unit}`, ` ${setup.unit}/s`] : ["", " per s"];
+  const [tick, lasting] = picture.countsFrames ? ["frame", (count) => `${count} frames`] : ["s", duration];
+  const [unit, perSecond] = setup.unit ? [` ${setup.unit}`, ` ${setup.unit}/${tick}`] : ["", ` per ${tick}`];
   const pair = (values) => `${values[2 * i].toFixed(1)}, ${values[2 * i + 1].toFixed(1)}`;
   const text = (value) => {
     if (Array.isArray(value)) return value.flat().map((x) => +x.toPrecision(4)).join(", ");
@@ -76,8 +77,8 @@ export function showDetails(world) {
     return typeof value === "number" ? +value.toFixed(6) : value;
   };
   fill("details", [
-    ["State", coasting(world, i) ? `Coasting for ${duration(coasting(world, i))}` : "Detected"],
-    ["Age", duration(picture.t - first[i])],
+    ["State", coasting(world, i) ? `Coasting for ${lasting(coasting(world, i))}` : "Detected"],
+    ["Age", lasting(picture.t - first[i])],
     ...(latitude ? [["Place", degrees([latitude[i], longitude[i]], 5)]] : []),
     ["Position", pair(position) + unit],
     ["Standard deviation", `${Math.sqrt(spread[3 * i]).toPrecision(2)}, ${Math.sqrt(spread[3 * i + 2]).toPrecision(2)}${unit}`],
