@@ -175,7 +175,7 @@ class Learner(Stateful):
             for name, sensor in self.sensors.items()
             for key, detail in (sensor.misfits() | self._registration.misfits(name)).items()
         ]
-        found += [Misfit(self._names[0], *x) for x in self.targets.misfits().items()]
+        found += self.targets.misfits()
         before, names = self._suspected, [f"{x.sensor} {x.key}" for x in found]
         self._suspected = {name: before.get(name, 0) + 1 for name in names}
         return [x for x, name in zip(found, names, strict=True) if self._suspected[name] > 2]

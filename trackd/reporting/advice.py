@@ -1,5 +1,6 @@
-"""Say when a feed gives no tracks, or has fields that go unused, and name the likely key."""
+"""Say when a feed gives no tracks or broken ones, or has unused fields, and name the key."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,12 +13,15 @@ from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.places import in_the_world
 from trackd.messages import Misfit, Scan, Tracks
 from trackd.numerics.counts import mean_of
+from trackd.reporting.breaks import Breaks
+from trackd.reporting.untracked import likely_cause
 from trackd.state import Stateful, stored
 
 _ENOUGH, _ENOUGH_MESSAGES = 50, 20  # detections and messages, before anything is said of them
 _SURPLUS = 2.0  # times the configured false alarms, over which some detections are targets
 _NEARLY_ALL = 0.9
 _LATEST, _SHORTEST_IN_MILLISECONDS = 1e11, 4.0  # a time in seconds, and a period
+_RECENT_SCANS = 10  # of each sensor, from which a cause is worked out
 _RECHECK = 10  # of those frames, one in so many will do for a sensor that was mostly inside
 _CHECKED, _CYCLE = 60, 600  # bound the work: 60 frames in 600 are set against the region
 
@@ -33,13 +37,17 @@ class Tally(NamedTuple):
 
 
 class Advice(Stateful):
-    STATE = stored(tallies="_tallies", places="_places", frames="_frames")
+    STATE = stored(tallies="_tallies", places="_places", frames="_frames", breaks="_breaks")
 
     def __init__(self, config: Config) -> None:
         self._config, self._limits = config, np.array(config.tracker.limits, np.float64)
         self._tallies: dict[str, list[float]] = {}  # each a `Tally`
         self._places: dict[str, list[int]] = {}  # detections outside the region, and all
         self._frames = 0
+        can_help = not (config.in_image or config.periodic or config.targets.spawn_rate)
+        self._breaks = Breaks(config) if can_help else None
+        self._recent = {name: deque[ModelledScan](maxlen=_RECENT_SCANS) for name in config.sensors}
+        self._causes: dict[str, tuple[str, str] | None] = {}  # each is worked out once
         self._unusable = {  # by sensor: a field of its scans, the key to blame, and the reason
             name: [
                 (conflict.feature.field, key.replace("NAME", name), conflict.reason)
@@ -58,12 +66,36 @@ class Advice(Stateful):
                 for x in self._outside(scan, bool(tracks))
             ]
         self._frames += 1
+        for scan in frame:
+            if len(scan.detections.rows):
+                self._recent[scan.look.name].append(scan)
+        if self._breaks and (detail := self._breaks.after(tracks)):
+            found.append(self._against_breaks(frame[-1].look.name, detail))
         if len(tracks.id):
             self._tallies = {}
         else:
             for name in sorted({scan.sensor for scan in scans}):
                 found += [Misfit(name, *x) for x in self._untracked(name, scans, frame, tracks.t)]
         return found
+
+    def _against_breaks(self, name: str, detail: str) -> Misfit:
+        found, motion = self._likely_cause(name), self._config.targets.motion
+        if found and not found[0].endswith("false_alarms"):
+            return Misfit(name, found[0], f"{detail}: {found[1]}")
+        if motion == "walk":
+            return Misfit(name, "targets.diffusion", f"{detail}: they may take longer steps")
+        if motion == "imm":
+            return Misfit(name, "targets.process_noise", f"{detail}: they may turn harder")
+        return Misfit(name, "targets.motion", f"{detail}: they may turn too hard for all but imm")
+
+    def _likely_cause(self, name: str) -> tuple[str, str] | None:
+        sensor = self._config.sensors[name]
+        if name not in self._causes and sensor.geometry.locates:
+            judged = not (sensor.piecemeal or self._config.in_image)
+            self._causes[name] = (
+                likely_cause(self._config, list(self._recent[name])) if judged else None
+            )
+        return self._causes.get(name)
 
     def _unused(self, scan: Scan) -> Iterator[tuple[str, str]]:
         config, key = self._config, f"sensors.{scan.sensor}"
@@ -123,8 +155,10 @@ class Advice(Stateful):
             return f"{key}.{chosen[0]}" if chosen else "zones", "nearly all are filtered out"
         if outside > count / 2:
             return "tracker.region", "most lie outside the region"
+        found = self._likely_cause(name)
+        recur = found and (tally.rows >= 2 * tally.messages or found[0] == "targets.speed")
         if sensor.reports == "scans" and (
-            tally.rows < 3 * tally.messages
+            (tally.rows < 3 * tally.messages and not recur)
             or t - tally.since < tally.messages * self._config.tracker.period / 2
         ):
             return (
@@ -133,4 +167,6 @@ class Advice(Stateful):
             )
         if not sensor.geometry.locates or sensor.starts_tracks is False:
             return f"{key}.starts_tracks", "its detections may be unable to start one"
+        if found:
+            return found
         return "targets.speed", f"targets may be faster, or {key}.noise larger, than is set"

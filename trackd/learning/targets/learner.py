@@ -17,6 +17,7 @@ from trackd.learning.targets.sightings import Sightings, detections_of, gives_pl
 from trackd.marks.score import Score
 from trackd.measurement.evidence import ConfirmedTracks, ScanEvidence
 from trackd.measurement.modelled import ModelledScan, TargetBelief
+from trackd.messages import Misfit
 from trackd.motion.prediction import WALK
 from trackd.numerics.estimation import LEAST_SHARE, faded
 from trackd.state import State, Stateful, stored
@@ -25,7 +26,7 @@ from trackd.weighting.claims import Claims
 EVERYONE = ""  # in place of a class
 _MOST_POPULATIONS = 8  # of classes, the first to have tracks; bounds the work and the metrics
 _MOST_STEPS = 12  # of scoring on one batch, of which a frame takes one
-_MISFIT_FACTOR = 3.0
+_MISFIT_FACTOR = 3.0  # on a variance
 
 
 class TargetLearner(Stateful):
@@ -125,18 +126,25 @@ class TargetLearner(Stateful):
         freedom = self._everyone.freedom
         return self._parameters.noise_factors(freedom.fit.estimate if fitted else freedom.believed)
 
-    def misfits(self) -> dict[str, str]:
-        """By key, the given settings that are far too stiff, and so cost tracks at each start."""
+    def misfits(self) -> list[Misfit]:
+        """The given settings that are far too low, and so cost tracks."""
         parameters, freedom = self._parameters, self._everyone.freedom
-        if parameters.in_image or not (freedom.believed > math.log(_MISFIT_FACTOR)).any():
-            return {}
-        logs = freedom.fit.estimate, freedom.believed, 0 * freedom.believed
-        fitted, believed, given = map(parameters.figures, logs)
-        return {
-            f"targets.{key}": f"its tracks move as if that were {fitted[key]:.3g}"
+        if parameters.in_image or freedom.believed.max() < math.log(_MISFIT_FACTOR):
+            return []
+        logs, names = (freedom.fit.estimate, freedom.believed), sorted(self._config.sensors)
+        fitted, believed, given = map(parameters.figures, (*logs, 0 * freedom.believed))
+        found = [
+            Misfit(names[0], f"targets.{key}", f"its tracks move as if that were {fitted[key]:.3g}")
             for key in given.keys() & self._config.targets.model_fields_set
             if believed[key] > _MISFIT_FACTOR * given[key]
-        }
+        ]
+        for name, best, sure in zip(names, *map(parameters.noise_factors, logs), strict=True):
+            if sure.max() > _MISFIT_FACTOR and not self._config.sensors[name].image:
+                sigmas = ", ".join(f"{x:.3g}" for x in best**0.5 * self._config.sensors[name].noise)
+                found.append(
+                    Misfit(name, f"sensors.{name}.noise", f"its errors are about [{sigmas}]")
+                )
+        return found
 
     def _population(self) -> Population:
         return Population(self._parameters, self._config.tracker.period)
