@@ -26,7 +26,7 @@ FIRST_APPEARANCE = Appearance(
 _NOISE_SHARES = np.array([0.013, 0.018, 0.026, 0.035])  # of a box's scale: its centre, its sides
 # The least and the most factor on those variances. Errors that last escape a fit, as they look like
 # motion. And a box that errs by over a sixth of its size no longer says which target it is.
-NOISE_FACTORS = 0.3, 30.0
+NOISE_FACTORS = 1.0, 30.0
 _USUAL_SCORE = 0.85  # at which a box has that noise
 _HIDDEN_NOISE = 1.0  # by which the noise of a wholly hidden box exceeds that of a clear one
 _ABREAST_SHARE = 0.02  # of its height, by which a box must end lower than another to be in front

@@ -27,8 +27,8 @@ BOX_MODES = {
 USUAL_MODES = np.array([name in ("calm", "lively") for name in BOX_MODES])  # which are learned
 WILD_MODE = list(BOX_MODES).index("wild")
 _SWITCHES = {  # per second
-    "calm": {"lively": 0.1, "wild": 0.02, "still": 0.003},
-    "lively": {"calm": 0.4, "wild": 0.1, "still": 0.003},
+    "calm": {"lively": 0.1, "wild": 0.005, "still": 0.003},
+    "lively": {"calm": 0.4, "wild": 0.05, "still": 0.003},
     "wild": {"calm": 0.1, "lively": 0.4, "still": 0.003},
     "still": {"lively": 0.002, "wild": 0.002},
 }
