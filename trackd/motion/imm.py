@@ -18,7 +18,7 @@ _MOVING = {  # each default mode's motion, share of the process noise, and durat
     "turning": ("turn", 0.05, 15),
     "agile": ("cv", 4.0, 4),
 }
-_ROUGHEST = 3.0  # times its share, for the agile mode
+_SPARSEST = 3.0  # periods between two looks, from which the default modes change no more
 _STILL_NOISE = 0.02  # share of the process noise
 _STILL_PERIODS = 1000  # for which a target stands still, and between two stops
 _NEW_STILL = 0.15  # new targets that stand still, for each one that moves
@@ -35,15 +35,15 @@ def modes_of(config: Config) -> dict[str, Mode]:
         return {targets.motion: Mode.model_validate({"motion": targets.motion})}
     if targets.modes:
         return targets.modes
+    # Looks that are several periods apart seldom find a target just as steady as it was, and the
+    # mixing spreads a brief manoeuvre over all modes. So all are rougher, and turns take more time.
+    looks = min((x.revisit or period) if x.piecemeal else period for x in config.sensors.values())
+    sparse = min(max(looks / period, 1.0), _SPARSEST)
+    longer = {"steady": 1 / sparse, "turning": sparse, "agile": 1.0}
     starting, modes = 1 / (_STILL_PERIODS * period), {}
     for name, (kind, share, periods) in _MOVING.items():
-        rates = dict.fromkeys(_MOVING.keys() - {name}, 1 / (2 * periods * period))
-        modes[name] = kind, share, rates | {"still": starting}
-    # Between looks that are several periods apart, the mixing spreads a brief manoeuvre over all
-    # modes. It must then be rougher for the prediction to keep its heavy tail.
-    looks = min((x.revisit or period) if x.piecemeal else period for x in config.sensors.values())
-    kind, share, rates = modes["agile"]
-    modes["agile"] = kind, share * min(max(looks / period, 1.0), _ROUGHEST), rates
+        rates = dict.fromkeys(_MOVING.keys() - {name}, 1 / (2 * longer[name] * periods * period))
+        modes[name] = kind, sparse * share, rates | {"still": starting}
     modes["still"] = "still", _STILL_NOISE, {"agile": starting}
     return {
         name: Mode.model_validate(
