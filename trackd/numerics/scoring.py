@@ -22,7 +22,7 @@ LogDensities = Callable[[Floats], Floats]  # of each event, given the parameters
 _DIFFERENCE = 1e-4
 _LONGEST_STEP, _HALVINGS = 2.0, 3
 _LOWEST = -10.0  # or events without any noise would lower a parameter for ever
-_SETTLED_GAIN = 1.0  # in log probability, which chance gives for two parameters
+_SETTLED_GAIN = 0.5  # in log probability for each parameter, which is what chance gives
 _MOST_INFORMATION = 200.0  # that is kept of a parameter, which is then known to 0.07
 
 
@@ -59,7 +59,7 @@ class Scoring(Stateful):
             gain += self._log_prior(x + step, guess) - self._log_prior(x, guess)
             if gain > 0:
                 self.estimate = x + step
-                return bool(gain < _SETTLED_GAIN)
+                return bool(gain < _SETTLED_GAIN * len(x))
             step /= 2
         return True
 

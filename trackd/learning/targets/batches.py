@@ -12,7 +12,7 @@ from trackd.weighting.claims import Claims
 
 _SIGHTINGS = 384  # in a full batch; bounds the work of a frame
 _TRACKS = 12  # that are followed at a time, so that each has enough sightings in a batch
-_FIRST_SIGHTINGS, _GROWTH = 4, 1.5  # a fit is due whenever the sightings have grown by so much
+_FIRST_SIGHTINGS, _GROWTH = 4, 2.0  # a fit is due whenever the sightings have grown by so much
 _LONGEST_REST = 16  # batches
 
 

@@ -96,7 +96,9 @@ class TargetLearner(Stateful):
                 own = new[np.flatnonzero(names == name)]
                 population.speeds.learn(tracks.beliefs.take(own))
                 population.born = faded(population.born, len(own), len(new), REMEMBERED_BIRTHS)
-        self._believe()
+            self._believe()
+        elif self._on.births:
+            self.belief = self.belief._replace(births=self._arrivals.believed)
 
     def learn(self, frame: list[ScanEvidence], claims: list[Claims], confirmed: Ints) -> None:
         """From a frame, who made its detections, and the lineages of the tracks after it."""
