@@ -61,7 +61,7 @@ def test_with_every_switch_off_a_filter_gets_the_configured_sensor(saved):
     tracker = restored(saved, learning=dict.fromkeys(switches, False) | {"enabled": True})
     for item in feed(range(100, 103)):
         tracker.push(item)
-    made, look, belief = tracker.frame_inputs.scans[-1]
+    made, look, belief, _ = tracker.frame_inputs.scans[-1]
     assert (look.name, belief.mean_detection_probability) == ("b", 0.9)
     assert (made.observation.footprint[0], made.observation.tail) == (0, 0)
     np.testing.assert_allclose(made.observation.clutter, 2 / 200**2)

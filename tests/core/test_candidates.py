@@ -23,7 +23,7 @@ def candidates(sensor, message):
     """The sensor looks at the target along x, from 100 away."""
     config = make_config({"a": sensor | {"position": [0, 100]}}, {"known": {"x": TARGET}})
     prepared, predictor = Sensors(config).prepare(Scan.from_message(message)), Predictor(config)
-    prediction, motion = predictor.of(known_targets(config), 0.0, prepared.look), predictor.motion
+    prediction, motion = predictor.of(known_targets(config), 0.0, prepared), predictor.motion
     chances = Detectability(config, motion, False).without_history(prediction.targets, prepared)
     marks = Marks(config, motion, False).of_leaves(prepared)
     return Candidates(prediction, chances, marks, motion), prepared

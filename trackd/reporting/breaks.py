@@ -13,7 +13,8 @@ from trackd.state import Stateful, stored
 _REMEMBERED_FRAMES = 12
 _REACH_SPEEDS = 1.5  # times its own speed, at which a lost target may have gone on
 _MOST_CHANCE = 0.1  # that a new track is so near by chance, for it to be judged
-_FEWEST_BREAKS, _MOST_JUDGED = 6, 200  # after which the counts are halved
+_FEWEST_BREAKS = 6, 30  # with one sensor, and with several, whose tracks break until registered
+_MOST_JUDGED = 200  # after which the counts are halved
 
 
 class Breaks(Stateful):
@@ -26,6 +27,7 @@ class Breaks(Stateful):
         self._volume = float(np.ptp(config.tracker.limits, axis=1).prod())
         self._past: deque[Tracks] = deque(maxlen=_REMEMBERED_FRAMES)
         self._newest_id = 0
+        self._fewest = _FEWEST_BREAKS[len(config.sensors) > 1]
 
     def after(self, tracks: Tracks) -> str | None:
         """What to say, if anything, from each frame's tracks, which are in order of id."""
@@ -33,7 +35,7 @@ class Breaks(Stateful):
         if newest > self._newest_id:
             self._newest_id = newest
             self._judge(tracks)
-            if self._broken >= max(_FEWEST_BREAKS, self._judged / 2):
+            if self._broken >= max(self._fewest, self._judged / 2):
                 detail = f"{self._broken / self._judged:.0%} of new tracks begin where one was lost"
         self._past.append(tracks)
         return detail

@@ -53,7 +53,7 @@ class TargetLearner(Stateful):
         self._chains = {
             name: Chains(motion.axes, *kinds, sensor.max_range or side)
             for name, sensor in config.sensors.items()
-            if self._on.motion and not sensor.piecemeal
+            if not sensor.piecemeal
         }
 
     def restore(self, state: State) -> None:
@@ -106,7 +106,7 @@ class TargetLearner(Stateful):
             return
         scans = [evidence.scan for evidence in frame]
         self._batches.gather(scans, claims, confirmed)
-        for evidence in frame:
+        for evidence in frame if self._on.motion else ():
             self._look_for_chains(evidence)
         if (batch := self._batches.due()) is not None:
             self._fit(batch, max(LEAST_SHARE, *(scan.observation.tail for scan in scans)))
