@@ -67,9 +67,9 @@ def test_one_fast_target_among_slow_ones_is_no_outlier():
 @pytest.mark.parametrize(
     ("fitted", "unproved", "expected"),
     [
-        (0.4, 0, 0),
+        (0.8, 0, 0),
         (-2, 0, 0),
-        (1, 0, 15 / 16),
+        (1.8, 0, 1.8 * 15 / 16),
         (-4.2, 0, -4.2 * 15 / 16),
         (-90, 0.25, np.log(0.25)),
     ],

@@ -82,7 +82,8 @@ class Tracking(Table):
         None,
         description="Seconds after its last detection for which a track outside every sensor's "
         "coverage is still reported. It keeps its id if it returns. Default: 8 periods, or the "
-        "`revisit` of a sensor that reports a sweep or targets. In an image, see [cameras](cameras.md).",
+        "`revisit` of a sensor that reports a sweep or targets. In an image, see "
+        "[cameras](cameras.md).",
     )
     prune: float = Field(
         1e-4,

@@ -5,7 +5,7 @@ import math
 from trackd.numerics.estimation import SIGNIFICANT
 
 # Logs of factors on a variance or a rate that cost next to nothing. Too low a one costs far more.
-_HARMLESSLY_LOW, _HARMLESSLY_HIGH = 0.2, 1.8
+_HARMLESSLY_LOW, _HARMLESSLY_HIGH = 0.6, 1.8
 
 
 def believed_log(fitted: float, sigma: float, unproved: float = 0.0) -> float:
