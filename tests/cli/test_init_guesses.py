@@ -145,3 +145,14 @@ def test_an_image_ends_where_boxes_are_cut_off():
     boxes = [[1000 + 8 * k, 100, min(1120 + 8 * k, 1242), 200 + k] for k in range(25)]
     config = fitted(scan(k / 10, [box]) for k, box in enumerate(boxes)).config
     assert config.sensors["a"].image == [1242, 720]
+
+
+def test_the_swerving_of_insects_is_not_taken_for_noise():
+    rng, scans = np.random.default_rng(0), []
+    place, velocity = rng.uniform(0, 300, (12, 3)), np.zeros((12, 3))
+    for t in range(100):
+        velocity = 0.9 * velocity + rng.normal(0, 0.8, velocity.shape)
+        scans.append(scan(t, rng.normal(place := place + velocity, 0.1)))
+    config = fitted(scans).config
+    assert max(config.sensors["a"].noise) < 0.4
+    assert config.targets.process_noise == pytest.approx(0.64, rel=0.4)

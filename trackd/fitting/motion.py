@@ -22,7 +22,8 @@ from trackd.numerics.estimation import EVIDENT
 
 _MOST_SIGHTINGS, _MOST_STEPS = 4000, 12  # bound the work
 _OUTLIER_SHARE = 0.003  # so few that a sensor's usual large errors count as its noise
-_FAR_STRIDE, _CLEARLY = 5, 1.3  # sightings apart; by which a sigma must be larger there
+_FAR_STRIDE = 5  # sightings
+_PERSISTING = 1.3, 4.0  # by which a sigma is larger that far apart; past this, targets swerve
 _UNSEEN = 1.35  # by which a sigma that is fitted so falls short of errors that persist
 _LEAST_AGILITY = 1e-3  # q dt / speed^2: straight paths in a sample do not rule out a bend
 
@@ -95,7 +96,7 @@ def _widened(near: _Fit, far: _Fit, sensors: Ints) -> _Fit:
     The worst of them break tracks, or bend them, so even that fit errs toward motion.
     """
     growth = np.log(far.noise_factors / near.noise_factors)[sensors] / 2
-    if growth.min() <= 0 or growth.mean() <= np.log(_CLEARLY):
+    if growth.min() <= 0 or not _PERSISTING[0] < np.exp(growth.mean()) < _PERSISTING[1]:
         return near
     calmer = {"process_noise": far.figures["process_noise"] / _UNSEEN**4}
     return _Fit(calmer, _UNSEEN**2 * far.noise_factors, far.log_likelihood)
