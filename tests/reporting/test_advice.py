@@ -42,7 +42,6 @@ def test_tracks_that_keep_breaking_are_said_to_and_the_key_mends_them():
     assert len(ids(broken)) > 6 > len(ids(whole))
 
 
-def test_a_sensor_that_is_noisier_than_configured_is_told_its_noise():
+def test_a_sensor_that_is_noisier_than_configured_is_named_although_motion_is_learned():
     frames = track(config({"noise": [0.4, 0.4]}, learning=True), two_lines(noise=1, scans=150))
-    (event,) = (e for x in frames for e in x.events if e.fields.get("key") == "sensors.a.noise")
-    assert event.kind == "sensor_misfit"
+    assert "sensors.a.noise" in misfits(frames)

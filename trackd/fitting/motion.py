@@ -22,6 +22,7 @@ from trackd.numerics.estimation import EVIDENT
 
 _MOST_SIGHTINGS, _MOST_STEPS = 4000, 12  # bound the work
 _OUTLIER_SHARE = 0.003  # so few that a sensor's usual large errors count as its noise
+_SETTLED_LOG = 0.05  # a step in the log of a variance
 _FAR_STRIDE = 5  # sightings
 _PERSISTING = 1.3, 4.0  # by which a sigma is larger that far apart; past this, targets swerve
 _UNSEEN = 1.35  # by which a sigma that is fitted so falls short of errors that persist
@@ -66,7 +67,7 @@ def fit_motion(
         walks = fits["walk"].log_likelihood > fits["cv"].log_likelihood + EVIDENT
         walks &= 2 * fits["walk"].figures["diffusion"] * look > (step / 2) ** 2
     fit = fits["walk" if walks else "cv"]
-    long = seen.take(np.flatnonzero(np.bincount(seen.track)[seen.track] >= _FAR_STRIDE**2))
+    long = seen.take(np.flatnonzero(np.bincount(seen.track)[seen.track] >= 4 * _FAR_STRIDE))
     if last and not walks and len(long.t):
         fit = _widened(fit, _fitted(config, "cv", long, look, _FAR_STRIDE), np.unique(long.sensor))
     targets: dict[str, Any] = {key: rounded(value) for key, value in fit.figures.items()}
@@ -115,7 +116,9 @@ def _fitted(config: Config, kind: str, seen: Sightings, look: float, stride: int
     )
     freedom = Freedom(parameters, look, stride)
     for _ in range(_MOST_STEPS):
-        if freedom.improve(seen, _OUTLIER_SHARE, 0 * parameters.doubt):
+        before = freedom.fit.estimate
+        freedom.improve(seen, _OUTLIER_SHARE, 0 * parameters.doubt)
+        if np.abs(freedom.fit.estimate - before).max() < _SETTLED_LOG:
             break
     logs = freedom.fit.estimate
     likelihood = float(freedom.log_densities(seen, _OUTLIER_SHARE, logs).sum())

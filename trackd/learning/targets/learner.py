@@ -133,20 +133,13 @@ class TargetLearner(Stateful):
         parameters, freedom = self._parameters, self._everyone.freedom
         if parameters.in_image or freedom.believed.max() < math.log(_MISFIT_FACTOR):
             return []
-        logs, names = (freedom.fit.estimate, freedom.believed), sorted(self._config.sensors)
-        fitted, believed, given = map(parameters.figures, (*logs, 0 * freedom.believed))
-        found = [
-            Misfit(names[0], f"targets.{key}", f"its tracks move as if that were {fitted[key]:.3g}")
-            for key in given.keys() & self._config.targets.model_fields_set
+        logs = freedom.fit.estimate, freedom.believed, 0 * freedom.believed
+        (fitted, believed, given), sensor = map(parameters.figures, logs), min(self._config.sensors)
+        return [
+            Misfit(sensor, f"targets.{key}", f"its tracks move as if that were {fitted[key]:.3g}")
+            for key in sorted(given.keys() & self._config.targets.model_fields_set)
             if believed[key] > _MISFIT_FACTOR * given[key]
         ]
-        for name, best, sure in zip(names, *map(parameters.noise_factors, logs), strict=True):
-            if sure.max() > _MISFIT_FACTOR and not self._config.sensors[name].image:
-                sigmas = ", ".join(f"{x:.3g}" for x in best**0.5 * self._config.sensors[name].noise)
-                found.append(
-                    Misfit(name, f"sensors.{name}.noise", f"its errors are about [{sigmas}]")
-                )
-        return found
 
     def _population(self) -> Population:
         return Population(self._parameters, self._config.tracker.period)
