@@ -21,7 +21,7 @@ from trackd.learning.learner import Learner
 from trackd.learning.targets.arrivals import Origins
 from trackd.marks.label import Label
 from trackd.measurement.modelled import ONE_SCAN, Exposure, ModelledScan
-from trackd.measurement.places import in_the_world
+from trackd.measurement.places import in_the_world, with_errors
 from trackd.messages import Event, Frame, Intensity, Names, Output, Scan, Tracks
 from trackd.reporting.advice import Advice
 from trackd.reporting.reporter import Reporter
@@ -188,6 +188,7 @@ class Pipeline(Stateful):
     def warm_up(self, scan: Scan, rare: bool) -> None:
         modelled = self._prepare(scan)
         in_the_world(modelled.observation, modelled.detections.rows)
+        with_errors(modelled.observation, modelled.detections.rows[:0])
         if self.learner:
             self.learner.warm_up(modelled)
         if self._reports:

@@ -144,8 +144,10 @@ class Reporter(Stateful):
         return [Event("sensor_misfit", t, named[name]._asdict()) for name in fresh]
 
     def warm_up(self) -> None:
-        """Load the kernel that only a track long unseen needs."""
-        self._out_of_view(self._filter.estimates())
+        """Load the kernels that only a track that is unseen needs."""
+        self._out_of_view(estimates := self._filter.estimates())
+        if self._judges_boxes:
+            chance_on_target(estimates.beliefs, moments(estimates.beliefs, self._size)[0])
 
     def _with_former_rivals(self, estimates: Estimates) -> Estimates:
         """A lineage that shared a track's last detection, and has now ousted it, is that track."""

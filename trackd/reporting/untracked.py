@@ -11,13 +11,17 @@ from trackd.measurement.modelled import ModelledScan
 from trackd.measurement.places import with_errors
 from trackd.numerics.estimation import SIGNIFICANT
 
-_MOST_ROWS = 100  # of a scan that are followed; bounds the work
+_MOST_ROWS, _LARGEST_SCAN = 100, 10_000  # rows that are followed, and searched; bound the work
 _CLEARLY_NEAREST = 0.5  # against the second nearest; among false alarms the median is 0.7
 _BEND_SIGMAS = math.sqrt(6)  # of z_1 - 2 z_2 + z_3
 
 
 def likely_cause(config: Config, scans: Sequence[ModelledScan]) -> tuple[str, str] | None:
     """The key and the reason, from successive scans with places. `None` if nothing recurs."""
+    if len(scans) < 3 or scans[-1].look.t <= scans[0].look.t:
+        return None
+    if max(len(scan.detections.rows) for scan in scans) > _LARGEST_SCAN:
+        return None
     placed = [with_errors(x.observation, np.arange(len(x.detections.rows))) for x in scans]
     steps, bends, margins = [], [], []
     for (a, _), (b, _), (c, _) in zip(placed, placed[1:], placed[2:], strict=False):
@@ -26,7 +30,7 @@ def likely_cause(config: Config, scans: Sequence[ModelledScan]) -> tuple[str, st
         steps.append(np.linalg.norm(after - middle, axis=1))
         bends.append(np.linalg.norm(before - 2 * middle + after, axis=1))
         margins.append(steps[-1] - _CLEARLY_NEAREST * second)
-    if not steps or np.median(np.concatenate(margins)) > 0:
+    if np.median(np.concatenate(margins)) > 0:
         return None
     step, bend = (float(np.median(np.concatenate(x))) for x in (steps, bends))
     sigma = float(np.median(np.linalg.norm(placed[-1][1], axis=1)))
