@@ -34,6 +34,7 @@ FEATURES = {
     "filter": FILTERS,
     "zone": ["dim zone", "ignored zone"],
     "known": ["known"],
+    "motion": ["walk", "divides"],
     "axes": ["3-D"],
     "learning": ["no learning"],
     **{field: [field] for field in FIELDS},
@@ -82,6 +83,10 @@ def tables(on):
     if "image" not in on:
         tracker["region"] = [[0, 30], [-15, 15], [-5, 5]][:axes]
         targets = {"speed": 0.6, "process_noise": 0.02, "initial_count": 2, "birth_rate": 0.02}
+    if "walk" in on:
+        targets |= {"motion": "walk"}
+    if "divides" in on:
+        targets |= {"divides": True, "spawn_rate": 0.001}
     if "geodetic" in on:
         tracker["origin"] = ORIGIN
     if "bearing" in on:

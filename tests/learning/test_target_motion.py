@@ -7,7 +7,8 @@ from support import POSITION, constant_velocity, make_config, misfits, scan
 from trackd import Tracker
 from trackd.cameras.models import ImageCamera
 from trackd.config import parse_config
-from trackd.motion.box import RESIZE
+from trackd.motion import imm
+from trackd.motion.box import RESIZE, SPEED, WALK, WHITE
 
 SENSOR = {"a": POSITION | {"false_alarms": 0.1}}
 WIDE = [[-2e4, 2e4]] * 2
@@ -74,13 +75,29 @@ def test_a_sensor_that_is_noisier_than_configured_does_not_pass_for_motion():
 
 @STARTS
 def test_how_fast_boxes_change_size_is_learned(start, monkeypatch):
-    from trackd.motion import imm
-
     rates = imm.box_rates(1.0)
     rates[:3, RESIZE : RESIZE + 2] = 0.08**2 * start
     monkeypatch.setattr(imm, "box_rates", lambda second: rates.copy())
     tracker, _ = followed(parse_config(CAMERA), boxes(resizing=0.08, noise=0.01))
     assert tracker.learned_targets[""]["box_resizing"] == pytest.approx(0.08, rel=0.25)
+
+
+@STARTS
+def test_how_fast_and_how_freely_boxes_move_is_learned(start, monkeypatch):
+    rng, rates = np.random.default_rng(0), imm.box_rates(1.0)
+    rates[:3, WHITE : WHITE + 2], rates[:3, SPEED:] = 0.01 * start, start
+    rates[:3, WALK : WALK + 2] = 1e-6
+    monkeypatch.setattr(imm, "box_rates", lambda second: rates.copy())
+    move, noise = constant_velocity(0.1, 0.01 * 50**2)
+    states, scans = np.zeros((0, 4)), []
+    for k in range(300):  # each of these squares of 50 pixels lasts for five seconds
+        if k % 5 == 0:
+            states = np.vstack([states[-9:], [*rng.uniform(900, 8100, 2), *rng.normal(0, 50, 2)]])
+        states = states @ move.T + rng.multivariate_normal(np.zeros(4), noise, len(states))
+        scans.append(scan(k / 10, rng.normal(np.hstack([states[:, :2], states[:, :2] + 50]), 0.3)))
+    learned = followed(parse_config(CAMERA), scans)[0].learned_targets[""]
+    assert learned["box_speed"] == pytest.approx(1, rel=0.25)
+    assert learned["box_process_noise"] == pytest.approx(0.01, rel=0.5)
 
 
 @STARTS

@@ -70,7 +70,7 @@ _BOX, _BEARING = _is("sensors.NAME.kind", "box"), _is("sensors.NAME.kind", "bear
 _PARTICLES = _is("tracker.state", "particles")._replace(name="particles")
 _IDENTIFIES, _KNOWN = _given("sensors.NAME.identifies"), _given("targets.known")
 _ALARM_LAW, _SPAWNING = _given("sensors.NAME.false_alarm_law"), _given("targets.spawn_rate")
-_DIVIDES = _given("targets.divides")
+_DIVIDES, _WALK = _given("targets.divides"), _is("targets.motion", "walk")
 _NO_SPAWNING = Feature("no `spawn_rate`", _SPAWNING.key, lambda x, _: not x.targets.spawn_rate)
 _RATES, _EXTRAS = _given("sensors.NAME.range_rate_noise"), _given("sensors.NAME.extra_returns")
 _TILES = Feature("tiles", "tracker.tiles", lambda x, _: x.tracker.tiles != [1, 1])
@@ -134,9 +134,8 @@ CONFLICTS = [
         (_PARTICLES, _JIFI),
         "particles and 'jifi' give only 'assignments' and 'velocity_covariance'",
     ),
-    Conflict(
-        _is("targets.motion", "walk"), (_RATES,), "has no velocity for range rates to measure"
-    ),
+    Conflict(_WALK, (_RATES,), "has no velocity for range rates to measure"),
+    Conflict(_WALK, (_FORENSIC,), "'forensic' would report such a target again where it last was"),
     Conflict(_BEARING, (_JIFI,), "'jifi' needs positions or ranges to measure an extent"),
     Conflict(_ALARM_LAW, _OWN_MODELS, "'jifi' and 'forensic' take false alarms to be Poisson"),
     *_each(
