@@ -15,6 +15,7 @@ from trackd.snapshot import Snapshot
 STATE_V1 = zipfile.Path(Path(__file__).parents[1] / "frozen" / "state-v1.zip")
 STATE_V2 = zipfile.Path(Path(__file__).parents[1] / "frozen" / "state-v2.zip")
 STATE_V3 = zipfile.Path(Path(__file__).parents[1] / "frozen" / "state-v3.zip")
+STATE_V4 = zipfile.Path(Path(__file__).parents[1] / "frozen" / "state-v4.zip")
 FILTERS = ("interval", "interval-ifilter", "ifilter", "cphd", "jpda", "jipda", "hybrid", "jifi")
 
 
@@ -37,6 +38,7 @@ def assert_holds(present, saved):
         *(STATE_V1 / name for name in (*FILTERS, "forensic")),
         *STATE_V2.iterdir(),
         *STATE_V3.iterdir(),
+        *STATE_V4.iterdir(),
     ],
     ids=lambda sample: f"{Path(sample.root.filename).stem}-{sample.name}",
 )
@@ -60,6 +62,16 @@ def test_the_beliefs_of_three_modes_gain_a_still_one_and_lose_nothing():
     )
     assert_holds([x[:, :3] for x in after], before)
     assert after.mode[:, 3].tolist() == [0] * len(before.mode)
+
+
+@pytest.mark.parametrize("sample", [*STATE_V3.iterdir()], ids=lambda sample: sample.name)
+def test_counts_and_learned_values_of_version_3_are_kept(sample):
+    expected = json.loads((Path(__file__).parents[1] / "frozen" / "state-v3.json").read_text())
+    tracker = Tracker(parse_config(json.loads((sample / "about.json").read_text())["config"]))
+    tracker.restore((sample / "checkpoint").read_bytes())
+    assert tracker.counts == expected[sample.name]["counts"]
+    for name, figures in expected[sample.name]["learned"].items():
+        assert {key: tracker.learned[name][key] for key in figures} == pytest.approx(figures)
 
 
 def test_an_ids_file_of_version_1_keeps_its_limit(tmp_path):
