@@ -18,6 +18,7 @@ SECTIONS = {  # module: whether a run without --only includes it
     "filters": True,
     "latency": True,
     "cameras": True,
+    "linking": True,
     "tiles": False,
     "real": False,
     "harm": False,

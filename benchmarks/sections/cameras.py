@@ -9,6 +9,8 @@ import numpy as np
 
 from benchmarks.hota import on_the_ground, pedestrians, summary
 from benchmarks.page import table
+from benchmarks.peers.boxes import box_trackers
+from benchmarks.running import in_processes
 from benchmarks.sections.real import FOLDER, NoRecordings
 from trackd import Scan, Tracker, load_config
 from trackd.messages import Tracks
@@ -16,6 +18,14 @@ from trackd.recordings import read_recording
 from trackd.recordings.mot_tracks import MotTracks
 
 Rows = list[dict[str, Any]]
+
+FIELDS = {  # each with the start of its recordings' names
+    "MOT17": "mot17",
+    "MOT17 at 5 Hz": "slow-mot17",
+    "KITTI cars": "drive",
+    "DanceTrack": "dance",
+    "SportsMOT": "sports",
+}
 
 
 def _scans(folder: Path) -> Iterator[Scan]:
@@ -36,29 +46,33 @@ def _tracks(folder: Path) -> dict[str, list[Tracks]]:
 
 def _texts(folder: Path) -> dict[str, bytes]:
     """Each tracker's MOTChallenge text."""
-    from pyxtrackers import BYTETracker, OCSort
-
     period, texts = load_config(folder / "trackd.toml").tracker.period, {}
     for name, frames in _tracks(folder).items():
         texts[name] = b"".join(map(MotTracks(period), (x.to_message() for x in frames)))
-    for name, peer in (("ByteTrack", BYTETracker()), ("OC-SORT", OCSort(det_thresh=0.6))):
+    for name, update in box_trackers(period).items():
         render, texts[name] = MotTracks(period), b""
         for scan in _scans(folder):
             rows = np.column_stack([scan.z, scan.score]) if len(scan.z) else np.zeros((0, 5))
-            tracks = [{"id": int(x[4]), "box": x[:4], "existence": 1} for x in peer.update(rows)]
+            tracks = [{"id": int(x[4]), "box": x[:4], "existence": 1} for x in update(rows)]
             texts[name] += render({"t": scan.t, "tracks": tracks})
     return texts
 
 
+def _sequences(folder: Path) -> dict[str, Any]:
+    found = {}
+    for name, text in _texts(folder).items():
+        with tempfile.TemporaryDirectory() as scratch:
+            found[name] = pedestrians(folder, text, Path(scratch))
+    return found
+
+
 def measure(quick: bool) -> Rows:
-    if not (folders := sorted(FOLDER.glob("mot17-*"))):
-        raise NoRecordings
-    sequences: dict[str, list[Any]] = {}
-    for folder in folders[-1:] if quick else folders:
-        for name, text in _texts(folder).items():
-            with tempfile.TemporaryDirectory() as scratch:
-                sequences.setdefault(name, []).append(pedestrians(folder, text, Path(scratch)))
-    rows = [{"data": "MOT17", "tracker": name, **summary(x)} for name, x in sequences.items()]
+    rows = []
+    for data, start in list(FIELDS.items())[: 1 if quick else None]:
+        if not (folders := sorted(FOLDER.glob(f"{start}-*"))):
+            raise NoRecordings
+        each = in_processes(_sequences, [(x,) for x in (folders[-1:] if quick else folders)])
+        rows += [{"data": data, "tracker": x, **summary([y[x] for y in each])} for x in each[0]]
     for folder in [] if quick else sorted(FOLDER.glob("wildtrack*")):
         for name, frames in _tracks(folder).items():
             figures = summary([on_the_ground(folder / "truth.jsonl", frames)])
@@ -71,7 +85,8 @@ def render(rows: Rows, image: Path) -> str:
 
 
 def losses(rows: Rows) -> Iterable[str]:
-    hota = {x["tracker"]: x["HOTA"] for x in rows if x["data"] == "MOT17"}
-    for peer in ("ByteTrack", "OC-SORT"):
-        if hota[peer] > hota["trackd"]:
-            yield f"On MOT17, {peer} has the higher HOTA."
+    ours = {x["data"]: x["HOTA"] for x in rows if x["tracker"] == "trackd"}
+    for row in rows:
+        if not row["tracker"].startswith("trackd") and row["HOTA"] > ours[row["data"]]:
+            both = f"{row['HOTA']:.1f} against {ours[row['data']]:.1f}"
+            yield f"On {row['data']}, {row['tracker']} has the higher HOTA: {both}."
