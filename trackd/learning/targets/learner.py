@@ -47,6 +47,7 @@ class TargetLearner(Stateful):
         look = max(period, *(sensor.revisit or period for sensor in config.sensors.values()))
         self._arrivals, self._origins = Arrivals(look, origins), origins
         self._classes: dict[str, Population] = {}
+        self.belief = TargetBelief(self._parameters.configured)
         self.forget_motion()
         motion, side = self.belief.motion, float(np.ptp(config.tracker.limits, axis=1).min())
         kinds = self._everyone.speeds.apply, WALK in motion.kind
