@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.config import Config, Sensor, parse_config
+from trackd.config import Config, ConfigError, Sensor, parse_config
 from trackd.config.loading import overridden
 from trackd.errors import InputError
 from trackd.fitting.refit import breaks, division, refit
@@ -96,10 +96,9 @@ def _refine(
         *["tracker.outputs=['assignments']"] * (not _piecemeal(tables)),
     ]
     given, fitted = overridden({}, overrides).get("targets", {}), False
-    motions = (
-        ["walk" if given["motion"] == "walk" else "cv"] if "motion" in given else ["cv", "walk"]
-    )
-    motions = motions[:1] if _piecemeal(tables) or _has_range_rates(tables, overrides) else motions
+    motions = ["walk" if given.get("motion") == "walk" else "cv"]
+    if "motion" not in given and not _piecemeal(tables):
+        motions += ["walk"] * _allows(tables, overrides, "targets.motion=walk")
     for looks in _LOOKS:
         ends = times.searchsorted(times + looks * look)
         total = np.append(0, counts.cumsum())
@@ -126,8 +125,9 @@ def _refine(
         )
         if "diffusion" not in tables["targets"]:
             _allow_turns(tables, working, ordered[start : int(longer.sum())], look)
-        config = parse_config(tables, working)
-        if "spawn_rate" not in given and config.tracker.filter == "interval":
+        dividing = "targets.spawn_rate=1", "targets.divides=true"
+        if "spawn_rate" not in given and _allows(tables, overrides, *dividing):
+            config = parse_config(tables, working)
             tables["targets"] |= division(config, ordered[start : ends[start]], look)
     if tables["targets"].get("divides"):
         notes.append("Targets divide, and the parent ends: --set targets.divides=false")
@@ -142,18 +142,20 @@ def _refine(
 def _with_motion(targets: dict[str, Any], learned: dict[str, Any]) -> dict[str, Any]:
     """With the learned keys, and without those of a kind of motion that they replace."""
     if "diffusion" in learned:
-        return (
-            {k: x for k, x in targets.items() if k != "process_noise"}
-            | learned
-            | {"motion": "walk"}
-        )
+        kept = {key: x for key, x in targets.items() if key != "process_noise"}
+        return kept | learned | {"motion": "walk"}
     if "diffusion" in targets and "process_noise" in learned:
-        targets = {k: x for k, x in targets.items() if k not in ("diffusion", "motion")}
+        targets = {key: x for key, x in targets.items() if key not in ("diffusion", "motion")}
     return targets | learned
 
 
-def _has_range_rates(tables: dict[str, Any], overrides: Sequence[str]) -> bool:
-    return any(x.range_rate_noise for x in parse_config(tables, overrides).sensors.values())
+def _allows(tables: dict[str, Any], overrides: Sequence[str], *settings: str) -> bool:
+    """Whether these settings go together with all the others."""
+    try:
+        parse_config(tables, [*overrides, *settings])
+    except ConfigError:
+        return False
+    return True
 
 
 def _allow_turns(
