@@ -10,6 +10,7 @@ from trackd.config import parse_config
 from trackd.learning.targets.arrivals import Arrivals, Origins
 from trackd.learning.targets.caution import believed_log
 from trackd.learning.targets.chains import _chance_of_product, _search
+from trackd.learning.targets.parameters import Parameters
 from trackd.learning.targets.speeds import Speeds
 from trackd.motion.imm import build_motion
 
@@ -99,3 +100,20 @@ def test_a_thrown_ball_is_tracked_although_no_default_suits_it():
     frames = track(config, [scan(k / 30, z) for k, z in enumerate(boxes)])
     assert len(ids(frames[124:158])) == 1
     assert all(len(frame.tracks) == 1 for frame in frames[124:158])
+
+
+def test_after_a_long_calm_a_target_such_as_was_configured_is_still_tracked():
+    rng, sensor = np.random.default_rng(0), POSITION | {"noise": [0.1] * 2, "false_alarms": 0.1}
+    targets = {"speed": 5, "process_noise": 1, "birth_rate": 1, "initial_count": 60}
+    config = make_config({"a": sensor}, targets, True, region=[[-900, 900]] * 2)
+    parked, mover = rng.uniform(200, 900, (60, 2)), rng.normal(0, 0.7, (30, 2)).cumsum(0) + 5
+    scans = [scan(t, rng.normal(parked, 0.1)) for t in range(500)]
+    scans += [scan(500 + t, [*parked, -z]) for t, z in enumerate(mover.cumsum(axis=0))]
+    frames = track(config, scans)
+    assert (len(frames[503].tracks), len(ids(frames))) == (61, 61)
+
+
+def test_many_sensors_share_a_bounded_number_of_parameters():
+    parameters = Parameters(make_config({f"s{n:02}": POSITION for n in range(40)}))
+    factors = parameters.noise_factors(np.log(np.arange(1.0, 18)))
+    np.testing.assert_allclose(factors[[0, 7, 39]], [[2, 3], [16, 17], [16, 17]])

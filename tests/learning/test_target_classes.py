@@ -46,7 +46,7 @@ def test_the_tracks_of_a_calm_class_are_smoothed_more(harbour):
     barge, skiff = (
         np.median([x["covariance"][0][0] for x in tracks if x["class"] == name]) for name in KINDS
     )
-    assert barge < 0.72 < 0.92 < skiff  # in the steady state, a process noise of 1 gives 0.76
+    assert barge < 0.74 < 0.92 < skiff  # in the steady state, a process noise of 1 gives 0.76
 
 
 def test_classes_go_on_from_a_checkpoint(harbour):

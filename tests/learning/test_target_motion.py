@@ -105,7 +105,8 @@ def test_a_detectors_noise_is_learned(start):
     config = parse_config(CAMERA)
     noise = ImageCamera.usual_noise(np.ones(4)) / np.sqrt(start)
     tracker, _ = followed(config, boxes(resizing=0.01, noise=noise))
-    assert tracker.learned["a"]["box_noise"] == pytest.approx(noise, rel=0.2)
+    longer_side = 1 + noise * np.sqrt(2 / np.pi)  # of two noisy ones, on average
+    assert tracker.learned["a"]["box_noise"] == pytest.approx(noise / longer_side, rel=0.2)
 
 
 def test_what_was_learned_survives_a_checkpoint_but_not_a_new_setting():

@@ -111,9 +111,8 @@ def _fitted(config: Config, kind: str, seen: Sightings, look: float, stride: int
         "process_noise": variance / look**3 / 30,
         "diffusion": variance / look / 4,
     }
-    parameters = Parameters(
-        config.model_copy(update={"targets": config.targets.model_copy(update=start)})
-    )
+    tried = config.model_copy(update={"targets": config.targets.model_copy(update=start)})
+    parameters = Parameters(tried, most_sensors=len(config.sensors))
     freedom = Freedom(parameters, look, stride)
     for _ in range(_MOST_STEPS):
         before = freedom.fit.estimate

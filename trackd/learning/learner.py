@@ -151,14 +151,13 @@ class Learner(Stateful):
 
     def figures(self) -> dict[str, dict[str, float]]:
         """For each sensor, by name. Biases are what is added to its position and heading."""
-        noise = (
-            ImageCamera.usual_noise(self.targets.noise_factors(True)[0])
-            if self._learns_boxes
-            else 0
-        )
+        of_boxes = {}
+        if self._learns_boxes:
+            factors = self.targets.noise_factors(fitted=True)[0]
+            of_boxes["box_noise"] = ImageCamera.usual_noise(factors)
         return {
             name: sensor.figures()
-            | ({"box_noise": noise} if noise else {})
+            | of_boxes
             | (self._cameras[name].figures() if name in self._cameras else {})
             | {f"{x}_bias": b for x, b in zip(BIASES, biases, strict=True)}
             for (name, sensor), biases in zip(

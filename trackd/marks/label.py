@@ -2,9 +2,8 @@
 
 The background b(l) is the share of a sensor's false alarms that have the label l. A new target's
 class is taken to have the same law, though a label that many lasting tracks have had speaks for a
-birth. A label is right with the chance 1 - e, and is otherwise drawn from b too. A
-leaf has the chance P(c) of each class that its labels have named, and the chance u of being like
-any new target. So
+birth. A label is right with the chance 1 - e, and is otherwise drawn from b too. A leaf has the
+chance P(c) of each class that its labels have named, and the chance u of being like any new target.
 
     p(l | leaf) / b(l) = (1 - e) (P(l) / b(l) + u) + e
 

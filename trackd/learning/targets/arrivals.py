@@ -16,7 +16,7 @@ import numpy as np
 from trackd.arrays import Floats, Ints
 from trackd.learning.targets.caution import believed_log
 from trackd.messages import Names
-from trackd.numerics.estimation import faded
+from trackd.numerics.estimation import LEAST_SHARE, faded
 from trackd.state import Stateful, stored
 
 _STRETCH_LOOKS, _WAITING_STRETCHES = 5, 2
@@ -54,8 +54,9 @@ class Arrivals(Stateful):
 
     @property
     def believed(self) -> float:
-        """The factor that a filter should use."""
-        return math.exp(believed_log(self.fitted, max(self._count, self._expected, 1) ** -0.5))
+        """The factor that a filter should use. However long nobody comes, somebody may."""
+        sigma = max(self._count, self._expected, 1) ** -0.5
+        return math.exp(believed_log(self.fitted, sigma, LEAST_SHARE))
 
     def lasting(self, t: float, confirmed: Ints) -> Ints | None:
         """The places in `confirmed` of the tracks that count now; `None` until a stretch ends."""
@@ -74,7 +75,7 @@ class Arrivals(Stateful):
         began = self._origins.first_seen(confirmed, t)
         new = np.flatnonzero((since < began) & (began <= until))
         if expected > 0 and since > -math.inf:
-            events = max(len(new), math.exp(self.fitted) * expected)
+            events = max(len(new), max(math.exp(self.fitted), LEAST_SHARE) * expected)
             self._count = faded(self._count, len(new), events, REMEMBERED_BIRTHS)
             self._expected = faded(self._expected, expected, events, REMEMBERED_BIRTHS)
         return new

@@ -6,6 +6,8 @@ from trackd.numerics.estimation import SIGNIFICANT
 
 # Logs of factors on a variance or a rate that cost next to nothing. Too low a one costs far more.
 _HARMLESSLY_LOW, _HARMLESSLY_HIGH = 0.6, 1.8
+# Of a configured variance, which always stays: a target such as was configured is then no outlier.
+KEPT_SHARE = 1 / SIGNIFICANT**2
 
 
 def believed_log(fitted: float, sigma: float, unproved: float = 0.0) -> float:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.learning.targets.caution import believed_log
+from trackd.learning.targets.caution import KEPT_SHARE, believed_log
 from trackd.learning.targets.likelihood import log_densities
 from trackd.learning.targets.parameters import Parameters
 from trackd.learning.targets.sightings import Sightings
@@ -58,6 +58,7 @@ class Freedom(Stateful):
         self._earlier, self._newest = self.count, 0
 
     def _believe(self) -> None:
-        sigmas, unproved = self.fit.covariance().diagonal() ** 0.5, -self.count / SHARE_EVENTS
+        sigmas = self.fit.covariance().diagonal() ** 0.5
+        unproved = max(math.exp(-self.count / SHARE_EVENTS), KEPT_SHARE)
         pairs = zip(self.fit.estimate, sigmas, strict=True)
-        self.believed = np.array([believed_log(x, y, math.exp(unproved)) for x, y in pairs])
+        self.believed = np.array([believed_log(x, y, unproved) for x, y in pairs])

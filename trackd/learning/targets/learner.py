@@ -46,13 +46,13 @@ class TargetLearner(Stateful):
         self._fits = self._on.motion or (self._on.boxes and config.in_image)
         look = max(period, *(sensor.revisit or period for sensor in config.sensors.values()))
         self._arrivals, self._origins = Arrivals(look, origins), origins
+        motion, side = self._parameters.configured, np.ptp(config.tracker.limits, axis=1).min()
+        self.belief, self._everyone = TargetBelief(motion), self._population()
+        self._batches, self._steps = Batches(), 0
         self._classes: dict[str, Population] = {}
-        self.belief = TargetBelief(self._parameters.configured)
-        self.forget_motion()
-        motion, side = self.belief.motion, float(np.ptp(config.tracker.limits, axis=1).min())
         kinds = self._everyone.speeds.apply, WALK in motion.kind
         self._chains = {
-            name: Chains(motion.axes, *kinds, sensor.max_range or side)
+            name: Chains(motion.axes, *kinds, float(sensor.max_range or side))
             for name, sensor in config.sensors.items()
             if not sensor.piecemeal
         }
@@ -67,11 +67,15 @@ class TargetLearner(Stateful):
     def forget_tracks(self) -> None:
         self._arrivals.restart()
         self._batches.restart()
+        for search in self._chains.values():
+            search.restart()
 
     def forget_motion(self) -> None:
         """Start afresh, as when misregistered sensors have made the tracks zigzag."""
         self._batches, self._steps, self._everyone = Batches(), 0, self._population()
         self._classes = {}
+        for search in self._chains.values():
+            search.restart()
         self._believe()
 
     def warm_up(self, scan: ModelledScan) -> None:

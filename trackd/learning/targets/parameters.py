@@ -17,11 +17,13 @@ from trackd.motion.prediction import STILL, WALK, Motion
 
 # Standard deviations of the logs before any sighting. Their law has heavy tails.
 _MOTION_DOUBT, _NOISE_DOUBT = 2.0, 1.0
+_MOST_SENSORS = 8  # bounds the work
 _LEAPS = (3.0, 6.0, 9.0, 12.0, 15.0)  # logs of factors
 
 
 class Parameters:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, most_sensors: int = _MOST_SENSORS) -> None:
+        """Sensors past the first so many share the parameters of the last of those."""
         self.configured, self.in_image = build_motion(config), config.in_image
         # For each mode in the world, which parameter is its own.
         self._walks, self._of_mode = np.unique(self.configured.kind == WALK, return_inverse=True)
@@ -32,7 +34,8 @@ class Parameters:
             ("process_noise", config.targets.process_noise),
             ("diffusion", diffusion_of(config)),
         ]
-        counts = [self.of_motion, self._columns * len(config.sensors)]
+        self._of_sensor = np.minimum(np.arange(len(config.sensors)), most_sensors - 1)
+        counts = [self.of_motion, self._columns * min(len(config.sensors), most_sensors)]
         self.doubt = np.repeat([_MOTION_DOUBT, _NOISE_DOUBT], counts)
 
     def motion(self, logs: Floats) -> Motion:
@@ -64,7 +67,7 @@ class Parameters:
 
     def noise_factors(self, logs: Floats) -> Floats:
         """(sensors, columns)"""
-        return np.exp(logs[self.of_motion :]).reshape(-1, self._columns)
+        return np.exp(logs[self.of_motion :]).reshape(-1, self._columns)[self._of_sensor]
 
 
 def _kept_wide(motion: Motion, period: float) -> Floats:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from trackd.arrays import Floats
-from trackd.learning.targets.caution import believed_log
+from trackd.learning.targets.caution import KEPT_SHARE, believed_log
 from trackd.motion.box import SIZE, SPEED
 from trackd.motion.box_modes import USUAL_MODES, with_rates
 from trackd.motion.prediction import STILL, WALK, Motion
@@ -63,7 +63,8 @@ class Speeds(Stateful):
 
     def believed(self) -> Floats:
         """The factors on the configured variances that a filter should use."""
-        sigma, unproved = (len(self._squares) + 1) ** -0.5, math.exp(-self.count / _PROVING_TRACKS)
+        sigma = (len(self._squares) + 1) ** -0.5
+        unproved = max(math.exp(-self.count / _PROVING_TRACKS), KEPT_SHARE)
         logs = np.log(self.variance() / self._configured + 1e-300).tolist()
         return np.exp([believed_log(x, sigma, unproved) for x in logs])
 
