@@ -144,7 +144,7 @@ def test_a_box_is_on_its_target_while_it_is_within_a_third_of_each_side():
 def test_a_restless_box_coasts_less_long_than_a_calm_one_unless_coast_is_given(settings, shown):
     rng = np.random.default_rng(0)
     restless = 700 + rng.normal(0, 7, 25).cumsum().cumsum()
-    rows = [[[200 + k, 450, 212 + k, 550], [x, 250, x + 12, 350]] for k, x in enumerate(restless)]
+    rows = [[box(200 + k, 500, 100), [x, 250, x + 8, 350]] for k, x in enumerate(restless)]
     scans = [scan(k / 10, z) for k, z in enumerate([*rows, *[[]] * 3])]
     settings = [*settings, "tracker.period=0.1", "targets.lifetime=5000", "learning.shake=false"]
     assert track(parse_config(TABLES, settings), scans)[-1].tracks.id.tolist() == shown
