@@ -4,11 +4,13 @@ import asyncio
 import socket
 from unittest.mock import patch
 
+import aiomqtt
 import pytest
 from support import make_config
 
 from trackd.config.service import Address, Service, parse_broker, parse_listen
 from trackd.service import clock
+from trackd.service.aiomqtt_internals import Taps
 from trackd.service.commentary import Commentary
 from trackd.service.feed import Schedule
 from trackd.service.metrics import Metrics
@@ -106,3 +108,16 @@ def test_commentary_moves_tracks_to_the_time_of_the_truth():
     assert " ".join(commentary.line().split()) == (
         "t = 1.0 s 2 tracks following 1 of 2 targets 1 false mean error 5.0 m"
     )
+
+
+def test_a_socket_that_closes_just_before_it_is_written_to_raises_nothing():
+    async def errors():
+        found, client = [], aiomqtt.Client("127.0.0.1")
+        asyncio.get_running_loop().set_exception_handler(lambda _, context: found.append(context))
+        Taps(client)
+        with socket.socket() as connection:
+            client._client.on_socket_register_write(client._client, None, connection)
+        await asyncio.sleep(0)
+        return found
+
+    assert asyncio.run(errors()) == []

@@ -26,6 +26,7 @@ class Taps:
         self._paho._handle_pingresp = self._on_pingresp  # type: ignore[method-assign]
         self._paho.on_connect, self._paho.on_disconnect = self._on_connect, self._on_disconnect
         self._paho.on_publish = self._on_publish
+        self._paho.on_socket_register_write = self._on_wanting_to_write
 
     def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> asyncio.Future[Any]:
         """The broker's reason code; at QoS 0, success once the socket has the message."""
@@ -62,6 +63,23 @@ class Taps:
     ) -> None:
         if (waiting := self._publishing.pop(mid, None)) and not waiting.done():
             waiting.set_result(reason)
+
+    def _on_wanting_to_write(self, _client: Any, _data: Any, connection: Any) -> None:
+        """As in aiomqtt, which however fails if the socket closes before the loop gets to it."""
+        loop = self._client._loop
+
+        def watch() -> None:
+            if connection.fileno() >= 0:
+                loop.add_writer(connection.fileno(), self._write)
+
+        loop.call_soon_threadsafe(watch)
+
+    def _write(self) -> None:
+        try:
+            self._paho.loop_write()
+        except Exception as error:  # the connection has broken
+            if not self._client._disconnected.done():
+                self._client._disconnected.set_exception(error)
 
     def _on_pingresp(self) -> Any:
         self.acknowledge_now()
