@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.page import replace_block, table
+from benchmarks.page import figure, replace_block, table
 
 
 class Score(NamedTuple):
     name: str
     key: str  # in a section's figures
-    digits: int
+    sign: int = 1  # -1 if lower is better
 
 
-_HOTA, _IDF1 = Score("HOTA", "HOTA", 1), Score("IDF1", "idf1", 3)
+_HOTA, _IDF1 = Score("HOTA", "HOTA"), Score("IDF1", "idf1")
+_GOSPA = Score("GOSPA, m", "gospa", sign=-1)
 _FIELDS = {  # by section: its score, and the title of each recording that is shown
     "cameras": (
         _HOTA,
@@ -31,14 +32,15 @@ _FIELDS = {  # by section: its score, and the title of each recording that is sh
         _IDF1,
         {"cells-c2c12": "Dividing cells", "fish": "A school of fish, with simulated faults"},
     ),
-    "real": (
-        _IDF1,
+    "plain": (
+        _GOSPA,
         {
-            "bcn-radar": "An airport's radar",
+            "bcn-radar": "An airport's air radar",
+            "bcn-surface": "Its surface radar",
             "opensky-adsb": "Aircraft by ADS-B, without their identities",
             "solent-ais": "Ships by AIS, without their identities",
-            "solent-ais, `sensors.ais.identifies=true`": "The same with them",
-            "mmwave-one": "A walker in a mmWave radar's cloud",
+            "mmwave-one": "One walker in a mmWave radar's cloud",
+            "mmwave-three": "Three such walkers, overlaid",
         },
     ),
 }
@@ -47,16 +49,15 @@ _FIELDS = {  # by section: its score, and the title of each recording that is sh
 def _lines(rows: list[dict[str, Any]], score: Score, titles: dict[str, str]) -> Iterator[list[str]]:
     """The better of trackd and its best peer is bold."""
     for recording, title in titles.items():
-        own = [x for x in rows if x.get("data", x.get("name")) == recording]
-        scores = {x.get("tracker", "trackd"): x[score.key] for x in own}
-        peers = {name: x for name, x in scores.items() if not name.startswith("trackd")}
-        ours = f"{scores['trackd']:.{score.digits}f}"
+        scores = {x["tracker"]: x[score.key] for x in rows if x["data"] == recording}
+        peers = [name for name in scores if not name.startswith("trackd")]
+        ours = figure(scores["trackd"])
         if not peers:
             yield [title, score.name, "None was run", "", ours]
             continue
-        best = max(peers, key=peers.__getitem__)
-        theirs = f"{peers[best]:.{score.digits}f}"
-        if peers[best] > scores["trackd"]:
+        best = max(peers, key=lambda name: score.sign * scores[name])
+        theirs = figure(scores[best])
+        if score.sign * scores[best] > score.sign * scores["trackd"]:
             yield [title, score.name, best, f"**{theirs}**", ours]
         else:
             yield [title, score.name, best, theirs, f"**{ours}**"]

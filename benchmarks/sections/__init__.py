@@ -26,6 +26,7 @@ SECTIONS = {  # module: whether a run without --only includes it
     "clouds": True,
     "tiles": False,
     "real": False,
+    "plain": False,
     "harm": False,
     "startup": True,
     "soak": False,

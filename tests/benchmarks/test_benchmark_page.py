@@ -47,11 +47,12 @@ def test_every_section_has_its_block_and_reads_its_stored_figures(name):
 def test_the_readme_has_the_stored_figures_and_marks_a_loss():
     text = README.read_text("utf-8")
     assert with_fields(text, PUBLISHED.results) == text
-    rows = re.findall(r"\| (\**)([\d.]+)\** \| (\**)([\d.]+)\** \|\n", text)
+    rows = re.findall(r"(GOSPA|HOTA|IDF1).*\| (\**)([\d.]+)\** \| (\**)([\d.]+)\** \|\n", text)
     assert len(rows) > 5
-    for their_mark, theirs, our_mark, ours in rows:
+    for score, their_mark, theirs, our_mark, ours in rows:
         bold, plain = (theirs, ours) if their_mark else (ours, theirs)
-        assert their_mark != our_mark and float(bold) >= float(plain)
+        assert their_mark != our_mark
+        assert float(bold) <= float(plain) if score == "GOSPA" else float(bold) >= float(plain)
 
 
 def test_a_partial_run_keeps_the_losses_of_other_sections(tmp_path):
