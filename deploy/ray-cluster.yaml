@@ -17,9 +17,10 @@ rsync_exclude: ["**/.venv", "**/.git"]
 setup_commands:
   - python3 -m pip install "$HOME/trackd[cluster]"
 
+# At Ray's usual niceness of 15, any busy process starves the tiles.
 head_start_ray_commands:
   - ray stop
-  - ray start --head --port=6379 --disable-usage-stats --include-dashboard=false --autoscaling-config=~/ray_bootstrap_config.yaml
+  - RAY_worker_niceness=0 ray start --head --port=6379 --disable-usage-stats --include-dashboard=false --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - RAY_worker_niceness=0 ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -85,7 +85,7 @@ def test_a_replay_on_two_nodes_outlasts_one_of_them(kernels, tmp_path):
     env = os.environ | {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_USAGE_STATS_ENABLED": "0"}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     script = [sys.executable, Path(__file__).with_name("two_nodes.py")]
-    on_loopback = env | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+    on_loopback = env | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_worker_niceness": "0"}
     with subprocess.Popen(script, env=on_loopback, **pipes) as nodes:
         address = nodes.stdout.readline().strip()
         command = [sys.executable, "-m", "trackd", "replay", "-", "-c", tmp_path / "trackd.toml"]

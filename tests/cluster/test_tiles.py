@@ -70,6 +70,14 @@ def test_tiles_track_as_one_and_a_killed_actor_changes_nothing(ray):
     )
 
 
+def test_a_tile_has_the_priority_of_trackd_itself(ray):
+    """At Ray's usual niceness of 15, a busy process beside it leaves it 3 % of a core."""
+    tracker = TiledTracker(make_config(tiles=[2, 1], **WIDE))
+    tracker.warm_up()
+    found = [os.getpriority(os.PRIO_PROCESS, x) for x in tracker.tiles.ask("process_id")]
+    assert found == [os.getpriority(os.PRIO_PROCESS, 0)] * 2
+
+
 def test_the_kernels_are_compiled_before_any_actor_would_compile_them_too(ray, monkeypatch):
     steps, make_class = [], ray.remote
     monkeypatch.setattr(ray, "remote", lambda **x: steps.append("actor") or make_class(**x))

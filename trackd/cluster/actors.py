@@ -35,6 +35,7 @@ def connect(address: str | None) -> Any:
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     if address is None:
         os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))  # else it writes to ~/.ray
+        os.environ.setdefault("RAY_worker_niceness", "0")  # else tiles yield to every process
     try:
         import ray
     except ImportError:
