@@ -30,9 +30,11 @@ def measure(quick: bool) -> Rows:
 
 
 def render(rows: Rows, image: Path) -> str:
-    names = list(dict.fromkeys(name for row in rows for name in row["without"]))
-    lines = [[x["name"], x["on"], x["off"], *(x["without"].get(n) for n in names)] for x in rows]
-    return table(["Recording", "Learning on", "Off", *(f"Without {n}" for n in names)], lines)
+    lines = []
+    for row in rows:
+        without = ", ".join(f"{name} {figure(gospa)}" for name, gospa in row["without"].items())
+        lines.append([row["name"], row["on"], row["off"], without])
+    return table(["Recording", "Learning on", "Off", "Without a sensor"], lines)
 
 
 def losses(rows: Rows) -> Iterator[str]:
