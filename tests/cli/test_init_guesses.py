@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support import scan, track
+from tests.support import ids, scan, track
 from trackd import Scan
 from trackd.fitting import fit_config
 from trackd.fitting.feeds import given_by
@@ -40,6 +40,15 @@ def test_a_quiet_start_is_passed_over():
     assert config.sensors["a"].noise == pytest.approx([2, 2], rel=0.2) and "No track" not in str(
         notes
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_shuttle_keeps_its_id_at_each_end_of_its_rail(seed):
+    """The fitted motion must carry the turns with learning on, as the config will be run."""
+    rng, t = np.random.default_rng(seed), np.arange(500) / 10
+    places = np.c_[np.abs(1.3 * t % 14 - 7), np.full(len(t), 20)]
+    scans = [scan(at, rng.normal([place], 0.05)) for at, place in zip(t, places, strict=True)]
+    assert ids(track(fitted(scans).config, scans)) == {1}
 
 
 def test_doubled_detections_are_extra_returns_and_not_targets():

@@ -22,9 +22,9 @@ _ENOUGH_ENDED = 25  # tracks, which give their lifetime to a fifth
 _BROKEN = 0.25  # a share of tracks that is worth mending
 _FREER = 3 ** np.arange(7)  # times the process noise, of which straight runs may show next to none
 _MOST_LOOKS, _MOST_ROWS = 1000, 5000  # in which turns are looked for
+_TURNS = "Looking for turns"
 # Overrides for the rounds, whose tracks must show what the tables themselves give.
-_WORKING = [
-    "tracker.tiles=[1,1]",
+_UNLEARNED = [
     "learning.clutter_map=false",
     "learning.visibility=false",
     "learning.detection=false",
@@ -82,7 +82,7 @@ class Rounds:
         self._tables, self._look, self._on_step = tables, look, on_step
         self._stretches, self._overrides = _Stretches(by_sensor, look), overrides
         self._given = overridden({}, overrides).get("targets", {})
-        self._working = [*overrides, *_WORKING]
+        self._working = [*overrides, "tracker.tiles=[1,1]"]
         self._motions = ["walk" if self._given.get("motion") == "walk" else "cv"]
         if not piecemeal(tables):
             self._working.append("tracker.outputs=['assignments']")
@@ -108,7 +108,7 @@ class Rounds:
                 settled = None
                 continue
             self._take(learned)
-            config, fitted = parse_config(self._tables, self._working), True
+            config, fitted = parse_config(self._tables, [*self._working, *_UNLEARNED]), True
             settled = tracked if has_settled(tracked.config, config) else None
         if fitted and not piecemeal(self._tables):
             if "diffusion" not in self._tables["targets"]:
@@ -116,10 +116,12 @@ class Rounds:
             self._allow_division(tracked.scans, settled)
         return fitted
 
-    def _track(self, step: str, scans: list[Scan], **targets: Any) -> Tracked:
+    def _track(
+        self, step: str, scans: list[Scan], overrides: Sequence[str] = _UNLEARNED, **targets: Any
+    ) -> Tracked:
         self._on_step(f"{step}: tracking {len(scans):,} scans")
         tables = self._tables | {"targets": self._tables["targets"] | targets}
-        return track(parse_config(tables, self._working), scans)
+        return track(parse_config(tables, [*self._working, *overrides]), scans)
 
     def _take(self, learned: dict[str, Any]) -> None:
         self._tables["targets"] = _with_motion(self._tables["targets"], learned["targets"])
@@ -127,25 +129,33 @@ class Rounds:
             self._tables["sensors"][name] |= values
 
     def _allow_turns(self, stretch: slice, settled: Tracked | None) -> Tracked | None:
-        """Rare sharp turns break tracks. Freer motion is taken if it mends most of the breaks.
-
-        Returns `settled`, unless the motion has changed.
-        """
-        step, scans = "Looking for turns", self._stretches.scans[stretch]
+        """Rare sharp turns break tracks. Returns `settled`, unless the motion has changed."""
+        scans = self._stretches.scans[stretch]
         if settled and settled.scans[: len(scans)] == scans:
-            broken, pieces = breaks(settled.until(len(scans)), self._look)
+            tracked = settled.until(len(scans))
         else:
-            broken, pieces = breaks(self._track(step, scans), self._look)
-        noise = self._tables["targets"]["process_noise"]
+            tracked = self._track(_TURNS, scans)
+        if not self._free_motion(tracked, _UNLEARNED):
+            return settled
+        # The config will run with learning on. A tracker that has learned to expect outliers or
+        # hidden targets can take a turn for one of those, and then needs still more freedom.
+        self._free_motion(self._track(_TURNS, scans, overrides=()), overrides=())
+        return None
+
+    def _free_motion(self, tracked: Tracked, overrides: Sequence[str]) -> bool:
+        """Take freer motion if it mends most of these tracks' breaks. Returns whether it did."""
+        broken, pieces = breaks(tracked, self._look)
+        noise, taken = self._tables["targets"]["process_noise"], False
         for factor in _FREER:
             if broken < _BROKEN * pieces:
                 break
             freer = {"motion": "imm", "process_noise": rounded(factor * noise)}
-            still, fewer = breaks(self._track(step, scans, **freer), self._look)
+            tried = self._track(_TURNS, tracked.scans, overrides, **freer)
+            still, fewer = breaks(tried, self._look)
             if still <= broken / 2 and 0 < fewer < pieces:
                 self._tables["targets"] |= freer
-                broken, pieces, settled = still, fewer, None
-        return settled
+                broken, pieces, taken = still, fewer, True
+        return taken
 
     def _allow_division(self, scans: list[Scan], settled: Tracked | None) -> None:
         dividing = "targets.spawn_rate=1", "targets.divides=true"
