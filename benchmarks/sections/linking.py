@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import orjson
 
 from benchmarks.page import table
 from benchmarks.running import in_processes
-from benchmarks.sections.real import FOLDER, NoRecordings, Rows, scores
+from benchmarks.sections.real import FOLDER, NoRecordings, Rows, scores, truth_of
 from trackd import Scan, load_config
 from trackd.evaluation import score
 from trackd.recordings import read_recording
@@ -59,7 +58,7 @@ def _peer(folder: Path, name: str, reach: float) -> dict[str, Any]:
         }
         for k, rows in _PEERS[name](points, reach, config.targets.divides).groupby("frame")
     ]
-    truth = map(orjson.loads, (folder / "truth.jsonl").read_bytes().splitlines())
+    truth = truth_of(folder)
     return dict(score(truth, messages, CUTOFFS[folder.name]))
 
 

@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import orjson
 
 from benchmarks.page import figure, table
 from benchmarks.peers.base import Settings
 from benchmarks.peers.kalman import Points, Tuning, by_period, clustered, tracked
 from benchmarks.running import in_processes
-from benchmarks.sections.real import Rows, recordings, scores
+from benchmarks.sections.real import Rows, recordings, scores, truth_of
 from benchmarks.tune import descend
 from trackd import Config, Scan, load_config
 from trackd.evaluation import Scores, score
@@ -65,7 +64,7 @@ def _peer(folder: Path, cutoff: float, passes: int) -> Scores:
     """Its scores under the settings with the least GOSPA that the search finds."""
     config = load_config(folder / "trackd.toml")
     periods, choices = by_period(_points(folder, config), config.tracker.period), _choices(config)
-    truth = [orjson.loads(x) for x in (folder / "truth.jsonl").read_bytes().splitlines()]
+    truth = truth_of(folder)
 
     @cache
     def detections(radius: float, fewest: float) -> list[tuple[float, Points]]:

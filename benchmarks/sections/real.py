@@ -43,6 +43,10 @@ def recordings() -> list[tuple[Path, float]]:
     return found
 
 
+def truth_of(folder: Path) -> list[dict[str, Any]]:
+    return [orjson.loads(line) for line in (folder / "truth.jsonl").read_bytes().splitlines()]
+
+
 def scores(
     folder: Path, cutoff: float, overrides: Sequence[str] = (), without: Sequence[str] = ()
 ) -> dict[str, Any]:
@@ -53,8 +57,7 @@ def scores(
     items = read_recording(next(folder.glob("scans.*")), config)
     scans = (x for x in items if isinstance(x, Scan) and x.sensor in sensors)
     frames = [frame for scan in scans for frame in tracker.push(scan)] + tracker.flush()
-    truth = map(orjson.loads, (folder / "truth.jsonl").read_bytes().splitlines())
-    return dict(score(truth, (frame.tracks.to_message() for frame in frames), cutoff))
+    return dict(score(truth_of(folder), (frame.tracks.to_message() for frame in frames), cutoff))
 
 
 def _run(folder: Path, cutoff: float, overrides: Sequence[str]) -> dict[str, Any]:
