@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 from support import constant_velocity
 
 from benchmarks.peers.kalman import Points, Tuning, by_period, tracked
@@ -41,6 +42,23 @@ def test_a_lone_track_is_the_textbook_filter_at_each_detections_own_time():
     (track,) = messages(rows)[-1]["tracks"]
     assert track["position"] == pytest.approx(mean[:2] + 0.4 * mean[2:])
     assert track["velocity"] == pytest.approx(mean[2:])
+
+
+@pytest.mark.parametrize(("margin", "ids"), [(1e-6, [0]), (-1e-6, [0, 1])])
+def test_a_detection_joins_a_track_if_its_gaussian_cost_is_under_that_of_a_new_one(margin, ids):
+    t, z = np.array([0.2, 1.9, 3.4]), np.array([[0.0, 0], [2, 1], [9, -3]])
+    error = np.array([[1, 0.6], [0.6, 3]])
+    move, noise = constant_velocity(1.7, 0.5)
+    cov = np.diag([0.0, 0, 9, 9])
+    cov[:2, :2] = 2 * error
+    cov = move @ cov @ move.T + noise
+    gain = cov[:, :2] @ np.linalg.inv(cov[:2, :2] + 2 * error)
+    move, noise = constant_velocity(1.5, 0.5)
+    mean, cov = move @ gain @ z[1], move @ (cov - gain @ cov[:2]) @ move.T + noise
+    cost = -multivariate_normal(mean[:2], cov[:2, :2] + 2 * error).logpdf(z[2])
+    periods = by_period(Points(t, z, np.tile(error, (3, 1, 1))), 1.0)
+    *_, last = tracked(periods, replace(TUNING, new=cost + margin, hits=1))
+    assert [x["id"] for x in last["tracks"]] == ids
 
 
 def test_a_track_is_shown_from_its_hits_until_it_is_unseen_and_keeps_its_id_for_longer():
